@@ -1,0 +1,17 @@
+"""The errors that a user can cause. Each message is one line that names the cause and, if any, the remedy."""
+
+
+class HalmError(Exception):
+    """Work that could not be done. The command line exits with 1."""
+
+
+class FileError(HalmError):
+    """A file that cannot be read or written."""
+
+
+class SettingError(HalmError, ValueError):
+    """A setting that is out of range or has no effect. The command line exits with 2."""
+
+
+class ImageError(HalmError, ValueError):
+    """An array that cannot be denoised or compared."""
