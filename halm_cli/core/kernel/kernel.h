@@ -1,0 +1,34 @@
+/* What module.c and the code for each instruction set share. */
+#ifndef HALM_KERNEL_H
+#define HALM_KERNEL_H
+#include <stddef.h>
+
+/* The solver's work array is [rows][planes][MARGIN + columns rounded up to MARGIN], and MARGIN floats more.
+ * Places -1 and `columns` of a row hold what lies beyond the border, so the loops have no special ends.
+ * U and V take turns as u and u_prev. W is q φ′(div n). Only the paper's solver has RIGHT and OLD. */
+enum { F, U, V, N1, N2, Q, W, RIGHT, OLD };
+enum { MARGIN = 16, DEEPEST_PASS = 16 };
+
+typedef struct {
+    float *work;
+    ptrdiff_t rows, columns, planes, stride;
+    int periodic;
+    ptrdiff_t top, bottom, left, right; /* The window that Sums cover. */
+    float *counted;                     /* For each column: 1 in the window, else 0. */
+    float *open;                        /* For each column: 0 if a Neumann border is on its right, else 1. */
+} Grid;
+
+typedef struct { int model; float a, b, alpha; } Energy;
+typedef struct { float inverse_tau, lipschitz, sweep, inertia; } Steps;
+typedef struct { double curvature, fidelity, penalty, change, size, largest_q; } Sums;
+
+typedef struct {
+    const char *name;
+    float (*start)(const Grid *, Energy);
+    void (*fast_iterations)(const Grid *, Energy, Steps, int current, int count, Sums *);
+    void (*relax)(const Grid *, float alpha, int current, int sweeps);
+    void (*finish_iteration)(const Grid *, Energy, float inverse_tau, int current, Sums *);
+} Routines;
+
+extern const Routines baseline_routines, avx2_routines, avx512_routines;
+#endif

@@ -1,0 +1,170 @@
+/* Python's door to the kernel: check the arguments, release the GIL, call the best instruction set. */
+#define PY_SSIZE_T_CLEAN
+#include <Python.h>
+
+#include "kernel.h"
+
+/* Denormals, which arise where a plane decays to 0, are slow on many processors. They are flushed during
+ * a call only, as the mode belongs to the caller's thread. */
+#ifdef __x86_64__
+#include <xmmintrin.h>
+#define FLUSHING(call) { unsigned mode = _mm_getcsr(); _mm_setcsr(mode | 0x8040); call; _mm_setcsr(mode); }
+#else
+#define FLUSHING(call) { call; }
+#endif
+#define COMPUTE(call) Py_BEGIN_ALLOW_THREADS FLUSHING(call) Py_END_ALLOW_THREADS
+
+static const Routines *supported[3], *routines;
+static int supported_count;
+
+static int require(int holds, const char *otherwise) {
+    if (!holds) PyErr_SetString(PyExc_ValueError, otherwise);
+    return holds;
+}
+
+typedef struct { Grid grid; Py_buffer memory; } HeldGrid;
+
+static void release_grid(HeldGrid *held) {
+    PyMem_Free(held->grid.counted);
+    PyBuffer_Release(&held->memory);
+}
+
+/* `description` is (work, rows, columns, planes, periodic, top, bottom, left, right). */
+static int hold_grid(PyObject *description, HeldGrid *held, int last_plane, int current) {
+    Grid *g = &held->grid;
+    if (!PyArg_ParseTuple(description, "w*nnnpnnnn", &held->memory, &g->rows, &g->columns, &g->planes,
+                          &g->periodic, &g->top, &g->bottom, &g->left, &g->right))
+        return 0;
+    g->work = held->memory.buf;
+    g->stride = MARGIN + (g->columns + MARGIN - 1) / MARGIN * MARGIN;
+    g->counted = NULL;
+    int fits = g->rows > 0 && g->columns > 0 && g->planes > last_plane && (current == U || current == V) &&
+               held->memory.len == (g->rows * g->planes * g->stride + MARGIN) * (ptrdiff_t)sizeof(float);
+    if (require(fits, "the work array does not fit the grid") &&
+        !(g->counted = PyMem_Malloc(2 * g->stride * sizeof(float))))
+        PyErr_NoMemory();
+    if (!g->counted) return release_grid(held), 0;
+    g->open = g->counted + g->stride;
+    for (ptrdiff_t j = 0; j < g->stride; j++) {
+        g->counted[j] = g->left <= j && j < g->right;
+        g->open[j] = g->periodic || j != g->columns - 1;
+    }
+    return 1;
+}
+
+static PyObject *sums_tuple(Sums s) {
+    return Py_BuildValue("dddddd", s.curvature, s.fidelity, s.penalty, s.change, s.size, s.largest_q);
+}
+
+#define GRID(grid) &PyTuple_Type, &grid
+#define ENERGY(e) &e.model, &e.a, &e.b, &e.alpha
+
+static PyObject *start(PyObject *self, PyObject *args) {
+    PyObject *grid;
+    HeldGrid held;
+    Energy e;
+    float largest_q;
+    if (!PyArg_ParseTuple(args, "O!(ifff)", GRID(grid), ENERGY(e)) || !hold_grid(grid, &held, W, U)) return NULL;
+    COMPUTE(largest_q = routines->start(&held.grid, e))
+    release_grid(&held);
+    return PyFloat_FromDouble(largest_q);
+}
+
+static PyObject *fast_iterations(PyObject *self, PyObject *args) {
+    PyObject *grid;
+    HeldGrid held;
+    Energy e;
+    Steps s;
+    int current, count;
+    Sums sums[DEEPEST_PASS] = {{0}};
+    if (!PyArg_ParseTuple(args, "O!(ifff)(ffff)ii", GRID(grid), ENERGY(e), &s.inverse_tau, &s.lipschitz, &s.sweep,
+                          &s.inertia, &current, &count) ||
+        !require(0 < count && count <= DEEPEST_PASS, "too many iterations for one pass") ||
+        !hold_grid(grid, &held, W, current))
+        return NULL;
+    COMPUTE(routines->fast_iterations(&held.grid, e, s, current, count, sums))
+    release_grid(&held);
+    PyObject *result = PyList_New(count);
+    for (int k = 0; result && k < count; k++) {
+        PyObject *row = sums_tuple(sums[k]);
+        if (row) PyList_SET_ITEM(result, k, row);
+        else Py_CLEAR(result);
+    }
+    return result;
+}
+
+static PyObject *relax(PyObject *self, PyObject *args) {
+    PyObject *grid;
+    HeldGrid held;
+    float alpha;
+    int current, sweeps;
+    if (!PyArg_ParseTuple(args, "O!fii", GRID(grid), &alpha, &current, &sweeps) ||
+        !hold_grid(grid, &held, OLD, current))
+        return NULL;
+    COMPUTE(routines->relax(&held.grid, alpha, current, sweeps))
+    release_grid(&held);
+    Py_RETURN_NONE;
+}
+
+static PyObject *finish_iteration(PyObject *self, PyObject *args) {
+    PyObject *grid;
+    HeldGrid held;
+    Energy e;
+    float inverse_tau;
+    int current;
+    Sums sums = {0};
+    if (!PyArg_ParseTuple(args, "O!(ifff)fi", GRID(grid), ENERGY(e), &inverse_tau, &current) ||
+        !hold_grid(grid, &held, OLD, current))
+        return NULL;
+    COMPUTE(routines->finish_iteration(&held.grid, e, inverse_tau, current, &sums))
+    release_grid(&held);
+    return sums_tuple(sums);
+}
+
+static PyObject *instruction_sets(PyObject *self, PyObject *unused) {
+    PyObject *names = PyTuple_New(supported_count);
+    for (int k = 0; names && k < supported_count; k++) {
+        PyObject *name = PyUnicode_FromString(supported[k]->name);
+        if (name) PyTuple_SET_ITEM(names, k, name);
+        else Py_CLEAR(names);
+    }
+    return names;
+}
+
+static PyObject *use(PyObject *self, PyObject *args) {
+    const char *name;
+    if (!PyArg_ParseTuple(args, "s", &name)) return NULL;
+    for (int k = 0; k < supported_count; k++) {
+        if (strcmp(name, supported[k]->name) == 0) {
+            routines = supported[k];
+            Py_RETURN_NONE;
+        }
+    }
+    return PyErr_Format(PyExc_ValueError, "this processor lacks %s", name);
+}
+
+static PyMethodDef methods[] = {
+    {"start", start, METH_VARARGS, "Set the first iterate from f. Returns the largest q."},
+    {"fast_iterations", fast_iterations, METH_VARARGS, "Run the fast solver. Returns each iteration's sums."},
+    {"relax", relax, METH_VARARGS, "Solve for u by Chebyshev sweeps."},
+    {"finish_iteration", finish_iteration, METH_VARARGS, "Update n and q. Returns the sums and the largest q."},
+    {"instruction_sets", instruction_sets, METH_NOARGS, "The instruction sets that run here, best first."},
+    {"use", use, METH_VARARGS, "Switch to another instruction set, for tests and benchmarks."},
+    {NULL, NULL, 0, NULL},
+};
+
+static struct PyModuleDef module = {PyModuleDef_HEAD_INIT, .m_name = "_kernel", .m_size = -1, .m_methods = methods};
+
+PyMODINIT_FUNC PyInit__kernel(void) {
+    supported_count = 0;
+#ifdef __x86_64__
+    if (__builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq") &&
+        __builtin_cpu_supports("avx512vl") && __builtin_cpu_supports("avx512bw"))
+        supported[supported_count++] = &avx512_routines;
+    if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma"))
+        supported[supported_count++] = &avx2_routines;
+#endif
+    supported[supported_count++] = &baseline_routines;
+    routines = supported[0];
+    return PyModule_Create(&module);
+}

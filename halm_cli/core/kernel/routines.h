@@ -1,0 +1,7 @@
+/* Everything that is compiled once for each instruction set. The including file sets LANES, ROUTINES, NAME. */
+#include "kernel.h"
+#include "simd.h"
+
+#include "solver.h"
+
+const Routines ROUTINES = {NAME, start, fast_iterations, relax, finish_iteration};

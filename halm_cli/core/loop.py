@@ -1,0 +1,81 @@
+"""The iteration: when to stop, and the guard on the fast solver's inertia."""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from ..errors import HalmError
+from .native_state import NativeState
+from .operators import Plane
+from .problem import Problem
+from .state import EVERYWHERE, NumpyState, State, Sums, Window
+
+BACKENDS: dict[str, Callable[[Plane, Problem, Window], State]] = {"numpy": NumpyState, "native": NativeState}
+
+# The fast solver runs this many iterations in one pass through the cache, and tests for its stop after each
+# pass. Every backend tests at the same iterations, so all stop alike.
+PASS = 4
+
+ROUNDING = 2e-6  # The energy's relative uncertainty in float32. A smaller rise is no rise.
+
+
+@dataclass(frozen=True)
+class Solution:
+    image: Plane
+    sums: list[Sums]  # One for each iteration.
+    seconds: list[float]  # Since the start, after each iteration.
+    converged: bool  # False if `max_iter` came before `tol`. With tol = 0 there is nothing to miss.
+
+
+def rose(before: Sums, after: Sums) -> bool:
+    """Whether the energy went up by more than rounding in it, or in u, can explain."""
+    return after.energy > before.energy * (1 + ROUNDING) + 1e-12 * after.size
+
+
+def minimise(
+    f: Plane,
+    problem: Problem,
+    backend: str,
+    counted: Window = EVERYWHERE,
+    watch: Callable[[Sums, Plane], None] | None = None,
+) -> Solution:
+    """Iterate until ‖u − u_prev‖/‖u_prev‖ < tol. `watch` sees every iteration's sums and image.
+
+    Descent is proved for the fast solver without inertia only. Should the energy rise with it, that pass is
+    dropped, by replaying the ones before it, and the run goes on without inertia.
+    """
+    began = time.perf_counter()
+    state = BACKENDS[backend](f, problem, counted)
+    fast = problem.solver == "fast"
+    inertia = problem.inertia if fast else 0.0
+    period = PASS if fast else 1
+    history: list[Sums] = []
+    seconds: list[float] = []
+    converged = False
+    while not converged and len(history) < problem.max_iter:
+        count = 1 if watch else min(period - len(history) % period, problem.max_iter - len(history))
+        steps = state.advance(count, inertia)
+        kept = _descending(history, steps) if inertia else count
+        if kept < count:
+            state = BACKENDS[backend](f, problem, counted)
+            for _ in range(len(history) + kept):
+                state.advance(1, inertia)
+            steps, inertia = steps[:kept], 0.0
+        for sums in steps:
+            if not math.isfinite(sums.energy):
+                raise HalmError("The numbers overflowed. Lower --a, --b or --alpha, or check --data-range.")
+            history.append(sums)
+            seconds.append(time.perf_counter() - began)
+            if watch:
+                watch(sums, state.image)
+        # The first u-update returns f, so a change of 0 there means nothing.
+        due = len(history) > 1 and (len(history) % period == 0 or len(history) == problem.max_iter)
+        converged = due and history[-1].rel_change < problem.tol
+    return Solution(state.image, history, seconds, converged or problem.tol == 0)
+
+
+def _descending(history: list[Sums], steps: list[Sums]) -> int:
+    """How many of `steps` come before the first rise in energy."""
+    before = [history[-1] if history else steps[0], *steps]
+    return next((index for index, sums in enumerate(steps) if rose(before[index], sums)), len(steps))

@@ -1,0 +1,50 @@
+"""The finite differences of the paper's section 2.2, and the linear solve of its u-update."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Plane = NDArray[np.floating]  # (rows, columns)
+Field = NDArray[np.floating]  # (2, rows, columns): the part along the rows' axis, then along the columns'
+
+
+def gradient(u: Plane, periodic: bool) -> Field:
+    """∇u by forward differences. Under Neumann boundaries the difference across the border is 0."""
+    result = np.empty((2, *u.shape), u.dtype)
+    np.subtract(u[1:], u[:-1], out=result[0, :-1])
+    np.subtract(u[:, 1:], u[:, :-1], out=result[1, :, :-1])
+    result[0, -1] = u[0] - u[-1] if periodic else 0
+    result[1, :, -1] = u[:, 0] - u[:, -1] if periodic else 0
+    return result
+
+
+def divergence(p: Field, periodic: bool) -> Plane:
+    """div p = −∇ᵀp, by backward differences.
+
+    The curvature div n uses this too, so under Neumann boundaries a level line pays for running along the
+    border as if it bent there.
+    """
+    result = np.zeros(p.shape[1:], p.dtype)
+    for out, part in ((result, p[0]), (result.T, p[1].T)):
+        out[:-1] += part[:-1]
+        out[1:] -= part[:-1]
+        if periodic:
+            out[-1] += part[-1]
+            out[0] -= part[-1]
+    return result
+
+
+def solve_screened_poisson(right: Plane, alpha: float, periodic: bool) -> Plane:
+    """Solve (I − αΔ) u = right exactly: Fourier modes diagonalise a periodic Δ, cosines a Neumann one."""
+    rows, columns = right.shape
+
+    def eigenvalues(count: int, period: int) -> Plane:
+        return (alpha * (2 - 2 * np.cos(2 * np.pi * np.arange(count) / period))).astype(right.dtype)
+
+    if periodic:
+        symbol = 1 + eigenvalues(rows, rows)[:, None] + eigenvalues(columns // 2 + 1, columns)
+        return np.fft.irfft2(np.fft.rfft2(right) / symbol, right.shape)
+
+    from scipy.fft import dctn, idctn
+
+    symbol = 1 + eigenvalues(rows, 2 * rows)[:, None] + eigenvalues(columns, 2 * columns)
+    return idctn(dctn(right) / symbol)

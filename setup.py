@@ -1,0 +1,21 @@
+"""Build the kernel where a C compiler is at hand. Everything else is declared in pyproject.toml."""
+
+from pathlib import Path
+
+from setuptools import Extension, setup
+
+KERNEL = Path("halm_cli/core/kernel")
+
+setup(
+    ext_modules=[
+        Extension(
+            "halm_cli.core._kernel",
+            sources=sorted(path.as_posix() for path in KERNEL.glob("*.c")),
+            depends=sorted(path.as_posix() for path in KERNEL.glob("*.h")),
+            # No -march=native: module.c picks the instruction set at run time.
+            # No -ffast-math: linking with it makes the whole process flush denormals.
+            extra_compile_args=["-O3", "-g0", "-fno-math-errno", "-ffp-contract=fast", "-Wno-psabi"],
+            optional=True,
+        )
+    ]
+)
