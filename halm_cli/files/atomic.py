@@ -1,0 +1,94 @@
+"""Outputs that appear whole or not at all."""
+
+import errno
+import os
+import stat
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import BinaryIO
+
+from halm_cli.errors import FileError
+from halm_cli.files.guards import display_name
+
+
+@contextmanager
+def atomic_output(path: str) -> Iterator[Path]:
+    """Check that `path` can be written, yield a temporary file, and put it in place on success.
+
+    A symbolic link is written through. Standard output ("-"), a device or a FIFO cannot be replaced,
+    so the finished file is copied into it.
+    """
+    temporary = None
+    try:
+        existing = None if path == "-" else _writable_status(path)
+        is_stream = path == "-" or (existing is not None and not stat.S_ISREG(existing.st_mode))
+        destination = Path(os.path.realpath(path))
+        folder = _scratch_folder() if is_stream else destination.parent
+        temporary = folder / f".halm-{os.urandom(8).hex()}.part"
+        temporary.touch(0o600 if is_stream or existing else 0o666, exist_ok=False)
+        yield temporary
+        if path == "-":
+            sys.stdout.flush()
+            _copy(temporary, sys.stdout.buffer)
+        elif is_stream:
+            with open(path, "wb") as stream:
+                _copy(temporary, stream)
+        else:
+            if existing:
+                _inherit(temporary, existing)
+            os.replace(temporary, destination)
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        name = "standard output" if path == "-" else display_name(path)
+        raise FileError(f"{name} cannot be written: {_cause(error, path)}.") from error
+    finally:
+        if temporary is not None:
+            with suppress(OSError):
+                temporary.unlink()
+
+
+def _writable_status(path: str) -> os.stat_result | None:
+    """The status of what `path` would replace, or None if it is new."""
+    if os.path.isdir(path) or not os.path.basename(path):
+        raise OSError(errno.EISDIR, "it names a folder. Give a file name")
+    try:
+        status = os.stat(path)
+    except FileNotFoundError:
+        return None
+    if not os.access(path, os.W_OK):
+        raise OSError(errno.EACCES, os.strerror(errno.EACCES))
+    return status
+
+
+def _scratch_folder() -> Path:
+    import tempfile
+
+    return Path(tempfile.gettempdir())
+
+
+def _inherit(temporary: Path, replaced: os.stat_result) -> None:
+    """Take over the group and mode of the replaced file, where the file system has such things."""
+    if hasattr(os, "chown"):
+        with suppress(OSError):
+            os.chown(temporary, -1, replaced.st_gid)
+    with suppress(OSError):
+        temporary.chmod(replaced.st_mode & 0o777)
+
+
+def _copy(temporary: Path, stream: BinaryIO) -> None:
+    with temporary.open("rb") as source:
+        while block := source.read(1 << 20):
+            while block:  # An unbuffered stream may take only a part.
+                block = block[stream.write(block) :]
+    stream.flush()
+
+
+def _cause(error: OSError, path: str) -> str:
+    folder = os.path.dirname(path)
+    if error.errno == errno.ENOENT and folder and not os.path.isdir(folder):
+        return f"the folder {display_name(folder)} does not exist"
+    cause = error.strerror or str(error)
+    return cause[:1].lower() + cause[1:]

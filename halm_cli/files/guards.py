@@ -1,0 +1,67 @@
+"""What stands between a user and a decoder: one-line errors, no chatter, and a prompt Ctrl-C."""
+
+import struct
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import TypeVar
+
+from halm_cli.errors import FileError, HalmError
+
+T = TypeVar("T")
+
+
+def display_name(path: str) -> str:
+    """`path` as it can stand in a one-line message."""
+    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in path) or '""'
+
+
+@contextmanager
+def reading(name: str) -> Iterator[None]:
+    """Turn whatever a decoder raises into a FileError, and drop its warnings."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            yield
+    except HalmError:
+        raise
+    except MemoryError as error:
+        raise FileError(f"{name} does not fit in memory.") from error
+    except (EOFError, struct.error) as error:
+        raise FileError(f"{name} is truncated: it ends before its picture does.") from error
+    except Exception as error:  # Decoders answer damaged data with every kind of exception.
+        cause = display_name(" ".join(str(error).split())[:200].rstrip(".") or type(error).__name__)
+        raise FileError(f"{name} is damaged or of an unsupported kind: {cause}.") from error
+
+
+def silence_log(library: str) -> None:
+    """Keep a library's log off stderr, unless the application has set up logging itself."""
+    import logging
+
+    logging.getLogger(library).addHandler(logging.NullHandler())
+
+
+def interruptible(call: Callable[[], T]) -> T:
+    """Run a long library call on another thread, so that this one still answers signals.
+
+    After a signal the call is abandoned, so it must not write to the output file.
+    """
+    import threading
+
+    results: list[T] = []
+    errors: list[BaseException] = []
+    done = threading.Event()
+
+    def run() -> None:
+        try:
+            results.append(call())
+        except BaseException as error:
+            errors.append(error)
+        done.set()
+
+    threading.Thread(target=run, daemon=True).start()
+    while not done.wait(0.1):
+        pass
+    if errors:
+        raise errors.pop()
+    return results.pop()

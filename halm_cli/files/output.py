@@ -1,0 +1,141 @@
+"""A planned output, whatever its format: what it can hold, and the frames on their way to it."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import BinaryIO, ClassVar
+
+import numpy as np
+
+from halm_cli.errors import FileError
+from halm_cli.files.bands import bands_of
+from halm_cli.files.metadata import EXIF
+from halm_cli.files.picture import Picture
+from halm_cli.frame import Frame
+
+DEFAULT_QUALITY = 95
+
+
+@dataclass(frozen=True)
+class Abilities:
+    """What a format can store."""
+
+    label: str
+    metadata: tuple[str, ...] = ()
+    dtypes: tuple[str, ...] = ("uint8",)
+    alpha: bool = False
+    cmyk: bool = False
+    any_array: bool = False
+    """Stacks, and any type and number of samples."""
+    any_white: bool = False
+    """Values need no stretching when white is less than their type's maximum."""
+    quality: bool = False
+    max_side: int = 2**31 - 1
+
+
+class Output(ABC):
+    """How `picture` will be written. Construction refuses what the format cannot hold."""
+
+    format: ClassVar[str]
+    can: ClassVar[Abilities]
+
+    def __init__(self, picture: Picture, path: str, dtype: np.dtype | None, quality: int | None) -> None:
+        self.notes: list[str] = []
+        # What `open_picture` needs to find the same frames in the written file.
+        self.channel_axis: int | None = None
+        self._picture = picture
+        self._path = Path(path)
+        self._quality = quality
+        self._converted = dtype is not None
+        self._frames = [
+            frame if dtype is None else replace(frame, dtype=dtype, white=None) for frame in picture.frames
+        ]
+        self._same_format = picture.format == self.format
+        self._stretches = not (self._same_format or self.can.any_white)
+        if not self.can.any_array:
+            self._check_holds(self._frames[0])
+        self._metadata = replace(picture.metadata)
+        self._prepare()
+        self._note_changes()
+
+    def write(self, frames: Iterable[np.ndarray], target: Path) -> None:
+        """Write the file at `target`, taking the frames one at a time. The picture must still be open."""
+        with open(target, "wb") as stream:
+            self._encode(self._adapted(frames), stream)
+
+    @abstractmethod
+    def _prepare(self) -> None:
+        """Make the format's own checks, and clear from `_metadata` what it cannot hold this time."""
+
+    @abstractmethod
+    def _encode(self, frames: Iterator[np.ndarray], stream: BinaryIO) -> None: ...
+
+    def _refusal(self, content: str, remedy: str) -> FileError:
+        return FileError(f"{self._picture.name} {content}, which {self.can.label} cannot store. {remedy}.")
+
+    def _check_holds(self, frame: Frame) -> None:
+        space = self._picture.colour_space
+        colours = (frame.shape[2] if len(frame.shape) == 3 else 1) - frame.alpha
+        png_or_tiff = "Write .png or .tif" if frame.dtype.name in ("uint8", "uint16") else "Write .tif"
+        if len(self._frames) > 1:
+            raise self._refusal(f"holds {len(self._frames)} planes or pages", "Write .tif")
+        if space == "CMYK":
+            if not self.can.cmyk:
+                raise self._refusal("is CMYK", "Write .tif or .jpg")
+        elif space:
+            raise self._refusal(f"holds {space} samples", "Write .tif")
+        elif colours != (3 if frame.rgb else 1):
+            raise self._refusal(f"holds {colours} channels that are not plain RGB", "Write .tif or .npy")
+        if frame.alpha and not self.can.alpha:
+            raise self._refusal("has transparency", "Write .tif" if space else png_or_tiff)
+        if frame.dtype.name not in self.can.dtypes:
+            kind = f"{8 * frame.dtype.itemsize}-bit" if frame.dtype.kind == "u" else frame.dtype.name
+            verb = "is to be written with" if self._converted else "holds"
+            raise self._refusal(
+                f"{verb} {kind} samples", f"{png_or_tiff}, or pass --dtype {self.can.dtypes[-1]}"
+            )
+        if max(frame.shape[:2]) > self.can.max_side:
+            raise self._refusal(f"is over {self.can.max_side} pixels wide or high", png_or_tiff)
+
+    def _note_changes(self) -> None:
+        name, label, metadata = self._picture.name, self.can.label, self._picture.metadata
+        kept = set(self._metadata.portable()) & set(self.can.metadata)
+        lost = [item for item in metadata.portable() if item not in kept] + metadata.native
+        if lost and not self._same_format:
+            self.notes.append(f"{name}: the {label} output leaves out {', '.join(dict.fromkeys(lost))}.")
+        if self._turns and metadata.orientation != 1:
+            self.notes.append(f"{name}: {label} has no orientation tag, so the pixels are turned upright.")
+        frame = self._frames[0]
+        if self._stretches and frame.white:
+            top = np.iinfo(frame.dtype).max
+            self.notes.append(f"{name}: values on 0–{frame.white} are stretched to 0–{top} for {label}.")
+
+    @property
+    def _turns(self) -> bool:
+        return EXIF not in self.can.metadata
+
+    def _adapted(self, frames: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
+        """The frames, changed where the format could not otherwise show them as the input does."""
+        # Not `zip`, which would keep each frame alive while the next is made.
+        remaining = iter(frames)
+        for frame in self._frames:
+            yield self._adapt(next(remaining, None), frame)
+        if next(remaining, None) is not None:
+            raise ValueError(f"more than the {len(self._frames)} planned frames")
+
+    def _adapt(self, pixels: np.ndarray | None, frame: Frame) -> np.ndarray:
+        if pixels is None or (pixels.shape, pixels.dtype) != (frame.shape, frame.dtype):
+            raise ValueError(f"expected a frame of shape {frame.shape} and type {frame.dtype}")
+        if self._stretches and frame.white:
+            pixels = _stretch(pixels, frame.white)
+        if not self.can.any_array and pixels.shape[2:] == (1,):
+            pixels = pixels[..., 0]
+        return self._picture.upright(pixels) if self._turns else pixels
+
+
+def _stretch(pixels: np.ndarray, white: int) -> np.ndarray:
+    stretched = np.empty_like(pixels)
+    for band in bands_of(pixels):
+        stretched[band] = np.rint(pixels[band] * (np.iinfo(pixels.dtype).max / white))
+    return stretched

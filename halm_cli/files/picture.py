@@ -1,0 +1,88 @@
+"""An open input, whatever its format."""
+
+import os
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import BinaryIO, ClassVar
+
+import numpy as np
+
+from halm_cli.errors import FileError
+from halm_cli.files.guards import reading
+from halm_cli.files.metadata import Metadata, orient
+from halm_cli.frame import Frame
+
+
+@dataclass(frozen=True)
+class Source:
+    """A seekable stream, and how to read it."""
+
+    stream: BinaryIO
+    name: str
+    max_pixels: int
+    channel_axis: int | None
+
+
+class Picture(ABC):
+    """The frames and metadata of a file. Opening reads the headers; `read` decodes."""
+
+    format: ClassVar[str]
+
+    def __init__(self, source: Source) -> None:
+        self.name = source.name
+        self.frames: Sequence[Frame] = ()
+        self.notes: list[str] = []
+        self.metadata = Metadata()
+        # How the frames are arranged, such as (T, Z, C). Empty where they are a plain list.
+        self.stack_shape: tuple[int, ...] = ()
+        # What the samples mean where they are neither gray nor RGB, such as "CMYK".
+        self.colour_space: str | None = None
+        self.lossy = False
+        self._stream = source.stream
+        self._size = source.stream.seek(0, os.SEEK_END)
+        self._max_pixels = source.max_pixels
+        source.stream.seek(0)
+
+    def read(self, index: int) -> np.ndarray:
+        """Decode one frame into a new array, without applying the orientation."""
+        index = range(len(self.frames))[index]
+        with reading(self.name):
+            return self._decode(index)
+
+    def upright(self, pixels: np.ndarray) -> np.ndarray:
+        """A view of a frame with the EXIF orientation applied."""
+        return orient(pixels, self.metadata.orientation)
+
+    def close(self) -> None:
+        self._stream.close()
+
+    def __enter__(self) -> "Picture":
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    @abstractmethod
+    def _decode(self, index: int) -> np.ndarray: ...
+
+    def _take(self, count: int) -> bytes:
+        """The next `count` bytes. A count from a damaged header allocates nothing."""
+        if not 0 <= count <= self._size - self._stream.tell():
+            raise EOFError
+        return self._stream.read(count)
+
+    def _check_size(self, height: int, width: int) -> None:
+        if height <= 0 or width <= 0:
+            raise FileError(f"{self.name} has no pixels: its size is {width}×{height}.")
+        if height * width > self._max_pixels:
+            raise FileError(
+                f"{self.name} claims {width}×{height} pixels, more than the limit of {self._max_pixels:,}. "
+                "If that is right, raise --max-pixels."
+            )
+
+    def _refuse_animation(self) -> FileError:
+        return FileError(
+            f"{self.name} is animated, and animations are not supported. "
+            "Save its frames as separate files or as a TIFF stack."
+        )
