@@ -57,3 +57,12 @@ def put_dpi(directory: Directory, dpi: tuple[float, float]) -> None:
         denominator = 10_000 if value < 400_000 and value != round(value) else 1
         directory.put(code, RATIONAL, [min(round(value * denominator), 2**32 - 1), denominator])
     directory.put(RESOLUTION_UNIT, SHORT, [_INCH])
+
+
+def with_dpi(exif: bytes, dpi: tuple[float, float]) -> bytes:
+    """An EXIF block that states `dpi`: the same one if it does so already."""
+    directory = parse(exif)
+    if dpi_of(directory) == dpi:
+        return exif
+    put_dpi(directory, dpi)
+    return serialise(directory)

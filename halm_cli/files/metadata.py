@@ -10,6 +10,8 @@ EXIF = "EXIF"
 XMP = "XMP"
 COMMENT = "the comment"
 
+_METRES_PER_INCH = 0.0254
+
 
 @dataclass
 class Metadata:
@@ -38,3 +40,18 @@ def orient(pixels: np.ndarray, orientation: int) -> np.ndarray:
     if orientation in (3, 4, 7, 8):
         pixels = pixels[::-1]
     return pixels
+
+
+def metric_from_dpi(dpi: tuple[float, float]) -> tuple[int, int]:
+    """Whole pixels per metre, the unit of PNG and BMP."""
+    x, y = (min(round(value / _METRES_PER_INCH), 2**31 - 1) for value in dpi)
+    return x, y
+
+
+def dpi_from_metric(x: int, y: int) -> tuple[float, float] | None:
+    """The inverse, in whole dpi where that agrees: 11811 pixels per metre stands for 300 dpi."""
+    if x <= 0 or y <= 0:
+        return None
+    exact = (x * _METRES_PER_INCH, y * _METRES_PER_INCH)
+    whole = (round(exact[0]), round(exact[1]))
+    return whole if metric_from_dpi(whole) == (x, y) else exact

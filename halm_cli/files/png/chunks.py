@@ -6,7 +6,7 @@ from contextlib import suppress
 from typing import BinaryIO, NamedTuple
 
 from halm_cli.files import exif
-from halm_cli.files.metadata import Metadata
+from halm_cli.files.metadata import Metadata, dpi_from_metric, metric_from_dpi
 
 SIGNATURE = b"\x89PNG\r\n\x1a\n"
 GRAY, RGB, INDEXED, GRAY_ALPHA, RGBA = 0, 2, 3, 4, 6
@@ -14,7 +14,6 @@ SAMPLES = {GRAY: 1, RGB: 3, INDEXED: 1, GRAY_ALPHA: 2, RGBA: 4}
 
 _XMP_KEY = b"XML:com.adobe.xmp"
 _EXIF_KEYS = (b"Raw profile type exif", b"Raw profile type APP1")
-_INCHES_PER_METRE = 1 / 0.0254
 _MAX_INFLATED = 1 << 26
 _NATIVE = {
     b"gAMA": "gamma",
@@ -79,8 +78,8 @@ def metadata_of(chunks: list[Chunk]) -> Metadata:
                 metadata.icc = _inflate(data.partition(b"\0")[2][1:])
             elif kind == b"pHYs":
                 x, y, in_metres = struct.unpack(">IIB", data)
-                if in_metres and x and y:
-                    metadata.dpi = (_dpi(x), _dpi(y))
+                if in_metres:
+                    metadata.dpi = dpi_from_metric(x, y)
             elif kind == b"eXIf":
                 exif.adopt(metadata, data)
             elif kind in (b"tEXt", b"zTXt", b"iTXt"):
@@ -95,8 +94,7 @@ def chunks_for(metadata: Metadata) -> list[Chunk]:
     if metadata.icc:
         chunks.append(Chunk(b"iCCP", b"ICC profile\0\0" + zlib.compress(metadata.icc)))
     if metadata.dpi:
-        x, y = (min(round(dpi * _INCHES_PER_METRE), 2**31 - 1) for dpi in metadata.dpi)
-        chunks.append(Chunk(b"pHYs", struct.pack(">IIB", x, y, 1)))
+        chunks.append(Chunk(b"pHYs", struct.pack(">IIB", *metric_from_dpi(metadata.dpi), 1)))
     if metadata.exif:
         chunks.append(Chunk(b"eXIf", metadata.exif))
     if metadata.xmp:
@@ -137,9 +135,3 @@ def _inflate(data: bytes) -> bytes:
     if not inflater.eof:
         raise ValueError("incomplete or oversized chunk")
     return inflated
-
-
-def _dpi(per_metre: int) -> float:
-    """11811 pixels per metre is how PNG writes 300 dpi, so give that back."""
-    dpi = per_metre / _INCHES_PER_METRE
-    return round(dpi) if round(round(dpi) * _INCHES_PER_METRE) == per_metre else dpi

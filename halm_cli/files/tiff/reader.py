@@ -1,0 +1,165 @@
+"""Read TIFF: every page, at every resolution, is a frame."""
+
+import math
+import re
+from dataclasses import dataclass, replace
+
+import numpy as np
+from tifffile import TIFF, TiffFile, TiffPage
+
+from halm_cli.errors import FileError
+from halm_cli.files.bands import read_array
+from halm_cli.files.guards import interruptible, reading, silence_log
+from halm_cli.files.ifd import SUB_IFDS, Directory, DirectoryReader
+from halm_cli.files.picture import Picture, Source
+from halm_cli.files.tiff import tags
+from halm_cli.files.tiff.metadata import metadata_of
+from halm_cli.files.tiff.samples import Samples
+from halm_cli.files.tiff.series import Stack, stacks_of
+from halm_cli.frame import Frame
+
+silence_log("tifffile")
+silence_log("imagecodecs")
+
+_COMPRESSED_BYTES_AT_ONCE = 1 << 23
+_RAW_PHOTOMETRICS = (32803, 34892)
+_MASK_SUBFILE = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Page:
+    directory: Directory
+    samples: Samples
+    frame: Frame
+    is_mask: bool
+    """A transparency mask is not among the frames, and is copied unchanged."""
+    plane: int = 0
+    """Above 0 for a plane that has no directory of its own."""
+
+
+class Reader(Picture):
+    format = "tiff"
+
+    def __init__(self, source: Source) -> None:
+        super().__init__(source)
+        reader = DirectoryReader(self._stream)
+        self.directories, self.is_big = reader.all(), reader.big
+        if not self.directories:
+            raise EOFError
+        first = self.directories[0]
+        self._check_size(first.integer(tags.HEIGHT, 0), first.integer(tags.WIDTH, 0))
+        self._stream.seek(0)
+        # These options stop tifffile from opening other files that this one names.
+        self._file = TiffFile(
+            self._stream, name="picture", _multifile=False, is_mmstack=False, is_ndtiff=False
+        )
+        stacks = stacks_of(self._file)
+        self.pages = self._pages(stacks)
+        self._shown = [page for page in self.pages if not page.is_mask]
+        if not self._shown:
+            raise ValueError("it holds only a transparency mask")
+        self._check_complete(stacks)
+        self.frames = [page.frame for page in self._shown]
+        offsets = [page.directory.offset for page in self._shown if not page.plane]
+        if len(stacks) == 1 and stacks[0].offsets == offsets:
+            self.stack_shape = stacks[0].shape
+        self.colour_space = self._shown[0].samples.colour_space
+        self.metadata = metadata_of(self._shown[0].directory)
+        if len(self._shown) < len(self.pages):
+            self.metadata.native.append("the transparency mask")
+
+    def stored(self, page: Page) -> np.ndarray:
+        """The samples of a page as they lie in the file, shaped (H, W, S)."""
+        with reading(self.name):
+            parsed = self._parse(page.directory)
+            if page.plane:
+                offset = parsed.dataoffsets[0] + page.plane * parsed.nbytes
+                dtype = page.samples.dtype.newbyteorder("<" if page.directory.order == "<" else ">")
+                array = read_array(self._stream, offset, parsed.shaped, dtype)
+            else:
+                array = interruptible(
+                    lambda: parsed.asarray(squeeze=False, maxworkers=1, buffersize=_COMPRESSED_BYTES_AT_ONCE)
+                )
+            array = array.view(np.uint8) if array.dtype == bool else array
+            return array[0, 0] if len(array) == 1 else np.moveaxis(array[:, 0, ..., 0], 0, 2)
+
+    def _decode(self, index: int) -> np.ndarray:
+        page = self._shown[index]
+        return page.samples.present(self.stored(page))
+
+    def _parse(self, directory: Directory) -> TiffPage:
+        self._file.filehandle.seek(directory.offset)
+        return TiffPage(self._file, index=0)
+
+    def _pages(self, stacks: list[Stack]) -> list[Page]:
+        places = {
+            offset: (number, place)
+            for number, stack in enumerate(stacks)
+            for place, offset in enumerate(stack.offsets)
+        }
+        # Where the OME axes are unknown, as in one file of a set, any two pages may be different channels.
+        unknown_axes = self._file.is_ome and not any(stack.kind == "ome" for stack in stacks)
+        channels: dict[object, int] = {}
+        pages = []
+        directories = list(self.directories)
+        for directory in directories:
+            directories += directory.children.get(SUB_IFDS, [])
+            number, place = places.get(directory.offset, (-1, 0))
+            stack = stacks[number] if number >= 0 else Stack("", (), "", [], 1, False)
+            page = self._page(directory, stack)
+            for plane in range(stack.planes_per_page):
+                key = (number, place if unknown_axes else stack.channel(place + plane), page.frame)
+                channel = 0 if page.is_mask else channels.setdefault(key, len(channels))
+                pages.append(replace(page, frame=replace(page.frame, channel=channel), plane=plane))
+        return pages
+
+    def _page(self, directory: Directory, stack: Stack) -> Page:
+        parsed = self._parse(directory)
+        self._check_size(parsed.imagelength, parsed.imagewidth)
+        if parsed.is_tiled:
+            self._check_size(parsed.tilelength, parsed.tilewidth)
+        self._check_supported(parsed)
+        self._check_data(parsed, stack.planes_per_page)
+        kind = "ome" if self._file.is_ome else "imagej" if self._file.is_imagej else stack.kind
+        samples = Samples.of_page(parsed, independent=stack.independent_samples, kind=kind)
+        is_mask = parsed.photometric == tags.MASK or bool(parsed.subfiletype & _MASK_SUBFILE)
+        return Page(directory, samples, samples.frame(parsed.imagelength, parsed.imagewidth), is_mask)
+
+    def _check_supported(self, page: TiffPage) -> None:
+        if page.photometric in _RAW_PHOTOMETRICS or tags.DNG_VERSION in page.tags:
+            raise FileError(f"{self.name} is a camera raw file. Develop it to TIFF or PNG first.")
+        if page.dtype is None or page.dtype.kind not in "buif":
+            kind = "complex" if page.sampleformat in (5, 6) else f"{page.bitspersample}-bit"
+            raise FileError(f"{self.name} holds {kind} samples of a type that is not supported.")
+        if page.imagedepth > 1:
+            raise FileError(f"{self.name} stores a volume in one page. Save it with one page per slice.")
+        if page.compression not in TIFF.DECOMPRESSORS:
+            name = getattr(page.compression, "name", page.compression)
+            raise FileError(
+                f"{self.name} uses compression {name}, which cannot be decoded. Save it with LZW."
+            )
+        if page.imagelength * page.imagewidth * page.samplesperpixel > 5 * self._max_pixels:
+            raise FileError(
+                f"{self.name} claims {page.samplesperpixel} samples for each of {page.imagewidth}×"
+                f"{page.imagelength} pixels, which is over the limit. If that is right, raise --max-pixels."
+            )
+
+    def _check_data(self, page: TiffPage, planes: int) -> None:
+        """tifffile would fill in what is missing."""
+        spans = list(zip(page.dataoffsets, page.databytecounts, strict=False))
+        if len(spans) < math.prod(page.chunked) or any(
+            start + length > self._size for start, length in spans
+        ):
+            raise EOFError
+        if planes > 1 and spans[0][0] + planes * page.nbytes > self._size:
+            raise EOFError
+        note = f"{self.name}: some strips or tiles are not stored, and are read as the no-data value."
+        if not all(start and length for start, length in spans) and note not in self.notes:
+            self.notes.append(note)
+
+    def _check_complete(self, stacks: list[Stack]) -> None:
+        claim = re.match(rb"(?s)ImageJ=.*?\nimages=(\d+)", self.directories[0].raw(tags.DESCRIPTION))
+        if claim and int(claim[1]) > len(self.pages) and not self._file.is_ome:
+            raise EOFError
+        if missing := sum(stack.offsets.count(0) for stack in stacks):
+            self.notes.append(f"{self.name}: {missing} of the planes that it describes are not in the file.")

@@ -1,0 +1,29 @@
+"""The numbers of the TIFF tags and values that are interpreted."""
+
+WIDTH, HEIGHT, BITS, COMPRESSION, PHOTOMETRIC = 256, 257, 258, 259, 262
+DESCRIPTION, STRIP_OFFSETS, SAMPLES, ROWS_PER_STRIP, STRIP_BYTES = 270, 273, 277, 278, 279
+PLANAR, SOFTWARE, PREDICTOR, COLOUR_MAP = 284, 305, 317, 320
+TILE_WIDTH, TILE_HEIGHT, TILE_OFFSETS, TILE_BYTES = 322, 323, 324, 325
+EXTRA_SAMPLES, SAMPLE_FORMAT, XMP, ICC = 338, 339, 700, 34675
+IMAGEJ_LENGTHS, IMAGEJ_METADATA, DNG_VERSION = 50838, 50839, 50706
+
+MIN_IS_WHITE, MIN_IS_BLACK, RGB, PALETTE, MASK, SEPARATED, YCBCR, CIELAB = 0, 1, 2, 3, 4, 5, 6, 8
+UNSPECIFIED, PREMULTIPLIED_ALPHA, ALPHA = 0, 1, 2
+UNCOMPRESSED, LZW, DEFLATE, PACKBITS, OLD_DEFLATE, LZMA, ZSTD = 1, 5, 8, 32773, 32946, 34925, 50000
+
+# How the pixels lie in the file: written anew for every page.
+STORAGE = frozenset(
+    {WIDTH, HEIGHT, BITS, COMPRESSION, PHOTOMETRIC, SAMPLES, PLANAR, PREDICTOR, EXTRA_SAMPLES, SAMPLE_FORMAT}
+    | {STRIP_OFFSETS, ROWS_PER_STRIP, STRIP_BYTES, TILE_WIDTH, TILE_HEIGHT, TILE_OFFSETS, TILE_BYTES}
+    | {266, 288, 289, 292, 293, 347, *range(512, 522), 32997, 32998, 50674}  # Fill order, codecs' tables.
+)
+YCBCR_CODING = frozenset({529, 530, 531, 532})
+# Stated in sample values, and so wrong for another type: ranges, response curves, the no-data value.
+VALUE_BOUND = frozenset({280, 281, 290, 291, 301, COLOUR_MAP, 336, 340, 341, 342, 532, 42113})
+# Blocks with file offsets inside them, which a copy would leave dangling.
+UNMOVABLE = {
+    **dict.fromkeys((33471, 33560), "Olympus"),
+    **dict.fromkeys(range(33628, 33632), "MetaMorph"),
+    34412: "Zeiss LSM",
+    **dict.fromkeys((65420, 65426, 65432), "Hamamatsu NDPI"),
+}
