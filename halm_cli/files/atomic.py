@@ -12,6 +12,9 @@ from typing import BinaryIO
 from halm_cli.errors import FileError
 from halm_cli.files.guards import display_name
 
+# These may lead to a regular file that the shell has opened, and perhaps appends to.
+_OPEN_DESCRIPTORS = ("/dev/stdout", "/dev/stderr", "/dev/fd/", "/proc/self/fd/")
+
 
 @contextmanager
 def atomic_output(path: str) -> Iterator[Path]:
@@ -23,7 +26,8 @@ def atomic_output(path: str) -> Iterator[Path]:
     temporary = None
     try:
         existing = None if path == "-" else _writable_status(path)
-        is_stream = path == "-" or (existing is not None and not stat.S_ISREG(existing.st_mode))
+        is_special = existing is not None and not stat.S_ISREG(existing.st_mode)
+        is_stream = path == "-" or is_special or path.startswith(_OPEN_DESCRIPTORS)
         destination = Path(os.path.realpath(path))
         folder = _scratch_folder() if is_stream else destination.parent
         temporary = folder / f".halm-{os.urandom(8).hex()}.part"
@@ -33,7 +37,7 @@ def atomic_output(path: str) -> Iterator[Path]:
             sys.stdout.flush()
             _copy(temporary, sys.stdout.buffer)
         elif is_stream:
-            with open(path, "wb") as stream:
+            with open(path, "ab") as stream:
                 _copy(temporary, stream)
         else:
             if existing:

@@ -63,8 +63,11 @@ class Reader(Picture):
         offsets = [page.directory.offset for page in self._shown if not page.plane]
         if len(stacks) == 1 and stacks[0].offsets == offsets:
             self.stack_shape = stacks[0].shape
-        self.colour_space = self._shown[0].samples.colour_space
-        self.metadata = metadata_of(self._shown[0].directory)
+        main = self._shown[0]
+        self.colour_space = main.samples.colour_space
+        self.metadata = metadata_of(main.directory)
+        if main.samples.photometric == tags.PALETTE and not main.samples.palette:
+            self.metadata.native.append("the display table")
         if len(self._shown) < len(self.pages):
             self.metadata.native.append("the transparency mask")
 

@@ -11,8 +11,9 @@ from halm_cli.files.tiff import tags
 from halm_cli.frame import Frame
 
 _JPEG_COMPRESSIONS = (6, 7, 33007, 34892)
-# A display table changes gradually: ImageJ's Fire averages 2 levels per entry, a photograph's palette 20.
-_MAX_RAMP_STEP = 8
+# The mean step between entries is 1 to 2 levels in display tables (hot, jet, viridis, hsv), and over 6
+# in the palettes of photographs and drawings.
+_MAX_RAMP_STEP = 4
 
 
 @dataclass(frozen=True)
@@ -160,10 +161,13 @@ def _palette_of(page: TiffPage, kind: str) -> Palette | None:
         raise ValueError("its palette is missing")
     table = page.colormap.T[: 2**page.bitspersample]
     rgb = (table >> 8 if table.max() > 255 else table).astype(np.uint8)
-    if kind == "ome" or (
-        kind == "imagej" and np.abs(np.diff(rgb.astype(int), axis=0)).mean() < _MAX_RAMP_STEP
-    ):
+    if kind == "ome" or (kind == "imagej" and _is_ramp(rgb)):
         return None
     if page.samplesperpixel > 1 and page.bitspersample != 8:
         raise ValueError("its palette comes with further samples that are not 8-bit")
     return Palette.of_colours(rgb, keep_rgb=tags.ICC in page.tags)
+
+
+def _is_ramp(rgb: np.ndarray) -> bool:
+    steps = np.abs(np.diff(rgb.astype(int), axis=0)).mean(axis=1)
+    return bool(steps.sum() < _MAX_RAMP_STEP * np.count_nonzero(steps))

@@ -1,0 +1,78 @@
+"""Pictures to test with, and the steps that every test takes."""
+
+import numpy as np
+from PIL import Image, ImageCms
+
+from halm_cli.files import open_picture, plan_output
+
+
+def noise(shape, dtype="uint8", top=None):
+    rng, dtype = np.random.default_rng(0), np.dtype(dtype)
+    if dtype.kind == "f":
+        return rng.normal(0, 100, shape).astype(dtype)
+    limits = np.iinfo(dtype)
+    return rng.integers(limits.min, top or limits.max, shape, dtype, endpoint=True)
+
+
+def smooth(height=24, width=32):
+    """An RGB picture without symmetry, which lossy formats reproduce closely."""
+    y, x = np.mgrid[:height, :width]
+    return np.dstack([40 + 4 * x, 30 + 6 * y, 200 - 2 * x - 3 * y]).astype(np.uint8)
+
+
+def saved(path, pixels, **options):
+    (pixels if isinstance(pixels, Image.Image) else Image.fromarray(pixels)).save(path, **options)
+    return path
+
+
+def loaded(path):
+    with Image.open(path) as image:
+        image.load()
+        return image
+
+
+def profile():
+    return ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
+
+
+def frames_of(path, **options):
+    with open_picture(str(path), **options) as picture:
+        return list(picture.frames)
+
+
+def planes_of(path, **options):
+    with open_picture(str(path), **options) as picture:
+        return [picture.read(index) for index in range(len(picture.frames))]
+
+
+def pixels_of(path, **options):
+    (pixels,) = planes_of(path, **options)
+    return pixels
+
+
+def rewritten(source, name=None, change=lambda pixels: pixels, channel_axis=None, **options):
+    """Pass every frame of `source` through `change` into a file beside it."""
+    target = source.with_name(name or f"out{source.suffix}")
+    with open_picture(str(source), channel_axis=channel_axis) as picture:
+        frames = (change(picture.read(index)) for index in range(len(picture.frames)))
+        plan_output(picture, str(target), **options).write(frames, target)
+    return target
+
+
+def notes_for(source, name, **options):
+    with open_picture(str(source)) as picture:
+        return " ".join(picture.notes + plan_output(picture, name, **options).notes)
+
+
+def with_corner(value):
+    """A change that sets the first pixel."""
+
+    def change(pixels):
+        pixels[0, 0] = value
+        return pixels
+
+    return change
+
+
+def assert_same(actual, expected):
+    np.testing.assert_array_equal(actual, expected, strict=True)
