@@ -18,6 +18,7 @@ from halm_cli.frame import Frame
 _APP0, _APP1, _APP2, _APP11, _APP13, _APP14, _COM, _SCAN = 0xE0, 0xE1, 0xE2, 0xEB, 0xED, 0xEE, 0xFE, 0xDA
 _FRAME_HEADERS = set(range(0xC0, 0xD0)) - {0xC4, 0xC8, 0xCC}
 _JFIF, _XMP, _ICC, _MPF = b"JFIF\0", b"http://ns.adobe.com/xap/1.0/\0", b"ICC_PROFILE\0", b"MPF\0"
+_END = b"\xff\xd9"
 _MAX_SEGMENT = 65533
 _MP_ENTRIES = 0xB002
 _MP_MULTI_FRAME = 0x02  # The class of a panorama, stereo or multi-angle view.
@@ -55,6 +56,8 @@ class Reader(Picture):
             raise ValueError("it has no frame header")
         bits, height, width, samples = struct.unpack_from(">BHHB", headers[0])
         self._check_size(height, width)
+        if _END not in self._stream.read():  # libjpeg would decode a tail of zeros as picture.
+            raise EOFError
         if bits != 8 or samples not in _MODES:
             raise FileError(
                 f"{self.name} is a JPEG with {samples} × {bits} bits per pixel; only 8-bit gray, RGB and "

@@ -13,8 +13,9 @@ from halm_cli.files.output import DEFAULT_QUALITY, Abilities, Output
 from halm_cli.files.picture import Picture, Source
 from halm_cli.frame import Frame
 
-# In lossless mode these two set the effort, not the fidelity.
-_LOSSLESS_EFFORT = {"method": 1, "quality": 25}
+# In lossless mode these two set the effort, not the fidelity. On a photograph, method 1 saves about 4%
+# of the size for four times the time and up to twice the memory.
+_LOSSLESS_EFFORT = {"method": 0, "quality": 50}
 
 
 class Reader(Picture):

@@ -56,6 +56,13 @@ def test_jpeg_stored_as_rgb_does_not_pass_on_its_colour_transform(tmp_path):
     assert np.abs(np.asarray(loaded(rewritten(source))) - smooth().astype(int)).max() < 8
 
 
+def test_unfinished_download_filled_with_zeros_is_refused(tmp_path):
+    source = saved(tmp_path / "in.jpg", smooth())
+    source.write_bytes(source.read_bytes()[:-60] + bytes(5000))
+    with pytest.raises(FileError, match="truncated"):
+        frames_of(source)
+
+
 @pytest.fixture
 def mpo(tmp_path):
     preview = Image.new("RGB", (8, 8))

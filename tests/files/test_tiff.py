@@ -1,9 +1,12 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 import tifffile
 from PIL import Image
 
 from halm_cli.errors import FileError
+from halm_cli.files.tiff import reader
 from tests.files.support import (
     assert_same,
     frames_of,
@@ -110,9 +113,12 @@ def test_bilevel_stays_bilevel_until_it_has_grays(source, photometric, values):
     assert np.asarray(loaded(rewritten(source, change=with_corner(100)))).tolist() == [[100, values[1]]]
 
 
-def test_fax_compression_is_read(source):
+@pytest.mark.parametrize("decoders", [tifffile.TIFF.DECOMPRESSORS, {1, 8}], ids=["installed", "without fax"])
+@pytest.mark.parametrize("compression", ["group3", "group4", "tiff_ccitt"])
+def test_fax_compression_is_read(source, monkeypatch, compression, decoders):
+    monkeypatch.setattr(reader, "TIFF", SimpleNamespace(DECOMPRESSORS=decoders))
     bits = noise((9, 21)) > 128
-    assert_same(np.asarray(loaded(rewritten(saved(source, bits, compression="group4")))), bits)
+    assert_same(np.asarray(loaded(rewritten(saved(source, bits, compression=compression)))), bits)
 
 
 def test_palette_keeps_its_indices_even_where_colours_repeat(source):

@@ -24,6 +24,7 @@ silence_log("imagecodecs")
 _COMPRESSED_BYTES_AT_ONCE = 1 << 23
 _RAW_PHOTOMETRICS = (32803, 34892)
 _MASK_SUBFILE = 4
+_FAX_COMPRESSIONS = (2, 3, 4)
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,9 +76,13 @@ class Reader(Picture):
         """The samples of a page as they lie in the file, shaped (H, W, S)."""
         with reading(self.name):
             parsed = self._parse(page.directory)
+            if parsed.compression not in TIFF.DECOMPRESSORS:
+                from halm_cli.files.tiff import fax
+
+                return fax.decode(self._stream, page.directory)
             if page.plane:
                 offset = parsed.dataoffsets[0] + page.plane * parsed.nbytes
-                dtype = page.samples.dtype.newbyteorder("<" if page.directory.order == "<" else ">")
+                dtype = np.dtype(page.directory.order + page.samples.dtype.char)
                 array = read_array(self._stream, offset, parsed.shaped, dtype)
             else:
                 array = interruptible(
@@ -136,7 +141,8 @@ class Reader(Picture):
             raise FileError(f"{self.name} holds {kind} samples of a type that is not supported.")
         if page.imagedepth > 1:
             raise FileError(f"{self.name} stores a volume in one page. Save it with one page per slice.")
-        if page.compression not in TIFF.DECOMPRESSORS:
+        is_fax = page.compression in _FAX_COMPRESSIONS and page.bitspersample == page.samplesperpixel == 1
+        if page.compression not in TIFF.DECOMPRESSORS and not is_fax:
             name = getattr(page.compression, "name", page.compression)
             raise FileError(
                 f"{self.name} uses compression {name}, which cannot be decoded. Save it with LZW."

@@ -46,7 +46,7 @@ class Writer(Output):
             )
         compressions = {page.directory.integer(tags.COMPRESSION, tags.UNCOMPRESSED) for page in source.pages}
         for compression in sorted(compressions.difference(KEPT_COMPRESSIONS)):
-            name = COMPRESSION(compression).name
+            name = next((known.name for known in COMPRESSION if known == compression), "unknown")
             self.notes.append(f"{source.name}: {name} compression is replaced by Deflate, which is lossless.")
         for vendor in sorted(
             {tags.UNMOVABLE[tag.code] for tag in self._first.tags if tag.code in tags.UNMOVABLE}
