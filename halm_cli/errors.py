@@ -15,3 +15,9 @@ class SettingError(HalmError, ValueError):
 
 class ImageError(HalmError, ValueError):
     """An array that cannot be denoised or compared."""
+
+
+def missing_extra(feature: str, library: str, extra: str) -> HalmError:
+    return HalmError(
+        f"{feature} needs {library}, which is not installed. In halm's source folder, run: pip install '.[{extra}]'"
+    )

@@ -24,7 +24,6 @@ ROUNDING = 2e-6  # The energy's relative uncertainty in float32. A smaller rise 
 class Solution:
     image: Plane
     sums: list[Sums]  # One for each iteration.
-    seconds: list[float]  # Since the start, after each iteration.
     converged: bool  # False if `max_iter` came before `tol`. With tol = 0 there is nothing to miss.
 
 
@@ -38,9 +37,13 @@ def minimise(
     problem: Problem,
     backend: str,
     counted: Window = EVERYWHERE,
-    watch: Callable[[Sums, Plane], None] | None = None,
+    watch: Callable[[Sums, float, Plane], None] | None = None,
+    stepwise: bool = False,
 ) -> Solution:
-    """Iterate until ‖u − u_prev‖/‖u_prev‖ < tol. `watch` sees every iteration's sums and image.
+    """Iterate until ‖u − u_prev‖/‖u_prev‖ < tol.
+
+    `watch` gets each iteration's sums, the seconds so far, and the image: that iteration's if `stepwise`, and
+    otherwise the one at the end of its pass.
 
     Descent is proved for the fast solver without inertia only. Should the energy rise with it, that pass is
     dropped, by replaying the ones before it, and the run goes on without inertia.
@@ -51,10 +54,9 @@ def minimise(
     inertia = problem.inertia if fast else 0.0
     period = PASS if fast else 1
     history: list[Sums] = []
-    seconds: list[float] = []
     converged = False
     while not converged and len(history) < problem.max_iter:
-        count = 1 if watch else min(period - len(history) % period, problem.max_iter - len(history))
+        count = 1 if stepwise else min(period - len(history) % period, problem.max_iter - len(history))
         steps = state.advance(count, inertia)
         kept = _descending(history, steps) if inertia else count
         if kept < count:
@@ -66,13 +68,12 @@ def minimise(
             if not math.isfinite(sums.energy):
                 raise HalmError("The numbers overflowed. Lower --a, --b or --alpha, or check --data-range.")
             history.append(sums)
-            seconds.append(time.perf_counter() - began)
             if watch:
-                watch(sums, state.image)
+                watch(sums, time.perf_counter() - began, state.image)
         # The first u-update returns f, so a change of 0 there means nothing.
         due = len(history) > 1 and (len(history) % period == 0 or len(history) == problem.max_iter)
         converged = due and history[-1].rel_change < problem.tol
-    return Solution(state.image, history, seconds, converged or problem.tol == 0)
+    return Solution(state.image, history, converged or problem.tol == 0)
 
 
 def _descending(history: list[Sums], steps: list[Sums]) -> int:

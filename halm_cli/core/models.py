@@ -6,6 +6,7 @@ To add one, add its class to `MODELS` here and its case to `curvature_model` in 
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -15,6 +16,8 @@ from .operators import Plane
 @dataclass(frozen=True)
 class Model(ABC):
     """The price φ(κ) of a unit length of level line with curvature κ."""
+
+    ROOT: ClassVar[int] = 1  # φ grows as this root of a and b together.
 
     a: float
     b: float
@@ -54,6 +57,8 @@ class Elastica(Model):
 
 class RotationVariation(Model):
     """φ = √(a + bκ²). It has a corner at κ = 0 when a = 0; the slope there is taken as 0."""
+
+    ROOT = 2
 
     def weight(self, kappa: Plane) -> Plane:
         return np.sqrt(self.a + self.b * kappa**2)

@@ -1,7 +1,7 @@
 """What to minimise, and how."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from .models import MODELS, Model
@@ -42,6 +42,15 @@ class Problem:
     def inertia(self) -> float:
         """The fast solver's β: 0.7 at α = 4, and 1 − β ∝ √s as for the heavy ball on a quadratic."""
         return max(0.0, 1 - math.sqrt(2 * self.sweep_step))
+
+    def times(self, factor: float) -> "Problem":
+        """The problem with φ multiplied by `factor`."""
+        power = factor**self.phi.ROOT
+        return replace(self, a=self.a * power, b=self.b * power)
+
+    def rescaled(self, factor: float) -> "Problem":
+        """The problem whose iterates for factor·f are `factor` times this one's for f."""
+        return replace(self.times(factor), tau=self.tau if self.tau == "auto" else self.tau / factor**2)
 
     def step(self, largest_q: float) -> float:
         """The step for n. `auto` is 1/L_n, which the paper's theorem needs, with ‖∇‖² ≤ 8."""

@@ -46,7 +46,9 @@ class NumpyState:
 
     def __init__(self, f: Plane, problem: Problem, counted: Window = EVERYWHERE) -> None:
         self.problem, self.counted = problem, counted
-        self.f = self.image = self.previous = np.asarray(f, np.float64)
+        self.f: Plane = np.asarray(f, np.float64)
+        self.image: Plane = self.f
+        self.previous: Plane = self.f
         slope = gradient(self.f, problem.periodic)
         self.magnitude: Plane = np.hypot(slope[0], slope[1])
         self.normal = updates.unit(slope)

@@ -28,9 +28,7 @@ def normal_gradient(slope: Field, normal: Field, magnitude: Plane, problem: Prob
     return problem.alpha * magnitude * (magnitude * normal - slope) - gradient(bending, problem.periodic)
 
 
-def update_normal(
-    slope: Field, normal: Field, magnitude: Plane, step: float | Plane, problem: Problem
-) -> Field:
+def update_normal(slope: Field, normal: Field, magnitude: Plane, step: float | Plane, problem: Problem) -> Field:
     """Take a projected gradient step in n: n = unit(n − τ ∇ₙE)."""
     return unit(normal - step * normal_gradient(slope, normal, magnitude, problem))
 

@@ -88,11 +88,7 @@ class Writer(Output):
     def _encode(self, frames: Iterator[np.ndarray], stream: BinaryIO) -> None:
         (pixels,) = frames
         source, table, bits = self._picture, b"", 8
-        if (
-            isinstance(source, Reader)
-            and source.palette
-            and (fit := source.palette.indices(pixels)) is not None
-        ):
+        if isinstance(source, Reader) and source.palette and (fit := source.palette.indices(pixels)) is not None:
             pixels, table, bits = fit, _colour_table(source.palette), source.bits
         elif pixels.ndim == 2:
             table = _colour_table(Palette.of_grays(8))
@@ -112,14 +108,10 @@ class Writer(Output):
         x, y = metric_from_dpi(self._metadata.dpi or (0, 0))
         coding = _BIT_FIELDS if alpha else _PLAIN
         headers = struct.pack("<2sI4xI", b"BM", start + length + len(icc), start)
-        headers += struct.pack(
-            "<IiiHHIIiiI4x", size, width, height, 1, bits, coding, length, x, y, len(table) // 4
-        )
+        headers += struct.pack("<IiiHHIIiiI4x", size, width, height, 1, bits, coding, length, x, y, len(table) // 4)
         if size == _V5:
             space, profile = (_EMBEDDED_PROFILE, start + length - _FILE) if icc else (_SRGB, 0)
-            headers += struct.pack(
-                "<4I4s48xIII4x", *_BGRA_MASKS, space, _PERCEPTUAL_INTENT, profile, len(icc)
-            )
+            headers += struct.pack("<4I4s48xIII4x", *_BGRA_MASKS, space, _PERCEPTUAL_INTENT, profile, len(icc))
         return headers + table
 
 

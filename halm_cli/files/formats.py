@@ -68,8 +68,6 @@ def plan_output(
     writer = import_module(f"{__package__}.{format}").Writer
     if quality is not None and not writer.can.quality:
         raise SettingError(f"--quality is for JPEG and WebP, and has no effect on {writer.can.label}.")
-    if quality is not None and not 1 <= quality <= 100:
-        raise SettingError(f"--quality must be from 1 to 100, not {quality}.")
     if dtype is not None and not re.fullmatch(r"u?int(8|16|32|64)|float(16|32|64)", dtype):
         raise SettingError(f"--dtype must be a type such as uint8, uint16 or float32, not {dtype!r}.")
     return writer(picture, path, None if dtype is None else np.dtype(dtype), quality)
@@ -81,9 +79,7 @@ def _identify(start: bytes, name: str) -> str:
     for format, signature in _SIGNATURES.items():
         if re.match(signature, start):
             return format
-    raise FileError(
-        f"{name} is not an image in a known format: PNG, TIFF, JPEG, WebP, BMP, PNM, GIF or .npy."
-    )
+    raise FileError(f"{name} is not an image in a known format: PNG, TIFF, JPEG, WebP, BMP, PNM, GIF or .npy.")
 
 
 def _format_of(path: str) -> str:
@@ -95,8 +91,7 @@ def _format_of(path: str) -> str:
             return format
     usual = ", ".join(suffixes[0] for suffixes in FORMATS.values())
     raise FileError(
-        f"{display_name(path)} does not name a format that can be written. "
-        f"End it in one of {usual}, or pass --format."
+        f"{display_name(path)} does not name a format that can be written. End it in one of {usual}, or pass --format."
     )
 
 

@@ -63,9 +63,7 @@ class Reader(Picture):
                 f"{self.name} is a JPEG with {samples} × {bits} bits per pixel; only 8-bit gray, RGB and "
                 "CMYK are supported. Convert it to TIFF."
             )
-        self.frames = [
-            Frame((height, width, samples)[: 3 if samples > 1 else 2], np.dtype("u1"), samples == 3)
-        ]
+        self.frames = [Frame((height, width, samples)[: 3 if samples > 1 else 2], np.dtype("u1"), samples == 3)]
         self.colour_space = "CMYK" if samples == 4 else None
         self.lossy = True
         self.metadata = _metadata_of(self.segments)
@@ -75,8 +73,7 @@ class Reader(Picture):
         kinds = _appended_kinds(self.segments)
         if _MP_MULTI_FRAME in kinds:
             raise FileError(
-                f"{self.name} holds {len(kinds) + 1} views (MPO), which is not supported. "
-                "Save them as separate files."
+                f"{self.name} holds {len(kinds) + 1} views (MPO), which is not supported. Save them as separate files."
             )
         if kinds:
             self.notes.append(
@@ -100,9 +97,7 @@ class Writer(Output):
             return
         if len(exif.PREFIX + metadata.exif) > _MAX_SEGMENT:
             metadata.exif = exif.orientation_only(metadata.orientation)
-            self.notes.append(
-                f"{self._picture.name}: EXIF is too long for JPEG; only the orientation is kept."
-            )
+            self.notes.append(f"{self._picture.name}: EXIF is too long for JPEG; only the orientation is kept.")
         if len(_XMP + metadata.xmp) > _MAX_SEGMENT:
             metadata.xmp = b""
         if len(metadata.comment) > _MAX_SEGMENT:
@@ -158,9 +153,7 @@ def _metadata_of(segments: list[Segment]) -> Metadata:
             metadata.comment += b"\n" * bool(metadata.comment) + data.rstrip(b"\0")
         elif segment.marker == _APP13:
             metadata.native.append("IPTC")
-    metadata.icc = b"".join(
-        part[2:] for part in sorted(profile)
-    )  # Each starts with its number and the count.
+    metadata.icc = b"".join(part[2:] for part in sorted(profile))  # Each starts with its number and the count.
     return metadata
 
 

@@ -48,11 +48,9 @@ class Output(ABC):
         self._path = Path(path)
         self._quality = quality
         self._converted = dtype is not None
-        self._frames = [
-            frame if dtype is None else replace(frame, dtype=dtype, white=None) for frame in picture.frames
-        ]
+        self._frames = [frame if dtype is None else replace(frame, dtype=dtype, white=None) for frame in picture.frames]
         self._same_format = picture.format == self.format
-        self._stretches = not (self._same_format or self.can.any_white)
+        self.stretches = not (self._same_format or self.can.any_white)
         if not self.can.any_array:
             self._check_holds(self._frames[0])
         self._metadata = replace(picture.metadata)
@@ -92,9 +90,7 @@ class Output(ABC):
         if frame.dtype.name not in self.can.dtypes:
             kind = f"{8 * frame.dtype.itemsize}-bit" if frame.dtype.kind == "u" else frame.dtype.name
             verb = "is to be written with" if self._converted else "holds"
-            raise self._refusal(
-                f"{verb} {kind} samples", f"{png_or_tiff}, or pass --dtype {self.can.dtypes[-1]}"
-            )
+            raise self._refusal(f"{verb} {kind} samples", f"{png_or_tiff}, or pass --dtype {self.can.dtypes[-1]}")
         if max(frame.shape[:2]) > self.can.max_side:
             raise self._refusal(f"is over {self.can.max_side} pixels wide or high", png_or_tiff)
 
@@ -107,7 +103,7 @@ class Output(ABC):
         if self._turns and metadata.orientation != 1:
             self.notes.append(f"{name}: {label} has no orientation tag, so the pixels are turned upright.")
         frame = self._frames[0]
-        if self._stretches and frame.white:
+        if self.stretches and frame.white:
             top = np.iinfo(frame.dtype).max
             self.notes.append(f"{name}: values on 0–{frame.white} are stretched to 0–{top} for {label}.")
 
@@ -127,7 +123,7 @@ class Output(ABC):
     def _adapt(self, pixels: np.ndarray | None, frame: Frame) -> np.ndarray:
         if pixels is None or (pixels.shape, pixels.dtype) != (frame.shape, frame.dtype):
             raise ValueError(f"expected a frame of shape {frame.shape} and type {frame.dtype}")
-        if self._stretches and frame.white:
+        if self.stretches and frame.white:
             pixels = _stretch(pixels, frame.white)
         if not self.can.any_array and pixels.shape[2:] == (1,):
             pixels = pixels[..., 0]

@@ -99,9 +99,7 @@ def test_what_is_not_an_image_is_named_with_the_cause(tmp_path, monkeypatch, nam
 
 @pytest.mark.parametrize("suffix", ["gif", "png", "webp"])
 def test_animation_is_refused(tmp_path, suffix):
-    source = saved(
-        tmp_path / f"in.{suffix}", smooth(), save_all=True, append_images=[Image.fromarray(~smooth())]
-    )
+    source = saved(tmp_path / f"in.{suffix}", smooth(), save_all=True, append_images=[Image.fromarray(~smooth())])
     with pytest.raises(FileError, match="animated"):
         frames_of(source)
 

@@ -22,17 +22,13 @@ from tests.files.support import (
 @pytest.mark.parametrize(("quality", "expected"), [(None, 95), (60, 60)])
 def test_quality_is_95_unless_given_and_chroma_is_not_subsampled(tmp_path, quality, expected):
     result = loaded(rewritten(saved(tmp_path / "in.jpg", smooth(), quality=30), quality=quality))
-    assert (
-        result.quantization == loaded(saved(tmp_path / "like.jpg", smooth(), quality=expected)).quantization
-    )
+    assert result.quantization == loaded(saved(tmp_path / "like.jpg", smooth(), quality=expected)).quantization
     assert JpegImagePlugin.get_sampling(result) == 0
 
 
 def test_metadata_segments_are_copied_byte_for_byte(tmp_path):
     extra = b"\xff\xed\0\x06IPTC" + b"\xff\xe5\0\x06mine"
-    source = saved(
-        tmp_path / "in.jpg", smooth(), dpi=(300, 200), icc_profile=profile(), comment="hi", extra=extra
-    )
+    source = saved(tmp_path / "in.jpg", smooth(), dpi=(300, 200), icc_profile=profile(), comment="hi", extra=extra)
     assert loaded(rewritten(source)).applist == loaded(source).applist
 
 

@@ -135,9 +135,7 @@ def test_orientation_is_found_in_imagemagicks_text_form(tmp_path):
     exif = Image.Exif()
     exif[274] = 6
     info = PngImagePlugin.PngInfo()
-    info.add_text(
-        "Raw profile type exif", f"\nexif\n  {len(exif.tobytes())}\n{exif.tobytes().hex()}\n", zip=True
-    )
+    info.add_text("Raw profile type exif", f"\nexif\n  {len(exif.tobytes())}\n{exif.tobytes().hex()}\n", zip=True)
     assert loaded(rewritten(saved(tmp_path / "in.png", noise((2, 3)), pnginfo=info), "out.bmp")).size == (
         2,
         3,

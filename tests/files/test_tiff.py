@@ -40,9 +40,7 @@ def form_of(path):
         )
 
 
-@pytest.mark.parametrize(
-    "dtype", ["uint8", "int8", "uint16", "int16", "uint32", "float16", "float32", "float64"]
-)
+@pytest.mark.parametrize("dtype", ["uint8", "int8", "uint16", "int16", "uint32", "float16", "float32", "float64"])
 @pytest.mark.parametrize(
     "options",
     [
@@ -167,9 +165,7 @@ def test_lab_chroma_does_not_wrap_at_neutral(source):
 
 
 def test_unknown_tags_are_copied(source):
-    tifffile.imwrite(
-        source, noise((4, 5)), extratags=[(33550, "d", 3, (0.5, 0.25, 0)), (65000, "s", 0, "mine")]
-    )
+    tifffile.imwrite(source, noise((4, 5)), extratags=[(33550, "d", 3, (0.5, 0.25, 0)), (65000, "s", 0, "mine")])
     with tifffile.TiffFile(rewritten(source)) as file:
         assert file.pages[0].tags[33550].value == (0.5, 0.25, 0)
         assert file.pages[0].tags[65000].value == "mine"

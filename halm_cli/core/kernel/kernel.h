@@ -2,6 +2,7 @@
 #ifndef HALM_KERNEL_H
 #define HALM_KERNEL_H
 #include <stddef.h>
+#include <stdint.h>
 
 /* The solver's work array is [rows][planes][MARGIN + columns rounded up to MARGIN], and MARGIN floats more.
  * Places -1 and `columns` of a row hold what lies beyond the border, so the loops have no special ends.
@@ -22,12 +23,26 @@ typedef struct { int model; float a, b, alpha; } Energy;
 typedef struct { float inverse_tau, lipschitz, sweep, inertia; } Steps;
 typedef struct { double curvature, fidelity, penalty, change, size, largest_q; } Sums;
 
+/* As in groups.py. MOST_OFFSETS is 2^INDEX_BITS. */
+enum { BLOCK = 8, STRIDE = 4, GROUP = 16, MOST_OFFSETS = 1024 };
+#define OUTSIDE 1e15f
+
+typedef struct { ptrdiff_t rows, columns; } Size;
+typedef struct {
+    Size size;
+    const float *noisy, *pilot, *variance, *window;
+    const int32_t *groups;
+    int whole_groups;
+} Shrinkage;
+
 typedef struct {
     const char *name;
     float (*start)(const Grid *, Energy);
     void (*fast_iterations)(const Grid *, Energy, Steps, int current, int count, Sums *);
     void (*relax)(const Grid *, float alpha, int current, int sweeps);
     void (*finish_iteration)(const Grid *, Energy, float inverse_tau, int current, Sums *);
+    int (*match)(Size, const float *guide, const int32_t *offsets, const float *handicaps, int count, int32_t *);
+    int (*shrink)(const Shrinkage *, float *result);
 } Routines;
 
 extern const Routines baseline_routines, avx2_routines, avx512_routines;

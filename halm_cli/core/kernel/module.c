@@ -17,9 +17,9 @@
 static const Routines *supported[3], *routines;
 static int supported_count;
 
-static int require(int holds, const char *otherwise) {
-    if (!holds) PyErr_SetString(PyExc_ValueError, otherwise);
-    return holds;
+static int require(int condition, const char *otherwise) {
+    if (!condition) PyErr_SetString(PyExc_ValueError, otherwise);
+    return condition;
 }
 
 typedef struct { Grid grid; Py_buffer memory; } HeldGrid;
@@ -121,6 +121,63 @@ static PyObject *finish_iteration(PyObject *self, PyObject *args) {
     return sums_tuple(sums);
 }
 
+static int holds(Py_buffer array, ptrdiff_t count) { return array.len == 4 * count; }
+
+/* How many groups a plane has, or -1 if it cannot be cut into cells. */
+static ptrdiff_t group_count(Size s) {
+    int fits = s.rows >= 2 * BLOCK && s.columns >= 2 * BLOCK && s.rows % STRIDE == 0 && s.columns % STRIDE == 0 &&
+               s.rows <= INT32_MAX / 2 / s.columns;
+    return fits ? (s.rows / STRIDE - 1) * (s.columns / STRIDE - 1) : -1;
+}
+
+/* Release the arrays, and raise what went wrong, if anything. */
+static PyObject *conclude(Py_buffer *arrays, int count, int fits, int done) {
+    for (int k = 0; k < count; k++) PyBuffer_Release(arrays + k);
+    if (!require(fits, "the arrays do not fit the plane")) return NULL;
+    if (!done) return PyErr_NoMemory();
+    Py_RETURN_NONE;
+}
+
+static PyObject *match(PyObject *self, PyObject *args) {
+    enum { GUIDE, OFFSETS, HANDICAPS, GROUPS, ARRAYS };
+    Py_buffer a[ARRAYS];
+    Size s;
+    if (!PyArg_ParseTuple(args, "nny*y*y*w*", &s.rows, &s.columns, a + GUIDE, a + OFFSETS, a + HANDICAPS, a + GROUPS))
+        return NULL;
+    ptrdiff_t count = a[HANDICAPS].len / 4;
+    int done = 0, fits = holds(a[GROUPS], group_count(s) * GROUP) && holds(a[GUIDE], s.rows * s.columns) &&
+                         holds(a[OFFSETS], 2 * count) && GROUP <= count && count <= MOST_OFFSETS;
+    if (fits) {
+        COMPUTE(done = routines->match(s, a[GUIDE].buf, a[OFFSETS].buf, a[HANDICAPS].buf, count, a[GROUPS].buf))
+    }
+    return conclude(a, ARRAYS, fits, done);
+}
+
+/* An empty pilot stands for none. */
+static PyObject *shrink(PyObject *self, PyObject *args) {
+    enum { NOISY, PILOT, GROUPS, VARIANCE, WINDOW, RESULT, ARRAYS };
+    Py_buffer a[ARRAYS];
+    Size s;
+    int whole_groups;
+    if (!PyArg_ParseTuple(args, "nny*y*y*py*y*w*", &s.rows, &s.columns, a + NOISY, a + PILOT, a + GROUPS,
+                          &whole_groups, a + VARIANCE, a + WINDOW, a + RESULT))
+        return NULL;
+    Shrinkage job = {s, a[NOISY].buf, a[PILOT].len ? a[PILOT].buf : NULL, a[VARIANCE].buf,
+                     a[WINDOW].buf, a[GROUPS].buf, whole_groups};
+    ptrdiff_t count = group_count(s), pixels = s.rows * s.columns;
+    int done = 0, fits = holds(a[GROUPS], count * GROUP) && holds(a[NOISY], pixels) &&
+                         (!job.pilot || holds(a[PILOT], pixels)) && holds(a[RESULT], pixels) &&
+                         holds(a[VARIANCE], BLOCK * BLOCK) && holds(a[WINDOW], BLOCK);
+    if (fits) {
+        uint32_t last_corner = pixels - (BLOCK - 1) * s.columns - BLOCK;
+        for (ptrdiff_t k = 0; k < count * GROUP; k++) fits &= (uint32_t)job.groups[k] <= last_corner;
+    }
+    if (fits) {
+        COMPUTE(done = routines->shrink(&job, a[RESULT].buf))
+    }
+    return conclude(a, ARRAYS, fits, done);
+}
+
 static PyObject *instruction_sets(PyObject *self, PyObject *unused) {
     PyObject *names = PyTuple_New(supported_count);
     for (int k = 0; names && k < supported_count; k++) {
@@ -148,6 +205,8 @@ static PyMethodDef methods[] = {
     {"fast_iterations", fast_iterations, METH_VARARGS, "Run the fast solver. Returns each iteration's sums."},
     {"relax", relax, METH_VARARGS, "Solve for u by Chebyshev sweeps."},
     {"finish_iteration", finish_iteration, METH_VARARGS, "Update n and q. Returns the sums and the largest q."},
+    {"match", match, METH_VARARGS, "Group similar blocks."},
+    {"shrink", shrink, METH_VARARGS, "Filter groups of blocks."},
     {"instruction_sets", instruction_sets, METH_NOARGS, "The instruction sets that run here, best first."},
     {"use", use, METH_VARARGS, "Switch to another instruction set, for tests and benchmarks."},
     {NULL, NULL, 0, NULL},

@@ -4,4 +4,8 @@
 
 #include "solver.h"
 
-const Routines ROUTINES = {NAME, start, fast_iterations, relax, finish_iteration};
+#include "match.h"
+#include "transforms.h"
+#include "shrink.h"
+
+const Routines ROUTINES = {NAME, start, fast_iterations, relax, finish_iteration, match, shrink};

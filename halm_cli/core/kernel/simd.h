@@ -1,9 +1,11 @@
 /* A vector of LANES floats, and the few operations that C's operators do not give. */
 #include <math.h>
 #include <stdint.h>
+#include <stdlib.h>
 #include <string.h>
 
 #define INLINE static inline __attribute__((always_inline))
+#define UNROLL _Pragma("GCC unroll 16")
 
 typedef float vec __attribute__((vector_size(4 * LANES)));
 typedef int32_t ivec __attribute__((vector_size(4 * LANES)));
@@ -17,15 +19,19 @@ INLINE vec choose(ivec mask, vec yes, vec no) { return (vec)((mask & (ivec)yes) 
 #if LANES == 16
 INLINE vec root(vec x) { return _mm512_sqrt_ps(x); }
 INLINE vec larger(vec x, vec y) { return _mm512_max_ps(x, y); }
+INLINE vec smaller(vec x, vec y) { return _mm512_min_ps(x, y); }
 #elif LANES == 8
 INLINE vec root(vec x) { return _mm256_sqrt_ps(x); }
 INLINE vec larger(vec x, vec y) { return _mm256_max_ps(x, y); }
+INLINE vec smaller(vec x, vec y) { return _mm256_min_ps(x, y); }
 #elif defined(__x86_64__)
 INLINE vec root(vec x) { return _mm_sqrt_ps(x); }
 INLINE vec larger(vec x, vec y) { return _mm_max_ps(x, y); }
+INLINE vec smaller(vec x, vec y) { return _mm_min_ps(x, y); }
 #else
 INLINE vec root(vec x) { return (vec){sqrtf(x[0]), sqrtf(x[1]), sqrtf(x[2]), sqrtf(x[3])}; }
 INLINE vec larger(vec x, vec y) { return choose(x > y, x, y); }
+INLINE vec smaller(vec x, vec y) { return choose(x < y, x, y); }
 #endif
 
 INLINE float total(vec x) {

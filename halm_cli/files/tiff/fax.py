@@ -16,9 +16,7 @@ def decode(stream: BinaryIO, directory: Directory) -> np.ndarray:
     page = Directory(directory.order, (tag for tag in directory.tags if tag.code in tags.STORAGE))
     page.put(tags.PHOTOMETRIC, SHORT, [tags.MIN_IS_BLACK])
     is_tiled = page.find(tags.TILE_OFFSETS) is not None
-    offsets, lengths = (
-        (tags.TILE_OFFSETS, tags.TILE_BYTES) if is_tiled else (tags.STRIP_OFFSETS, tags.STRIP_BYTES)
-    )
+    offsets, lengths = (tags.TILE_OFFSETS, tags.TILE_BYTES) if is_tiled else (tags.STRIP_OFFSETS, tags.STRIP_BYTES)
     file = io.BytesIO()
     file.write(bytes(8))
     moved = []

@@ -43,9 +43,7 @@ def metadata_of(directory: Directory) -> Metadata:
 
 def directory_for(metadata: Metadata) -> Directory:
     """The tags for a picture from another format, in its EXIF's byte order, which maker notes rely on."""
-    directory = exif.parse(metadata.exif).without(
-        {*tags.STORAGE, *tags.YCBCR_CODING, *tags.VALUE_BOUND, SUB_IFDS}
-    )
+    directory = exif.parse(metadata.exif).without({*tags.STORAGE, *tags.YCBCR_CODING, *tags.VALUE_BOUND, SUB_IFDS})
     if metadata.dpi:
         exif.put_dpi(directory, metadata.dpi)
     if metadata.orientation != 1:

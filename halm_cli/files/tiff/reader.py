@@ -51,9 +51,7 @@ class Reader(Picture):
         self._check_size(first.integer(tags.HEIGHT, 0), first.integer(tags.WIDTH, 0))
         self._stream.seek(0)
         # These options stop tifffile from opening other files that this one names.
-        self._file = TiffFile(
-            self._stream, name="picture", _multifile=False, is_mmstack=False, is_ndtiff=False
-        )
+        self._file = TiffFile(self._stream, name="picture", _multifile=False, is_mmstack=False, is_ndtiff=False)
         stacks = stacks_of(self._file)
         self.pages = self._pages(stacks)
         self._shown = [page for page in self.pages if not page.is_mask]
@@ -101,9 +99,7 @@ class Reader(Picture):
 
     def _pages(self, stacks: list[Stack]) -> list[Page]:
         places = {
-            offset: (number, place)
-            for number, stack in enumerate(stacks)
-            for place, offset in enumerate(stack.offsets)
+            offset: (number, place) for number, stack in enumerate(stacks) for place, offset in enumerate(stack.offsets)
         }
         # Where the OME axes are unknown, as in one file of a set, any two pages may be different channels.
         unknown_axes = self._file.is_ome and not any(stack.kind == "ome" for stack in stacks)
@@ -144,9 +140,7 @@ class Reader(Picture):
         is_fax = page.compression in _FAX_COMPRESSIONS and page.bitspersample == page.samplesperpixel == 1
         if page.compression not in TIFF.DECOMPRESSORS and not is_fax:
             name = getattr(page.compression, "name", page.compression)
-            raise FileError(
-                f"{self.name} uses compression {name}, which cannot be decoded. Save it with LZW."
-            )
+            raise FileError(f"{self.name} uses compression {name}, which cannot be decoded. Save it with LZW.")
         if page.imagelength * page.imagewidth * page.samplesperpixel > 5 * self._max_pixels:
             raise FileError(
                 f"{self.name} claims {page.samplesperpixel} samples for each of {page.imagewidth}×"
@@ -156,9 +150,7 @@ class Reader(Picture):
     def _check_data(self, page: TiffPage, planes: int) -> None:
         """tifffile would fill in what is missing."""
         spans = list(zip(page.dataoffsets, page.databytecounts, strict=False))
-        if len(spans) < math.prod(page.chunked) or any(
-            start + length > self._size for start, length in spans
-        ):
+        if len(spans) < math.prod(page.chunked) or any(start + length > self._size for start, length in spans):
             raise EOFError
         if planes > 1 and spans[0][0] + planes * page.nbytes > self._size:
             raise EOFError

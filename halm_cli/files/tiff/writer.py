@@ -41,23 +41,17 @@ class Writer(Output):
         if self._converted:
             self._check_conversion(source, convention)
         if convention == "OME" and descriptions.ome_names_other_files(self._first.raw(tags.DESCRIPTION)):
-            self.notes.append(
-                f"{source.name} is one of a set of OME files. Denoise them all, keeping their names."
-            )
+            self.notes.append(f"{source.name} is one of a set of OME files. Denoise them all, keeping their names.")
         compressions = {page.directory.integer(tags.COMPRESSION, tags.UNCOMPRESSED) for page in source.pages}
         for compression in sorted(compressions.difference(KEPT_COMPRESSIONS)):
             name = next((known.name for known in COMPRESSION if known == compression), "unknown")
             self.notes.append(f"{source.name}: {name} compression is replaced by Deflate, which is lossless.")
-        for vendor in sorted(
-            {tags.UNMOVABLE[tag.code] for tag in self._first.tags if tag.code in tags.UNMOVABLE}
-        ):
+        for vendor in sorted({tags.UNMOVABLE[tag.code] for tag in self._first.tags if tag.code in tags.UNMOVABLE}):
             self.notes.append(f"{source.name}: the {vendor} metadata cannot be copied, and is left out.")
 
     def _check_conversion(self, source: Reader, convention: str | None) -> None:
         dtype = self._frames[0].dtype.name
-        allowed = {"OME": tuple(descriptions.OME_TYPES), "ImageJ": descriptions.IMAGEJ_TYPES}.get(
-            convention or ""
-        )
+        allowed = {"OME": tuple(descriptions.OME_TYPES), "ImageJ": descriptions.IMAGEJ_TYPES}.get(convention or "")
         if allowed and dtype not in allowed:
             raise FileError(
                 f"{source.name} is an {convention} file, which cannot store {dtype}. "
@@ -159,9 +153,7 @@ class Writer(Output):
             dropped |= {tags.DESCRIPTION, tags.IMAGEJ_LENGTHS, tags.IMAGEJ_METADATA}
         directory = page.directory.without(dropped)
         directory.tags = [
-            tag._replace(value=self._description(tag.value, page, samples))
-            if tag.code == tags.DESCRIPTION
-            else tag
+            tag._replace(value=self._description(tag.value, page, samples)) if tag.code == tags.DESCRIPTION else tag
             for tag in directory.tags
         ]
         if changed and not page.samples.palette:

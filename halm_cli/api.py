@@ -1,0 +1,120 @@
+"""The Python function `denoise`."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .arrays import layout_of
+from .history import Record
+from .job import Job
+from .monitor import Monitor
+from .settings import Settings
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """What `denoise` returns. The iterations and energy are those of the elastica solve at full size."""
+
+    image: np.ndarray = field(repr=False)
+    """Of the input's shape and type."""
+    iterations: int
+    """The most that any plane took."""
+    converged: bool
+    """False if any plane reached `max_iter` before `tol`."""
+    energy: float
+    """The final energy, summed over planes."""
+    parameters: dict[str, Any]
+    """The settings used, given or chosen, and the noise measured."""
+    history: list[Record] = field(repr=False)
+    """One record for each plane and iteration."""
+
+
+def denoise(
+    image: ArrayLike,
+    *,
+    a: float | None = None,
+    b: float | None = None,
+    model: str | None = None,
+    alpha: float | None = None,
+    solver: str | None = None,
+    tau: float | Literal["auto"] | None = None,
+    tol: float | None = None,
+    max_iter: int | None = None,
+    boundary: str | None = None,
+    color: str | None = None,
+    noise: str | None = None,
+    sigma: float | None = None,
+    strength: float | None = None,
+    refine: bool | None = None,
+    backend: str | None = None,
+    threads: int | None = None,
+    data_range: float | None = None,
+    channel_axis: int | None = None,
+    callback: Callable[[Record], object] | None = None,
+) -> Result:
+    """Denoise an image f by minimising Euler's elastica energy, in the relaxed form of Liu et al.:
+
+        Σ φ(div n) q + ½‖u − f‖² + (α/2)‖∇u − q n‖²,    |n| = 1,  q ≥ 0,  f on the scale [0, 1].
+
+    Give `a` or `b`, and that model is solved as published. Give neither, and the noise is measured and all
+    settings follow from it. The function prints nothing and leaves `image` as it is.
+
+    Parameters
+    ----------
+    image
+        Integers or floats. Axes before the last two, `channel_axis` aside, make a stack of planes that share
+        one set of settings. NaN and infinite pixels stay as they are.
+    a, b
+        The price of a level line's length, and of its bending. More is smoother.
+    model
+        φ(κ): "elastica", a + bκ²; "trv", √(a + bκ²); or "tac", a + b√(κ² + 0.01).
+    alpha
+        α. Smoothing reaches about √α pixels.
+    solver, tau, tol, max_iter
+        "paper" or "fast"; the step τ for n, or "auto" for the proved one; and when to stop.
+    boundary
+        "periodic" or "neumann".
+    color
+        "separate" channels, or "joint" luminance and chrominance.
+    noise, sigma, strength
+        "gaussian", "speckle" or "poisson"; its level on the [0, 1] scale, if known; and a factor on that
+        level. More is smoother.
+    refine
+        Whether the texture pass follows the solve.
+    backend, threads
+        "native" or "numpy", and how many threads to use. The result does not depend on `threads`.
+    data_range
+        The value that counts as 1. By default integers go by their type, and floats are taken as they are if
+        they lie about [0, 1], and otherwise by their own range.
+    channel_axis
+        Three channels are RGB, and four on the last axis are RGBA. By default a 3-D image whose last axis has
+        length 3 or 4 has its channels there, and any other has none.
+    callback
+        Called with each iteration's `Record`. On a tiled picture the calls come when all tiles are done.
+
+    Raises
+    ------
+    HalmError
+        With a message that names the cause. For a bad setting or image it is also a `ValueError`.
+    """
+    settings = Settings(
+        a, b, model, alpha, solver, tau, tol, max_iter, boundary, color, noise, sigma, strength, refine,
+        backend, threads, data_range,
+    )  # fmt: skip
+    array = np.asarray(image)
+    layout = layout_of(array.shape, array.dtype, channel_axis)
+    places, source = list(np.ndindex(layout.stack)), layout.channels_last(array)
+    job = Job([layout.frame] * len(places), lambda index: source[places[index]], settings)
+    monitor = Monitor(iterated=callback)
+    if layout.stack:
+        result = np.empty(source.shape, layout.frame.dtype)
+        for index, place in enumerate(places):
+            result[place] = job.denoise(index, monitor, keep_history=True)
+    else:
+        result = job.denoise(0, monitor, keep_history=True)
+    result = np.ascontiguousarray(layout.restored(result), array.dtype)
+    tally = job.tally
+    return Result(result, tally.iterations, tally.converged, tally.energy, job.parameters, tally.history)

@@ -1,0 +1,1 @@
+"""Measure the noise, and choose the settings."""

@@ -1,0 +1,69 @@
+"""The automatic settings, from the noise. By the model's scaling law they are constants in units of the noise.
+
+`python -m benchmarks.constants` shows what each constant is worth, on every set of pictures.
+"""
+
+import math
+from dataclasses import fields, replace
+
+from ..core.models import MODELS
+from ..core.problem import Problem
+from ..plan import Stage
+from ..settings import Settings
+from .noise import Noise
+
+LENGTH, BENDING = 0.37, 0.15  # a and b of the `elastica` model.
+ALPHA = 4.0
+TAU = 0.1
+ITERATIONS = 12  # More lower the energy, but give no better picture.
+
+LEVELS = 3
+SMALLEST_LEVEL = 16  # Pixels a side.
+
+# Factors on the noise's variance.
+COARSE = 0.42  # At the coarse levels, whose result the finer ones smooth again.
+CHROMINANCE = 2.0  # Chrominance holds less detail than luminance.
+# Where a picture has hardly more fine detail than noise, what stands out is more likely noise too.
+QUIET, QUIET_ACTIVITY = (
+    4.5,
+    1.5,
+)  # The factor with no detail at all, and the activity at which half of it holds.
+# Without the texture pass.
+PLAIN_COARSE, PLAIN_WEIGHT, PLAIN_ITERATIONS = 0.2, 0.85, 20
+
+
+def level_count(shape: tuple[int, ...]) -> int:
+    return max(1, min(LEVELS, int(math.log2(min(shape) / SMALLEST_LEVEL)) + 1))
+
+
+def overridden(problem: Problem, settings: Settings) -> Problem:
+    """An explicit setting always wins."""
+    given = {field.name: getattr(settings, field.name) for field in fields(Problem)}
+    return replace(problem, **{name: value for name, value in given.items() if value is not None})
+
+
+def chosen_problem(weight: float, unit: float, settings: Settings) -> Problem:
+    a, b = MODELS[settings.model or "elastica"].coefficients(LENGTH * weight * unit, BENDING * weight * unit)
+    problem = Problem(a, b, alpha=ALPHA, boundary="neumann")
+    if settings.chosen_solver == "fast":
+        problem = replace(problem, solver="fast", tau=TAU / unit**2)
+        if settings.tol is None:
+            sweeps = (PLAIN_ITERATIONS if settings.refine is False else ITERATIONS) * math.sqrt(
+                max(1, (settings.alpha or ALPHA) / ALPHA)
+            )
+            problem = replace(problem, tol=0.0, max_iter=min(round(sweeps), problem.max_iter))
+    return overridden(problem, settings)
+
+
+def chosen_stage(noise: Noise, plane: int, level: int, refine: bool, settings: Settings) -> Stage | None:
+    """None where there is no noise to remove."""
+    chrominance = noise.mixing is not None and plane > 0
+    quiet = 1 / (1 + min(noise.activity(plane) / QUIET_ACTIVITY, 1e3) ** 4)
+    factor = settings.chosen_strength**2 * (1 + (QUIET - 1) * quiet)
+    factor *= ((COARSE if refine else PLAIN_COARSE) if level else 1) * (CHROMINANCE if chrominance else 1)
+    variance = noise.spectra[plane].at(level) * factor
+    unit = math.sqrt(variance[:3, :3].ravel()[1:].mean())  # The low frequencies are what elastica must beat.
+    if unit < 1e-9:
+        return None
+    problem = chosen_problem(1 if refine else PLAIN_WEIGHT, unit, settings)
+    return Stage(problem, unit, variance / unit**2 if refine else None, thorough=not chrominance)

@@ -1,0 +1,67 @@
+"""The command line: parse, call, print. NumPy loads only once a command has work to do."""
+
+import os
+import sys
+from contextlib import suppress
+from typing import NoReturn
+
+import click
+
+from .. import __version__
+from ..errors import HalmError, SettingError
+from ..signals import Interrupted, die_by, raise_on_signals
+from .batch import batch
+from .denoise import denoise
+from .tools import compare, noise, tune
+
+
+@click.group(
+    commands=[denoise, batch, compare, noise, tune],
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+@click.version_option(__version__, prog_name="halm")
+def halm() -> None:
+    """Denoise images with Euler's elastica model.
+
+    \b
+      halm denoise in.png out.png                      measure the noise and choose
+      halm denoise in.png out.png --a 0.01 --b 0.005   solve that model as published
+
+    Exit codes: 0 done, 1 a file failed, 2 wrong usage.
+    """
+
+
+def main() -> NoReturn:
+    # halm has its own threads. OpenBLAS's would only slow the start and spin beside them.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    raise_on_signals()
+    try:
+        sys.exit(_run())
+    except Interrupted as interruption:
+        die_by(interruption.signal)
+
+
+def _run() -> int:
+    try:
+        return halm.main(prog_name="halm", standalone_mode=False) or 0
+    except click.exceptions.NoArgsIsHelpError as error:
+        error.show()
+        return 2
+    except click.ClickException as error:
+        return _fail(" ".join(error.format_message().split()), error.exit_code)
+    except HalmError as error:
+        return _fail(str(error), 2 if isinstance(error, SettingError) else 1)
+    except MemoryError:
+        return _fail("There is not enough memory. --solver fast and fewer --threads need less.", 1)
+    except OSError as error:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # Or Python fails again as it flushes on exit.
+        return _fail(f"{error.filename or 'standard output'}: {error.strerror or error}.", 1)
+
+
+def _fail(message: str, code: int) -> int:
+    with suppress(OSError):
+        click.echo(f"Error: {message}", err=True)
+    return code

@@ -1,0 +1,44 @@
+"""`halm batch`."""
+
+from typing import Any
+
+import click
+
+from ..settings import FileOptions, Settings
+from .console import Console
+from .options import DEFAULTS_EXPLAINED, EVERYTHING, PATH, picked, shared
+
+
+@click.command(epilog=DEFAULTS_EXPLAINED)
+@click.argument("sources", metavar="IN...", type=PATH, nargs=-1, required=True)
+@click.option("--out-dir", type=PATH, required=True, help="Where the results go.")
+@click.option("--jobs", type=click.IntRange(min=1), metavar="N", help="Files to work on at once. [all cores]")
+@click.option("--scheduler", metavar="ADDRESS", help="Send the files to this Dask scheduler's workers.")
+@click.option("--skip-existing", is_flag=True, help="Leave out files whose output exists.")
+@click.option("--reference-dir", type=PATH, help="Clean pictures, named as the outputs; adds PSNR and SSIM.")
+@click.option("--summary", type=PATH, help="Write a row for each file to this CSV file.")
+@shared(*EVERYTHING)
+def batch(**options: Any) -> int:
+    """Denoise files and folders.
+
+    Folders are searched at every depth, and their tree is kept. Each file is treated as by `halm denoise`.
+    One that fails does not stop the rest, and the exit code is then 1.
+    """
+    settings, files, console = picked(Settings, options), picked(FileOptions, options), Console(options)
+
+    from ..reports.summary import describe_batch
+    from ..tasks.batch import Batch, BatchOptions
+
+    work = Batch(picked(BatchOptions, options), settings, files)
+    with console.progress(len(work.requests)) as advance:
+
+        def finished(report: dict[str, Any]) -> None:
+            console.remarks("Note", report.get("notes", ()))
+            console.remarks("Warning", report.get("warnings", ()))
+            console.remarks("Error", [report["error"]] if report["error"] else ())
+            if advance:
+                advance(1)
+
+        outcome = work.run(finished, lambda message: console.remarks("Note", [message]))
+    console.result(outcome, describe_batch(outcome))
+    return 1 if outcome["failed"] else 0

@@ -1,0 +1,96 @@
+"""The options that several commands share, each declared once."""
+
+from collections.abc import Callable
+from dataclasses import fields
+from typing import Any, TypeVar
+
+import click
+
+from ..limits import FORMATS, MAX_PIXELS
+from ..settings import CHOICES
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+Options = TypeVar("Options")
+
+DTYPES = ("uint8", "int8", "uint16", "int16", "uint32", "int32", "float16", "float32", "float64")
+PATH = click.Path(readable=False)  # For shell completion. The file layer makes the checks, in its own words.
+
+
+def _step(context: click.Context, parameter: click.Parameter, text: str | None) -> float | str | None:
+    try:
+        return text if text in (None, "auto") else float(str(text))
+    except ValueError:
+        raise click.BadParameter(f"{text!r} is neither a number nor 'auto'.") from None
+
+
+def _number(help: str, kind: type = float, **more: Any) -> dict[str, Any]:
+    return {"type": kind, "metavar": "X" if kind is float else "N", "help": help, **more}
+
+
+def _choice(name: str, help: str) -> dict[str, Any]:
+    return {"type": click.Choice(CHOICES[name]), "help": help}
+
+
+_DECLARED: dict[str, dict[str, Any]] = {
+    "--strength": _number("A factor on the noise level; more is smoother. [1]"),
+    "--sigma": _number("The noise's standard deviation on the 0 to 1 scale, if known. [measured]"),
+    "--noise": _choice("noise", "The kind of noise. [gaussian; chosen]"),
+    "--color": _choice("color", "Channel by channel, or luminance and chrominance. [separate; joint for RGB]"),
+    "--refine/--no-refine": {"default": None, "help": "Bring texture back after the solve. [off; on]"},
+    "--a": _number("The price of a level line's length; more is smoother. [0.01; chosen]"),
+    "--b": _number("The price of a level line's bending; more is rounder. [0.005; chosen]"),
+    "--model": _choice(
+        "model",
+        "The price at curvature k: elastica is a + b*k^2; trv is sqrt(a + b*k^2), so with a and b under the "
+        "root, a = 0.015 weighs like 0.12 in elastica; tac is a + b*|k|, smoothed to a + b*sqrt(k^2 + 0.01). "
+        "[elastica]",
+    ),
+    "--alpha": _number("The penalty weight. Smoothing reaches about sqrt(alpha) pixels. [4]"),
+    "--solver": _choice("solver", "The published algorithm, or its local and faster form. [paper; fast]"),
+    "--tau": {
+        "metavar": "X|auto",
+        "callback": _step,
+        "help": "The step for the normals; auto is the step proved to descend. For the fast solver, the "
+        "largest step. [0.1, or 10 if fast; chosen]",
+    },
+    "--tol": _number("Stop when the relative change falls below this. [1e-5, or 3e-4 if fast; 0]"),
+    "--max-iter": _number("Stop after this many iterations. [500; chosen]", int),
+    "--boundary": _choice("boundary", "Whether opposite borders meet. [periodic; neumann]"),
+    "--backend": _choice("backend", "The compiled kernel, or plain NumPy. [native]"),
+    "--threads": _number("Threads for each picture; the result does not depend on it. [all cores]", int),
+    "--data-range": _number("The value that counts as 1, such as 4095 for 12-bit data. [by type]"),
+    "--channel-axis": _number("The axis of a .npy input that holds the channels. [the last, if 3 or 4 long]", int),
+    "--max-pixels": _number(f"Refuse a frame with more pixels than this. [{MAX_PIXELS}]", int, default=MAX_PIXELS),
+    "--format": {"type": click.Choice(list(FORMATS)), "help": "The output's format. [by its name]"},
+    "--dtype": {
+        "type": click.Choice(DTYPES),
+        "metavar": "TYPE",
+        "help": f"The output's type: {', '.join(DTYPES)}. [the input's]",
+    },
+    "--quality": _number("JPEG or WebP quality, 1 to 100. [95]", int),
+    "--overwrite": {"is_flag": True, "help": "Allow an output to replace its own input."},
+    "--json": {"is_flag": True, "help": "Print one JSON object instead of the summary."},
+    "--quiet": {"is_flag": True, "help": "Print no summary, progress, notes or warnings; errors only."},
+}
+
+READING = ("--data-range", "--channel-axis", "--max-pixels")
+WRITING = ("--format", "--dtype", "--quality", "--overwrite")
+PRINTING = ("--json", "--quiet")
+SOLVING = ("--solver", "--tau", "--tol", "--max-iter", "--boundary", "--backend", "--threads")
+EVERYTHING = tuple(_DECLARED)
+
+DEFAULTS_EXPLAINED = "Defaults stand in brackets. Of two, the first holds with --a or --b, the second without."
+
+
+def shared(*flags: str) -> Callable[[Command], Command]:
+    def decorate(command: Command) -> Command:
+        for flag in reversed(flags):
+            command = click.option(flag, **_DECLARED[flag])(command)
+        return command
+
+    return decorate
+
+
+def picked(kind: type[Options], given: dict[str, Any]) -> Options:
+    """A dataclass, from those of a command's options that it has fields for."""
+    return kind(**{field.name: given[field.name] for field in fields(kind) if field.name in given})  # type: ignore[arg-type]

@@ -1,0 +1,88 @@
+"""The commands for experiments: `halm compare`, `halm noise` and `halm tune`."""
+
+from typing import Any
+
+import click
+
+from ..settings import CHOICES, FileOptions, Settings, check_number
+from .console import Console
+from .options import PATH, PRINTING, READING, SOLVING, WRITING, picked, shared
+
+
+@click.command()
+@click.argument("reference", type=PATH)
+@click.argument("images", metavar="IMAGE...", type=PATH, nargs=-1, required=True)
+@shared(*READING, "--json")
+def compare(reference: str, images: tuple[str, ...], **options: Any) -> int:
+    """Print each image's PSNR and SSIM against a reference."""
+    data_range, files, console = (
+        picked(Settings, options).data_range,
+        picked(FileOptions, options),
+        Console(options),
+    )
+
+    from ..reports.summary import describe_comparison
+    from ..tasks.compare import compare_files
+
+    report = compare_files(reference, images, data_range, files)
+    errors = [image["error"] for image in report["images"] if image["error"]]
+    console.remarks("Note", report["notes"])
+    console.remarks("Error", errors)
+    if console.json or len(errors) < len(images):
+        console.result(report, describe_comparison(report))
+    return 1 if errors else 0
+
+
+@click.command()
+@click.argument("source", metavar="IN", type=PATH)
+@click.argument("target", metavar="OUT", type=PATH)
+@click.option("--noise", "kind", type=click.Choice(CHOICES["noise"]), default="gaussian", help="[gaussian]")
+@click.option("--sigma", type=float, metavar="X", required=True, help="The noise's level on the 0 to 1 scale.")
+@click.option("--seed", type=click.IntRange(min=0), metavar="N", default=0, help="[0]")
+@shared(*READING, *WRITING, "--quiet")
+def noise(source: str, target: str, kind: str, sigma: float, seed: int, **options: Any) -> None:
+    """Add noise to a picture, to make a test input.
+
+    \b
+    With n standard normal and s for --sigma, a value x becomes:
+      gaussian   x + s*n
+      speckle    x * (1 + s*n)
+      poisson    a count of photons, with deviation s at the mean brightness
+
+    Integer outputs are clipped. For noise that is not, write .npy or .tif with --dtype float32.
+    """
+    check_number("sigma", sigma, zero=True)
+    data_range, files = picked(Settings, options).data_range, picked(FileOptions, options)
+
+    from ..tasks.noise import add_noise_to_file
+
+    Console(options).remarks("Note", add_noise_to_file(source, target, kind, sigma, seed, data_range, files))
+
+
+@click.command()
+@click.argument("source", metavar="NOISY", type=PATH)
+@click.option("--reference", type=PATH, required=True, help="The clean picture.")
+@shared("--noise", "--color", "--refine/--no-refine", "--model", *SOLVING, *READING, *PRINTING)
+def tune(source: str, reference: str, **options: Any) -> None:
+    """Search for the a, b and alpha with the best PSNR.
+
+    The flags that give the best result go to standard output, and its PSNR to standard error. Other options
+    have the defaults that hold with --a or --b. --solver fast searches much sooner.
+
+    \b
+      halm denoise in.png out.png $(halm tune in.png --reference clean.png)
+    """
+    settings, files = picked(Settings, options | {"a": 1}), picked(FileOptions, options)
+    console = Console(options)
+
+    from ..reports.summary import describe_tuning
+    from ..tasks.tune import tune_file
+
+    with console.progress() as advance:
+        report = tune_file(source, reference, settings, files, advance)
+    console.remarks("Note", report["notes"])
+    if console.json:
+        console.result(report, "")
+    else:
+        click.echo(" ".join(report["flags"]))
+        console.remarks("Best", [describe_tuning(report)])

@@ -1,0 +1,144 @@
+"""A picture of the run: what went in, came out and was removed, close up too, and how the solve went."""
+
+import math
+import os
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..errors import SettingError, missing_extra
+from ..files.guards import display_name
+from ..history import Record
+
+Window = tuple[slice, slice]
+View = Callable[[Window], np.ndarray]  # Part of a frame, as channels on the [0, 1] scale.
+
+OVERVIEW = 900  # The most pixels a side that are drawn.
+CROP = 80
+MOST_CURVES = 12
+
+
+@dataclass(frozen=True)
+class Scene:
+    before: View
+    after: View
+    shape: tuple[int, ...]
+    rgb: bool
+    frame: int  # Which of how many.
+    frames: int
+    history: Sequence[Record]
+
+
+def drawer_for(name: str) -> Callable[[Path, Scene, dict[str, Any]], None]:
+    """Check, before any work, that the plot can be drawn."""
+    suffix = os.path.splitext(name)[1].lower()
+    if suffix not in (".png", ".pdf", ".svg"):
+        raise SettingError(f"--plot must end in .png, .pdf or .svg, and {name!r} does not.")
+    from importlib.util import find_spec
+
+    if find_spec("matplotlib") is None:
+        raise missing_extra("--plot", "Matplotlib", "plot")
+    return partial(_draw, suffix[1:])
+
+
+def _shown(channels: np.ndarray, rgb: bool) -> np.ndarray:
+    """Colour as it is, and any other channels as their mean."""
+    return np.moveaxis(channels[:3], 0, -1) if rgb else channels.mean(axis=0)
+
+
+def _busiest(overview: np.ndarray, step: int, shape: tuple[int, ...]) -> Window:
+    """The crop, of a few tried, in which the result varies most from pixel to pixel."""
+    gray = np.nan_to_num(overview if overview.ndim == 2 else overview.mean(axis=2))
+    rows, columns = (min(CROP, max(side // 3, min(side, 16))) for side in shape)
+
+    def activity(corner: tuple[int, int]) -> float:
+        top, left = corner[0] // step, corner[1] // step
+        part = gray[top : top + rows // step + 2, left : left + columns // step + 2]
+        return float(sum(np.abs(np.diff(part, axis=axis)).sum() for axis in (0, 1)))
+
+    tops, lefts = (np.linspace(0, room, 13, dtype=int) for room in (shape[0] - rows, shape[1] - columns))
+    top, left = max(((y, x) for y in tops for x in lefts), key=activity)
+    return slice(top, top + rows), slice(left, left + columns)
+
+
+def _draw_pictures(axes: Any, scene: Scene) -> None:
+    from matplotlib.patches import Rectangle
+
+    step = math.ceil(max(scene.shape) / OVERVIEW)
+    everything = slice(None, None, step), slice(None, None, step)
+    before, after = (_shown(view(everything), scene.rgb) for view in (scene.before, scene.after))
+    # The result's own contrast, so that 12-bit data and dim microscopy show.
+    visible, removed = after[np.isfinite(after)], (before - after)[np.isfinite(before - after)]
+    black, white = np.percentile(visible, [0.1, 99.9]) if visible.size else (0, 1)
+    black, white = (black, white) if white > black else (black - 0.5, black + 0.5)
+    reach = 3 * float(removed.std()) if removed.size and removed.std() > 0 else 1e-3
+    crop = _busiest(after, step, scene.shape)
+    close = [_shown(view(crop), scene.rgb) for view in (scene.before, scene.after)]
+
+    for row, (noisy, clean), titles in (
+        (axes[0], (before, after), ("Input", "Output", f"Removed, from −{reach:.2g} to {reach:.2g}")),
+        (axes[1], close, ("Input, close up", "Output, close up", "Removed, close up")),
+    ):
+        panels = [
+            (noisy - black) / (white - black),
+            (clean - black) / (white - black),
+            0.5 + (noisy - clean) / (2 * reach),
+        ]
+        for axis, panel, title in zip(row, panels, titles, strict=True):
+            smoothing = "nearest" if max(panel.shape) < 300 else "antialiased"
+            axis.imshow(np.nan_to_num(panel, nan=0.5).clip(0, 1), cmap="gray", vmin=0, vmax=1, interpolation=smoothing)
+            axis.set(title=title, xticks=[], yticks=[])
+    (top, bottom), (left, right) = ((span.start / step - 0.5, span.stop / step - 0.5) for span in crop)
+    for axis in axes[0]:
+        axis.add_patch(Rectangle((left, top), right - left, bottom - top, fill=False, color="orange"))
+
+
+def _draw_curves(axes: Any, history: Sequence[Record], tol: float) -> None:
+    from matplotlib.ticker import MaxNLocator
+
+    planes: dict[int, list[Record]] = {}
+    for record in history:
+        planes.setdefault(record.plane, []).append(record)
+    chosen = list(planes)[:: math.ceil(len(planes) / MOST_CURVES) or 1]
+    for plane in chosen:
+        records = planes[plane]
+        axes[0].plot([r.iteration for r in records], [r.energy for r in records], label=f"plane {plane}")
+        moving = [r for r in records[1:] if r.rel_change > 0]  # The first u-update changes nothing.
+        axes[1].plot([r.iteration for r in moving], [r.rel_change for r in moving])
+    if any(record.rel_change > 0 for record in history if record.iteration > 1):
+        axes[1].set_yscale("log")
+    if tol > 0:
+        axes[1].axhline(tol, color="gray", linestyle=":", label="--tol")
+        axes[1].legend()
+    if len(chosen) > 1:
+        axes[0].legend(fontsize="small", ncols=1 + len(chosen) // 7)
+    for axis, title in zip(axes, ("Energy", "Relative change"), strict=True):
+        axis.set(title=title, xlabel="iteration")
+        axis.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+        axis.grid(alpha=0.3)
+
+
+def _draw(format: str, path: Path, scene: Scene, report: dict[str, Any]) -> None:
+    import warnings
+
+    from matplotlib import rc_context
+    from matplotlib.figure import Figure
+
+    from .summary import describe
+
+    figure = Figure(figsize=(15, 8.4), layout="constrained")
+    axes = figure.subplots(2, 4)
+    _draw_pictures(axes[:, :3], scene)
+    _draw_curves(axes[:, 3], scene.history, report["parameters"]["tol"])
+    name = display_name(os.path.basename(report["input"]))
+    name += f", frame {scene.frame + 1} of {scene.frames}" * (scene.frames > 1)
+    lines = [": ".join(line.split(maxsplit=1)) for line in describe(report).splitlines()[1:]]
+    figure.suptitle("\n".join([name, "     ".join(lines[:2]), "     ".join(lines[2:][-3:])]).strip(), parse_math=False)
+    undated = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}.get(format)
+    with warnings.catch_warnings(), rc_context({"svg.hashsalt": "halm"}):
+        warnings.simplefilter("ignore")  # Such as a letter of the file's name that the font lacks.
+        figure.savefig(path, format=format, dpi=100, metadata=undated)

@@ -1,0 +1,18 @@
+"""JSON that every parser accepts."""
+
+import json
+import math
+from typing import Any
+
+
+def _finite(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_finite(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def dumps(value: Any) -> str:
+    """JSON has no infinity, so the PSNR of two equal pictures becomes null."""
+    return json.dumps(_finite(value), allow_nan=False)

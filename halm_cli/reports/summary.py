@@ -1,0 +1,86 @@
+"""Reports in words."""
+
+import math
+from typing import Any
+
+from ..files.guards import display_name
+from ..job import Job
+
+Report = dict[str, Any]
+
+
+def warnings_on(job: Job, name: str) -> list[str]:
+    tally, parameters, warnings = job.tally, job.parameters, []
+    paper = parameters["solver"] == "paper"
+    if job.backend == "numpy" and job.settings.backend is None:
+        warnings.append(
+            "halm runs on NumPy, many times slower, as its kernel is not compiled. "
+            "Install it again with GCC or Clang at hand."
+        )
+    if not tally.converged:
+        warnings.append(
+            f"{name}: stopped at the cap of {parameters['max_iter']} iterations, before the change fell below "
+            f"{parameters['tol']:g}. Raise --max-iter or --tol{', or pass --solver fast' * paper}."
+        )
+    if tally.rises and paper:
+        warnings.append(
+            f"{name}: the energy rose in {tally.rises} iterations, so the step is too long. "
+            "Lower --tau, or pass --tau auto."
+        )
+    return warnings
+
+
+def _noise_line(parameters: Report) -> str:
+    sigmas = parameters["channel_sigmas"]
+    each = f" ({', '.join(f'{sigma:.3g}' for sigma in sigmas)})" if len(sigmas) > 1 else ""
+    correlation = round(parameters["correlation"], 2) + 0  # Adding 0 drops the sign of −0.
+    return f"{parameters['noise']}, sigma {parameters['sigma']:.3g}{each}, correlation {correlation:.2f}"
+
+
+def _model_line(parameters: Report) -> str:
+    words = [f"{parameters['model']}", *(f"{name} {parameters[name]:.3g}" for name in ("a", "b", "alpha"))]
+    words += [parameters["boundary"], *["joint colour"] * (parameters["color"] == "joint")]
+    words += [parameters["noise"]] * ("sigma" not in parameters and parameters["noise"] != "gaussian")
+    words += [f"{parameters['levels']} levels"] * (parameters["levels"] > 1)
+    return ", ".join([*words, *["refined"] * parameters["refine"], *["linear light"] * parameters["linear_light"]])
+
+
+def describe(report: Report) -> str:
+    parameters, rows = report["parameters"], []
+    for channel in parameters.get("channels", [parameters]):
+        if "sigma" in channel:
+            rows.append(("noise", _noise_line(channel)))
+        rows.append(("chose" if channel["automatic"] else "model", _model_line(channel)))
+    ending = "" if report["converged"] else " (the cap)"
+    solved = f"{report['iterations']} iterations{ending}, energy {report['energy']:.2f}"
+    rows.append(("solver", f"{parameters['solver']} on {report['backend']}, {solved}"))
+    if report["psnr"] is not None:
+        rows.append(("PSNR", f"{report['input_psnr']:.2f} -> {report['psnr']:.2f} dB"))
+        rows.append(("SSIM", f"{report['input_ssim']:.4f} -> {report['ssim']:.4f}"))
+    head = f"{display_name(report['input'])} -> {display_name(report['output'])} in {report['seconds']:.2f} s"
+    return "\n".join([head, *(f"  {label:<7}{text}" for label, text in dict.fromkeys(rows))])
+
+
+def describe_batch(outcome: Report) -> str:
+    text = ", ".join(f"{outcome[status]} {status}" for status in ("done", "skipped", "failed"))
+    text += f" in {outcome['seconds']:.1f} s"
+    scored = [row for row in outcome["files"] if row.get("psnr") is not None]
+    if scored:
+        before, after = (math.fsum(row[key] for row in scored) / len(scored) for key in ("input_psnr", "psnr"))
+        text += f"; mean PSNR {before:.2f} -> {after:.2f} dB"
+    return text
+
+
+def describe_comparison(report: Report) -> str:
+    return "\n".join(
+        f"PSNR {row['psnr']:5.2f} dB  SSIM {row['ssim']:.4f}  {display_name(row['image'])}"
+        for row in report["images"]
+        if not row["error"]
+    )
+
+
+def describe_tuning(report: Report) -> str:
+    return (
+        f"PSNR {report['input_psnr']:.2f} -> {report['psnr']:.2f} dB, SSIM {report['ssim']:.4f}, of "
+        f"{report['trials']} trials. With no flags, halm reaches {report['automatic_psnr']:.2f} dB."
+    )

@@ -1,0 +1,132 @@
+"""What the user asked for, checked once. This module loads no NumPy, so `halm --help` stays quick."""
+
+import math
+import numbers
+from dataclasses import dataclass
+from typing import Literal
+
+from .errors import SettingError
+from .limits import MAX_PIXELS
+
+CHOICES = {
+    "model": ("elastica", "trv", "tac"),
+    "solver": ("paper", "fast"),
+    "boundary": ("periodic", "neumann"),
+    "color": ("separate", "joint"),
+    "noise": ("gaussian", "speckle", "poisson"),
+    "backend": ("numpy", "native"),
+}
+
+# The solvers square and multiply these in float32, which ends at 3e38.
+SMALLEST, LARGEST = 1e-12, 1e12
+
+
+def flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def check_number(name: str, value: object, *, zero: bool, extreme: bool = False) -> None:
+    """Refuse all but None and finite numbers above 0. `zero` admits 0, and `extreme` any magnitude."""
+    if value is None:
+        return
+    wanted = "a finite number, 0 or more" if zero else "a finite number above 0"
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise SettingError(f"{flag(name)} must be {wanted}, not {value!r}.")
+    number = float(value)
+    if not math.isfinite(number) or number < 0 or (number == 0 and not zero):
+        raise SettingError(f"{flag(name)} must be {wanted}, not {number:g}.")
+    if not extreme and not (0 if zero else SMALLEST) <= number <= LARGEST:
+        limit = f"at most {LARGEST:g}" if number > LARGEST else f"at least {SMALLEST:g}"
+        raise SettingError(f"{flag(name)} must be {limit}, not {number:g}.")
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The options of `denoise`. None leaves the choice to `halm`."""
+
+    a: float | None = None
+    b: float | None = None
+    model: str | None = None
+    alpha: float | None = None
+    solver: str | None = None
+    tau: float | Literal["auto"] | None = None
+    tol: float | None = None
+    max_iter: int | None = None
+    boundary: str | None = None
+    color: str | None = None
+    noise: str | None = None
+    sigma: float | None = None
+    strength: float | None = None
+    refine: bool | None = None
+    backend: str | None = None
+    threads: int | None = None
+    data_range: float | None = None
+
+    @property
+    def automatic(self) -> bool:
+        return self.a is None and self.b is None
+
+    @property
+    def chosen_solver(self) -> str:
+        return self.solver or ("fast" if self.automatic else "paper")
+
+    @property
+    def chosen_strength(self) -> float:
+        return 1.0 if self.strength is None else self.strength
+
+    def __post_init__(self) -> None:
+        self._check_each()
+        self._check_together()
+
+    def _check_each(self) -> None:
+        for name, choices in CHOICES.items():
+            if (value := getattr(self, name)) is not None and value not in choices:
+                raise SettingError(f"{flag(name)} must be one of {', '.join(choices)}, not {value!r}.")
+        for name in ("a", "b", "alpha", "tau", "tol", "sigma", "strength", "data_range"):
+            if (value := getattr(self, name)) is not None and (name, value) != ("tau", "auto"):
+                positive = name in ("alpha", "tau", "data_range")
+                check_number(name, value, zero=not positive, extreme=name == "data_range")
+                object.__setattr__(self, name, float(value))
+        for name in ("max_iter", "threads"):
+            if (value := getattr(self, name)) is not None:
+                if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < 1:
+                    raise SettingError(f"{flag(name)} must be a whole number, 1 or more, not {value!r}.")
+                object.__setattr__(self, name, int(value))
+        if self.refine not in (None, True, False):
+            raise SettingError(f"refine must be True, False or None, not {self.refine!r}.")
+
+    def _check_together(self) -> None:
+        for name in ("sigma", "strength"):
+            if getattr(self, name) is not None and not (self.automatic or self.refine):
+                raise SettingError(
+                    f"{flag(name)} has no effect with --a or --b, which set the smoothing themselves. "
+                    "Leave out one or the other, or add --refine."
+                )
+        fast = self.chosen_solver == "fast"
+        if self.tau == "auto" and fast:
+            raise SettingError(
+                "--tau auto has no effect on the fast solver, whose steps are always safe. "
+                "Leave it out, or pass --solver paper."
+            )
+        if self.model == "trv" and self.a == 0 and self.b != 0 and (fast or self.tau == "auto"):
+            raise SettingError(
+                "--model trv with --a 0 has a corner, so no step is safe. "
+                "Give --a above 0, or use --solver paper with a number for --tau."
+            )
+
+
+@dataclass(frozen=True)
+class FileOptions:
+    """How files are read and written."""
+
+    channel_axis: int | None = None
+    max_pixels: int = MAX_PIXELS
+    format: str | None = None
+    dtype: str | None = None
+    quality: int | None = None
+    overwrite: bool = False
+
+    def __post_init__(self) -> None:
+        check_number("max_pixels", self.max_pixels, zero=False, extreme=True)
+        if self.quality is not None and not 1 <= self.quality <= 100:
+            raise SettingError(f"--quality must be from 1 to 100, not {self.quality}.")

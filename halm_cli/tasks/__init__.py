@@ -1,0 +1,1 @@
+"""What the commands do, from file names to reports. Nothing here prints."""

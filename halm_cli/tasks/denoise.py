@@ -1,0 +1,144 @@
+"""One file in, one file out, with its metrics, log and plot. Whatever can be refused is refused first."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..canvas import converted
+from ..errors import HalmError
+from ..files import Output, Picture, atomic_output, open_picture, plan_output
+from ..job import Job
+from ..monitor import Monitor
+from ..reports import log, plot
+from ..reports.summary import warnings_on
+from ..scale import type_scale
+from ..settings import FileOptions, Settings
+from .paths import check_apart, open_companion, open_input
+from .scoring import Scaled, beside, check_comparable, score, truth_of
+
+
+@dataclass(frozen=True)
+class Request:
+    source: str
+    target: str
+    settings: Settings
+    files: FileOptions
+    reference: str | None = None
+    log: str | None = None
+    plot: str | None = None
+
+    @property
+    def dtype(self) -> np.dtype | None:
+        return np.dtype(self.files.dtype) if self.files.dtype else None
+
+
+def denoise_file(request: Request, advance: Callable[[float], None] | None = None) -> dict[str, Any]:
+    """Returns the report that --json prints."""
+    began, files = time.perf_counter(), request.files
+    inputs = {"IN": request.source, "--reference": request.reference}
+    check_apart(inputs, {"OUT": request.target, "--log": request.log, "--plot": request.plot}, files.overwrite)
+    write_log = log.writer_for(request.log) if request.log else None
+    draw = plot.drawer_for(request.plot) if request.plot else None
+
+    # The stack unwinds backwards: the inputs close, and then the picture is the last file to be put in place.
+    with ExitStack() as written, ExitStack() as opened:
+        picture = opened.enter_context(open_input(request.source, files))
+        output = plan_output(picture, request.target, format=files.format, dtype=files.dtype, quality=files.quality)
+        clean = opened.enter_context(open_companion(request.reference, files)) if request.reference else None
+        if clean:
+            check_comparable(clean, picture)
+        temporary, *extras = (
+            written.enter_context(atomic_output(path)) for path in (request.target, request.log, request.plot) if path
+        )
+        job = _job_for(picture, request.settings)
+        noisy = Scaled(picture, job.read, [job.plans[frame.channel].scale for frame in picture.frames])
+        truth = beside(noisy, clean) if clean else None
+        output.write(_denoised_frames(job, picture, request, truth, advance), temporary)
+        report = _report(request, job, picture, output, time.perf_counter() - began)
+
+        if truth or draw:
+            result = _reopened(temporary, output, noisy, request, opened)
+            if truth:
+                before, after = score(truth, noisy), score(truth, result)
+                report |= {
+                    "psnr": after.psnr,
+                    "ssim": after.ssim,
+                    "input_psnr": before.psnr,
+                    "input_ssim": before.ssim,
+                }
+            if draw:
+                draw(extras[-1], _scene(noisy, result, job), report)
+        if write_log:
+            write_log(extras[0], job.tally.history)
+    return report
+
+
+def _job_for(picture: Picture, settings: Settings) -> Job:
+    try:
+        return Job(picture.frames, picture.read, settings)
+    except HalmError as error:
+        raise error if picture.name in str(error) else type(error)(f"{picture.name}: {error}") from None
+
+
+def _denoised_frames(
+    job: Job,
+    picture: Picture,
+    request: Request,
+    truth: Scaled | None,
+    advance: Callable[[float], None] | None,
+) -> Iterator[np.ndarray]:
+    count, logging = len(picture.frames), bool(request.log or request.plot)
+    for index in range(count):
+        monitor = Monitor(
+            advance=(lambda share: advance(share / count)) if advance else None,
+            truth=truth_of(truth, picture, index) if truth and logging else None,
+        )
+        yield job.denoise(index, monitor, request.dtype, keep_history=logging)
+
+
+def _report(request: Request, job: Job, picture: Picture, output: Output, seconds: float) -> dict[str, Any]:
+    tally = job.tally
+    return {
+        "input": request.source,
+        "output": request.target,
+        "parameters": job.parameters,
+        "backend": job.backend,
+        "planes": tally.planes,
+        "iterations": tally.iterations,
+        "converged": tally.converged,
+        "energy": tally.energy,
+        "seconds": seconds,
+        **dict.fromkeys(("psnr", "ssim", "input_psnr", "input_ssim")),
+        "notes": [*picture.notes, *output.notes, *(f"{picture.name}: {note}" for note in job.notes)],
+        "warnings": warnings_on(job, picture.name),
+    }
+
+
+def _reopened(temporary: Path, output: Output, noisy: Scaled, request: Request, opened: ExitStack) -> Scaled:
+    """The file as written, so that the metrics count its rounding and compression."""
+    limit = request.files.max_pixels
+    picture = opened.enter_context(open_picture(str(temporary), max_pixels=limit, channel_axis=output.channel_axis))
+    scales = []
+    for source, scale, stored in zip(noisy.picture.frames, noisy.scales, picture.frames, strict=False):
+        frame, scale = converted(source, scale, request.dtype)
+        stretched = frame.white and not stored.white and output.stretches
+        scales.append(type_scale(stored) if stretched else scale)
+    return Scaled(picture, picture.read, scales)
+
+
+def _scene(noisy: Scaled, result: Scaled, job: Job) -> plot.Scene:
+    """Of a stack, the middle frame is shown."""
+    frames = noisy.picture.frames
+    index = len(frames) // 2
+
+    def view(side: Scaled) -> plot.View:
+        pixels = side.picture.upright(side.read(index))
+        return lambda window: side.unit(index, pixels[window])
+
+    shape = noisy.picture.upright(noisy.read(index)).shape[:2]
+    return plot.Scene(view(noisy), view(result), shape, frames[index].rgb, index, len(frames), job.tally.history)
