@@ -60,6 +60,11 @@ class Usable:
         np.equal(values.ravel()[1:], values.ravel()[:-1], out=repeats.ravel()[1:])
         repeats[..., 0] = True
         self.ties = _share(repeats)  # The share of pixels that equal their neighbour.
+        # Whether a whole row or column of the block has one value. A byte holds one row's flags.
+        below = (values[..., BLOCK:] == values[..., :-BLOCK]).reshape(*values.shape[:-1], BLOCK - 1, BLOCK)
+        flat_rows = np.packbits(repeats).reshape(*values.shape[:-1], BLOCK) | 0x80 == 0xFF
+        flat_columns = np.bitwise_and.reduce(np.packbits(below).reshape(below.shape[:-1]), axis=-1)
+        self.runs = flat_rows.any(axis=-1) | (flat_columns > 0)
         self.visible = np.isfinite(blocks.means)
         self.dark, self.bright = _share(values <= low), _share(values >= high)
         self.counted = False  # Whether equal pixels may be equal counts of photons.
@@ -69,15 +74,15 @@ class Usable:
         self.dark, self.counted = np.fmax(self.dark, faintness), True
 
     def is_drawing(self, channels: slice = slice(None)) -> bool:
-        """Whether most blocks that are not blank still have long runs of equal pixels."""
-        ties = self.ties[channels].min(axis=0)
-        busy = ties[self.visible[channels].all(axis=0) & (ties < 1)]
-        return not busy.size or (not self.counted and 2 * np.count_nonzero(busy > 0.4) > busy.size)
+        """Whether most blocks that are not blank still have runs of equal pixels, or only the extreme values."""
+        busy = self.visible[channels].all(axis=0) & (self.ties[channels].min(axis=0) < 1)
+        drawn = (self.runs | (self.dark + self.bright == 1))[channels].all(axis=0)
+        return not busy.any() or (not self.counted and 2 * np.count_nonzero(drawn[busy]) > np.count_nonzero(busy))
 
-    def is_clipped(self) -> bool:
-        """Whether noisy blocks often touch an extreme value, as only clipping makes them."""
+    def clipped_share(self) -> float | None:
+        """The share of pixels at an extreme value, in the blocks where that is rarest. None if nothing is clipped."""
         touching = (self.dark + self.bright)[self.visible & (self.ties < 0.5)]
-        return bool(touching.sum() > 0.25 and touching.mean() > 0.002)
+        return quantile(touching, 0.1) if touching.sum() > 0.25 and touching.mean() > 0.002 else None
 
     def of_channels(self, channels: slice) -> np.ndarray:
         """The blocks to measure these channels on.

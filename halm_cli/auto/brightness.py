@@ -17,6 +17,7 @@ WORST_FIT_FOR_GROWTH = 0.04  # And for each unit of growth, as a slight trend is
 # The middle frequencies' variance over the high ones'. Beyond it, the bins hold texture, or the strokes of a
 # drawing, which on black look much like a few photons.
 MOST_RISE, MOST_RISE_IN_DRAWING = 8.0, 2.0
+FEWEST_COUNTS = 4  # In the brightest pixel. With fewer, the "photons" are a drawing's dots.
 
 
 @dataclass(frozen=True)
@@ -84,7 +85,8 @@ def choose_stabiliser(curve: Curve | None, kind: str | None, zero: float, top: f
     speckle_error = curve.speckle_error(zero)
     growth = curve.variance[-2:].mean() / curve.variance[:2].mean()
     fits = min(poisson_error, speckle_error) <= min(WORST_FIT, WORST_FIT_FOR_GROWTH * growth)
-    if growth < LEAST_GROWTH or curve.textured or not fits:
+    strokes = isinstance(poisson, Poisson) and poisson.gain * FEWEST_COUNTS > top - poisson.zero
+    if growth < LEAST_GROWTH or curve.textured or strokes or not fits:
         return Gaussian()
     # Over a narrow range a line fits a parabola too, so the law with less freedom has the benefit of the doubt.
     return speckle if speckle_error < 1.5 * poisson_error else poisson

@@ -72,6 +72,7 @@ def make_plan(frames: Sequence[Frame], survey: Survey, settings: Settings) -> Pl
         levels = [_given_level(first, spectra, joint)]
 
     linear_light = bool(settings.automatic and noise and noise.demosaiced and sample.low >= zero)
+    refined = any(stage and stage.variance is not None for stage in levels[0])
     parameters = asdict(first) | parameters
     parameters |= {
         "color": "joint" if joint else "separate",

@@ -14,7 +14,8 @@ from .noise import Noise
 from .spectrum import FEWEST_BLOCKS, Spectrum, measure_spectrum
 from .survey import Survey
 
-LEAST_CLIPPED = 0.02  # The deviation, over the range, below which clipping shifts too little to matter.
+LEAST_CLIPPED = 0.015  # The deviation, over the range, below which clipping shifts too little to matter.
+MOST_IN_DRAWING = 0.02  # Noise stronger than this leaves no runs of equal pixels: it must be the strokes.
 
 
 def find_stabiliser(sample: Survey, zero: float, kind: str) -> Stabiliser:
@@ -40,14 +41,12 @@ def measure_noise(
         usable.leave_out(stabiliser.faintness(blocks.means))
 
     noise = _stabilised_noise(blocks, usable, stabiliser, joint, extent, levels)
+    clipped = usable.clipped_share() if isinstance(stabiliser, Gaussian) and noise.white else None
     if sigma is not None:
         noise = noise.with_sigma(sigma)
-    if (
-        isinstance(stabiliser, Gaussian)
-        and noise.white
-        and noise.sigma > LEAST_CLIPPED * extent
-        and usable.is_clipped()
-    ):
+    elif clipped:  # Cutting off a share p of normal noise, up to a half, leaves about 1 − 4p/3 of its variance.
+        noise = replace(noise, spectra=[spectrum.times(1 / (1 - 4 * min(clipped, 0.5) / 3)) for spectrum in noise.spectra])
+    if clipped is not None and noise.sigma > LEAST_CLIPPED * extent:
         return replace(noise, stabiliser=ClippedGaussian(sample.low, sample.high, noise.sigma))
     return noise
 
@@ -71,9 +70,13 @@ def _stabilised_noise(
     pyramid = _powers(np.square(planes(blocks.cosines)), planes(halve(blocks.patches)), chosen, levels)
     for plane, powers in enumerate(zip(*pyramid, strict=True)):
         if usable.visible[plane].sum() < 2 * FEWEST_BLOCKS:
-            spectra.append(Spectrum.white(_variance_without_blocks(planes(blocks.patches)[plane]), levels))
+            spectrum = Spectrum.white(_variance_without_blocks(planes(blocks.patches)[plane]), levels)
         else:
-            spectra.append(measure_spectrum(powers, extent))
+            spectrum = measure_spectrum(powers, extent)
+        drawing = usable.is_drawing(slice(None) if joint else slice(plane, plane + 1)) and usable.visible[plane].any()
+        if drawing and spectrum.octaves[0] > (MOST_IN_DRAWING * extent) ** 2:
+            spectrum = Spectrum.white(0, levels)
+        spectra.append(spectrum)
         known = levels > 1 and len(powers[1]) > 0
         detail.append(4 * float(band(powers[1], MIDDLE).mean()) if known else math.inf)
     if joint:

@@ -12,7 +12,7 @@ from ..plan import Stage
 from ..settings import Settings
 from .noise import Noise
 
-LENGTH, BENDING = 0.37, 0.15  # a and b of the `elastica` model.
+LENGTH, BENDING = 0.45, 0.15  # a and b of the `elastica` model.
 ALPHA = 4.0
 TAU = 0.1
 ITERATIONS = 12  # More lower the energy, but give no better picture.

@@ -45,25 +45,23 @@ def minimise(
     `watch` gets each iteration's sums, the seconds so far, and the image: that iteration's if `stepwise`, and
     otherwise the one at the end of its pass.
 
-    Descent is proved for the fast solver without inertia only. Should the energy rise with it, that pass is
-    dropped, by replaying the ones before it, and the run goes on without inertia.
+    Descent is proved for the fast solver without inertia only. Should the energy rise with it, that step is
+    undone, by replaying the ones before it, and the run goes on without inertia.
     """
     began = time.perf_counter()
     state = BACKENDS[backend](f, problem, counted)
-    fast = problem.solver == "fast"
-    inertia = problem.inertia if fast else 0.0
-    period = PASS if fast else 1
+    inertial = problem.solver == "fast"
+    period = PASS if inertial else 1
     history: list[Sums] = []
     converged = False
-    while not converged and len(history) < problem.max_iter:
-        count = 1 if stepwise else min(period - len(history) % period, problem.max_iter - len(history))
-        steps = state.advance(count, inertia)
-        kept = _descending(history, steps) if inertia else count
-        if kept < count:
+    while not converged and (done := len(history)) < problem.max_iter:
+        count = 1 if stepwise else min(period - done % period, problem.max_iter - done)
+        steps = state.advance([problem.inertia(k + 1) * inertial for k in range(done, done + count)])
+        if inertial and (kept := _descending(history, steps)) < count:
             state = BACKENDS[backend](f, problem, counted)
-            for _ in range(len(history) + kept):
-                state.advance(1, inertia)
-            steps, inertia = steps[:kept], 0.0
+            for k in range(done + kept):
+                state.advance([problem.inertia(k + 1)])
+            steps, inertial = steps[:kept], False
         for sums in steps:
             if not math.isfinite(sums.energy):
                 raise HalmError("The numbers overflowed. Lower --a, --b or --alpha, or check --data-range.")

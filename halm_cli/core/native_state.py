@@ -1,6 +1,7 @@
 """The iterate (u, n, q) and its step forward, in float32 on the compiled kernel."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -54,13 +55,13 @@ class NativeState:
     def magnitude(self) -> Plane:
         return self._plane(Q)
 
-    def advance(self, count: int, inertia: float) -> list[Sums]:
+    def advance(self, inertias: Sequence[float]) -> list[Sums]:
         problem = self.problem
         if problem.solver == "paper":
-            return [self._paper_iteration() for _ in range(count)]
-        steps = (1 / problem.step(0), problem.phi.lipschitz, problem.sweep_step, inertia)
-        sums = kernel.fast_iterations(self._grid, self._energy, steps, self._current, count)
-        self._current = U + (self._current - U + count) % 2
+            return [self._paper_iteration() for _ in inertias]
+        steps = (1 / problem.step(0), problem.phi.lipschitz, problem.sweep_step)
+        sums = kernel.fast_iterations(self._grid, self._energy, steps, self._current, tuple(inertias))
+        self._current = U + (self._current - U + len(inertias)) % 2
         return [Sums(*row[:-1]) for row in sums]
 
     def _paper_iteration(self) -> Sums:

@@ -38,10 +38,12 @@ class Problem:
         """The fast solver's step s for u. Any s < 2/‖I − αΔ‖ = 2/(1 + 8α) descends."""
         return 1.5 / (1 + 8 * self.alpha)
 
-    @property
-    def inertia(self) -> float:
-        """The fast solver's β: 0.7 at α = 4, and 1 − β ∝ √s as for the heavy ball on a quadratic."""
-        return max(0.0, 1 - math.sqrt(2 * self.sweep_step))
+    def inertia(self, iteration: int) -> float:
+        """The fast solver's β, which ends at 0.7 for α = 4, with 1 − β ∝ √s as for the heavy ball on a quadratic.
+
+        It builds up from 0, as the first steps are long and would overshoot.
+        """
+        return max(0.0, min(iteration / (iteration + 5), 1 - math.sqrt(2 * self.sweep_step)))
 
     def times(self, factor: float) -> "Problem":
         """The problem with φ multiplied by `factor`."""

@@ -11,7 +11,7 @@ from . import groups, native_groups
 from .groups import BLOCK, STRIDE, Groups, cosine_basis, haar_basis
 from .operators import Plane
 
-REACH = 8  # How far, in pixels, to look for similar blocks.
+REACH = 10  # How far, in pixels, to look for similar blocks.
 GRAIN = 0.5  # The share of the removed noise that is put back for matching; flat areas then match widely.
 OVERLAP_HANDICAP = 1.0  # Blocks within two pixels share most of their noise, so they average less of it away.
 THRESHOLD = 2.8  # In standard deviations.

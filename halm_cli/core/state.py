@@ -1,5 +1,6 @@
 """The iterate (u, n, q) and its step forward, in float64 NumPy. This is the definition that the kernel follows."""
 
+from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -37,8 +38,8 @@ class State(Protocol):
     @property
     def image(self) -> Plane: ...
 
-    def advance(self, count: int, inertia: float) -> list[Sums]:
-        """Run `count` iterations."""
+    def advance(self, inertias: Sequence[float]) -> list[Sums]:
+        """Run one iteration for each β. The paper's solver has no use for their values."""
 
 
 class NumpyState:
@@ -53,9 +54,9 @@ class NumpyState:
         self.magnitude: Plane = np.hypot(slope[0], slope[1])
         self.normal = updates.unit(slope)
 
-    def advance(self, count: int, inertia: float) -> list[Sums]:
+    def advance(self, inertias: Sequence[float]) -> list[Sums]:
         with np.errstate(all="ignore"):  # The loop reports an overflow in its own words.
-            return [self._iterate(inertia) for _ in range(count)]
+            return [self._iterate(inertia) for inertia in inertias]
 
     def _iterate(self, inertia: float) -> Sums:
         problem, f, n, q = self.problem, self.f, self.normal, self.magnitude

@@ -20,7 +20,7 @@ typedef struct {
 } Grid;
 
 typedef struct { int model; float a, b, alpha; } Energy;
-typedef struct { float inverse_tau, lipschitz, sweep, inertia; } Steps;
+typedef struct { float inverse_tau, lipschitz, sweep; } Steps;
 typedef struct { double curvature, fidelity, penalty, change, size, largest_q; } Sums;
 
 /* As in groups.py. MOST_OFFSETS is 2^INDEX_BITS. */
@@ -38,7 +38,7 @@ typedef struct {
 typedef struct {
     const char *name;
     float (*start)(const Grid *, Energy);
-    void (*fast_iterations)(const Grid *, Energy, Steps, int current, int count, Sums *);
+    void (*fast_iterations)(const Grid *, Energy, Steps, int current, const float *inertia, int count, Sums *);
     void (*relax)(const Grid *, float alpha, int current, int sweeps);
     void (*finish_iteration)(const Grid *, Energy, float inverse_tau, int current, Sums *);
     int (*match)(Size, const float *guide, const int32_t *offsets, const float *handicaps, int count, int32_t *);

@@ -75,14 +75,19 @@ static PyObject *fast_iterations(PyObject *self, PyObject *args) {
     HeldGrid held;
     Energy e;
     Steps s;
-    int current, count;
-    Sums sums[DEEPEST_PASS] = {{0}};
-    if (!PyArg_ParseTuple(args, "O!(ifff)(ffff)ii", GRID(grid), ENERGY(e), &s.inverse_tau, &s.lipschitz, &s.sweep,
-                          &s.inertia, &current, &count) ||
-        !require(0 < count && count <= DEEPEST_PASS, "too many iterations for one pass") ||
-        !hold_grid(grid, &held, W, current))
+    PyObject *inertias;
+    int current;
+    if (!PyArg_ParseTuple(args, "O!(ifff)(fff)iO!", GRID(grid), ENERGY(e), &s.inverse_tau, &s.lipschitz, &s.sweep,
+                          &current, &PyTuple_Type, &inertias) ||
+        !require(PyTuple_GET_SIZE(inertias) <= DEEPEST_PASS, "too many iterations for one pass"))
         return NULL;
-    COMPUTE(routines->fast_iterations(&held.grid, e, s, current, count, sums))
+    int count = PyTuple_GET_SIZE(inertias);
+    float inertia[DEEPEST_PASS];
+    Sums sums[DEEPEST_PASS] = {{0}};
+    for (int k = 0; k < count; k++)
+        if ((inertia[k] = PyFloat_AsDouble(PyTuple_GET_ITEM(inertias, k))) == -1 && PyErr_Occurred()) return NULL;
+    if (!hold_grid(grid, &held, W, current)) return NULL;
+    COMPUTE(routines->fast_iterations(&held.grid, e, s, current, inertia, count, sums))
     release_grid(&held);
     PyObject *result = PyList_New(count);
     for (int k = 0; result && k < count; k++) {

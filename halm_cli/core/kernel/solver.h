@@ -98,7 +98,7 @@ INLINE void add_image_sums(Sums *sums, ImageSums s) {
 /* The row functions copy the Grid, so the compiler knows that no store changes it. */
 
 /* sweep_image: the new u replaces u_prev. */
-static void sweep_row(const Grid *grid, ptrdiff_t i, float alpha, Steps s, int current, Sums *sums) {
+static void sweep_row(const Grid *grid, ptrdiff_t i, float alpha, float step, float inertia, int current, Sums *sums) {
     const Grid copy = *grid, *g = &copy;
     Row r = row_at(g, i);
     float *u = PLANE(r.here, current), *next = PLANE(r.here, other(current));
@@ -106,7 +106,7 @@ static void sweep_row(const Grid *grid, ptrdiff_t i, float alpha, Steps s, int c
     EACH_VECTOR(j) {
         vec old = load(u + j), f = load(PLANE(r.here, F) + j);
         vec pull = laplacian(u, PLANE(r.above, current), PLANE(r.below, current), j) - flux_divergence(g, r, j);
-        vec new = old + (s.inertia * (old - load(next + j)) + s.sweep * (f - old + alpha * pull));
+        vec new = old + (inertia * (old - load(next + j)) + step * (f - old + alpha * pull));
         store(next + j, new);
         measure_image(&measured, load(g->counted + j), new, old, f);
     }
@@ -203,13 +203,14 @@ static float start(const Grid *g, Energy e) {
 /* `count` iterations in one pass down the image, each a row behind the one before, so that a row is still
  * in the cache when the next iteration wants it. On a periodic grid the first row's q must wait for the
  * last row's n: there, q starts one row further down, and the next iteration two. */
-static void fast_iterations(const Grid *g, Energy e, Steps s, int current, int count, Sums *sums) {
+static void fast_iterations(const Grid *g, Energy e, Steps s, int current, const float *inertia, int count,
+                            Sums *sums) {
     ptrdiff_t rows = g->rows, skew = g->periodic;
     for (ptrdiff_t time = 0; time < rows + 3 * count; time++) {
         for (int k = 0; k < count; k++) {
             ptrdiff_t i = time - k, first = 2 * k * skew;
             int old = k % 2 ? other(current) : current;
-            if (first <= i && i < first + rows) sweep_row(g, i, e.alpha, s, old, sums + k);
+            if (first <= i && i < first + rows) sweep_row(g, i, e.alpha, s.sweep, inertia[k], old, sums + k);
             i--;
             if (first <= i && i < first + rows) normal_row(g, i, e.alpha, s, other(old), 1);
             if (first + skew <= i && i < first + skew + rows) magnitude_row(g, i, e, other(old), sums + k);
