@@ -8,7 +8,8 @@ import numpy as np
 
 from .arrays import layout_of
 from .auto import survey
-from .auto.choose import for_tiles, make_plan, overlap
+from .auto.choose import make_plan
+from .auto.tiling import for_tiles, overlap
 from .canvas import Canvas, SpeckleCanvas
 from .errors import missing_extra
 from .frame import Frame

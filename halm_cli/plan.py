@@ -36,9 +36,9 @@ class Plan:
     stabiliser: Stabiliser
     mixing: np.ndarray | None  # From channels to planes, under joint colour.
     levels: tuple[Level, ...]  # From the full size down, each half the size of the one before.
-    linear_light: bool  # Whether to restore the brightness that a camera's tone curve took from the noise.
     backend: str
     parameters: dict[str, object]  # The decisions, as the user is told them.
+    linear_light: bool = False  # Whether to restore the brightness that a camera's tone curve took from the noise.
     tiled: bool = False  # Every stage then runs a fixed number of iterations.
     speckle_factors: np.ndarray | None = None  # For each channel, where frames cannot measure their own.
 

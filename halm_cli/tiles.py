@@ -51,7 +51,7 @@ def cover(shape: tuple[int, ...], halo: int, periodic: bool) -> list[Tile]:
 
     def spans(side: int, count: int) -> list[tuple[range, slice]]:
         cuts = [*(k * side // count // ALIGN * ALIGN for k in range(count)), side]
-        least, most = (-halo, side + halo) if periodic and count > 1 else (0, side)
+        least, most = (-halo, side + halo) if periodic else (0, side)
         return [
             (range(max(start - halo, least), min(stop + halo, most)), slice(start, stop))
             for start, stop in pairwise(cuts)

@@ -77,7 +77,7 @@ class Usable:
         """Whether most blocks that are not blank still have runs of equal pixels, or only the extreme values."""
         busy = self.visible[channels].all(axis=0) & (self.ties[channels].min(axis=0) < 1)
         drawn = (self.runs | (self.dark + self.bright == 1))[channels].all(axis=0)
-        return not busy.any() or (not self.counted and 2 * np.count_nonzero(drawn[busy]) > np.count_nonzero(busy))
+        return not busy.any() or (not self.counted and bool(drawn[busy].mean() > 0.5))
 
     def clipped_share(self) -> float | None:
         """The share of pixels at an extreme value, in the blocks where that is rarest. None if nothing is clipped."""

@@ -7,27 +7,23 @@ from dataclasses import asdict, replace
 import numpy as np
 
 from ..colour import OPPONENT
-from ..core.holes import filled
-from ..core.loop import minimise
+from ..core.groups import BLOCK
 from ..core.native import kernel
 from ..core.problem import Problem
-from ..core.pyramid import halve
 from ..errors import SettingError
 from ..frame import Frame
-from ..plan import Level, Plan, Stage, halo
+from ..plan import Plan, Stage
 from ..scale import Scale, choose_scale
 from ..settings import Settings
 from .measure import find_stabiliser, measure_noise
 from .noise import Noise
-from .recipe import ALPHA, LEVELS, chosen_problem, chosen_stage, level_count, overridden
-from .spectrum import Spectrum
+from .recipe import chosen_problem, chosen_stage, level_count, overridden
 from .survey import Survey
+from .tiling import for_tiles
 
 # The fast solver's own defaults: the largest step of any pixel, and a stop that suits its longer strides.
 FAST_TAU, FAST_TOL = 10.0, 3e-4
-
-LARGEST_UNTILED = 1024**2  # Pixels, for a solve that stops by `tol`.
-
+LARGEST_UNTILED = 2_000_000  # Pixels, for a fast solve that stops by `tol`.
 CHROMINANCE = 2.5  # Under --color joint with --a or --b: how much more the chrominances are smoothed.
 
 
@@ -43,81 +39,64 @@ def choose_backend(settings: Settings) -> str:
 def make_plan(frames: Sequence[Frame], survey: Survey, settings: Settings) -> Plan:
     """Plan for the frames of one channel."""
     scale = choose_scale(frames[0], survey, settings.data_range)
-    joint = _is_joint(frames[0], len(survey.patches), settings)
-    refine = settings.automatic if settings.refine is None else bool(settings.refine)
-    count = level_count(max((frame.shape[:2] for frame in frames), key=min)) if settings.automatic else 1
-    sample = _on_scale(survey, scale)
-    kind = settings.noise or (None if settings.automatic else "gaussian")
-    zero = scale.zero
-    parameters: dict[str, object] = {"automatic": settings.automatic}
-
-    noise = None
-    if settings.automatic or refine:
-        noise = measure_noise(sample, zero, kind, joint, settings.sigma, count)
-        stabiliser, mixing = noise.stabiliser, noise.mixing
-        spectra = [spectrum.times(settings.chosen_strength**2) for spectrum in noise.spectra]
-        parameters |= _describe_noise(noise) | {"strength": settings.chosen_strength}
+    sample, joint = _on_scale(survey, scale), _is_joint(frames[0], len(survey.patches), settings)
+    shape = max((frame.shape[:2] for frame in frames), key=min)
+    wanted = settings.automatic if settings.refine is None else bool(settings.refine)
+    refine = wanted and min(shape) >= BLOCK  # A thinner picture's blocks would be mirror images, noise and all.
+    if settings.automatic:
+        plan, problem = _automatic_plan(sample, scale, joint, refine, level_count(shape), settings)
     else:
-        stabiliser, mixing = find_stabiliser(sample, zero, kind or "gaussian"), OPPONENT if joint else None
-        spectra = [Spectrum.white(0, count)] * len(survey.patches)
+        plan, problem = _given_plan(sample, scale, joint, refine, settings)
 
-    if noise and settings.automatic:
-        levels = [
-            tuple(chosen_stage(noise, plane, level, refine, settings) for plane in range(len(spectra)))
-            for level in range(count)
-        ]
-        first = next((stage.problem for stage in levels[0] if stage), chosen_problem(0, 1, settings))
-    else:
-        first = given_problem(settings)
-        levels = [_given_level(first, spectra, joint)]
-
-    linear_light = bool(settings.automatic and noise and noise.demosaiced and sample.low >= zero)
-    refined = any(stage and stage.variance is not None for stage in levels[0])
-    parameters = asdict(first) | parameters
-    parameters |= {
+    decisions = {
+        "automatic": settings.automatic,
         "color": "joint" if joint else "separate",
-        "noise": kind or stabiliser.name,
-        "refine": refine,
+        "noise": settings.noise or plan.stabiliser.name,
+        "refine": any(stage.variance is not None for stage in plan.stages),
+        "levels": len(plan.levels),
+        "linear_light": plan.linear_light,
+        "data_range": scale.span,
     }
-    parameters |= {"levels": count, "linear_light": linear_light, "data_range": scale.span}
-    plan = Plan(scale, stabiliser, mixing, tuple(levels), linear_light, choose_backend(settings), parameters)
+    plan = replace(plan, parameters=asdict(problem) | decisions | plan.parameters)
     large = max(frame.shape[0] * frame.shape[1] for frame in frames) > LARGEST_UNTILED
-    if first.solver == "fast" and (large or (settings.automatic and first.tol == 0)):
+    if problem.solver == "fast" and (large or (settings.automatic and problem.tol == 0)):
         return for_tiles(plan, survey)
     return plan
 
 
-def for_tiles(plan: Plan, survey: Survey) -> Plan:
-    """Tiles must all stop together, so each plane runs as many iterations as the survey's patches take."""
-    if all(stage.problem.tol == 0 for stage in plan.stages):
-        return replace(plan, tiled=True)
-    channels = plan.scale.to_unit(survey.mosaic, plan.dtype)
-    planes = plan.to_planes(filled(channels, np.isnan(channels)))
-    levels = []
-    for level, stages in enumerate(plan.levels):
-        planes = halve(planes) if level else planes
-        levels.append(
-            tuple(stage and _counted(stage, plane, plan.backend) for stage, plane in zip(stages, planes, strict=True))
-        )
-    return replace(plan, levels=tuple(levels), tiled=True)
+def _automatic_plan(
+    sample: Survey, scale: Scale, joint: bool, refine: bool, count: int, settings: Settings
+) -> tuple[Plan, Problem]:
+    """The plan, and the problem to report: that of its first plane at full size."""
+    noise = measure_noise(sample, scale.zero, settings.noise, joint, settings.sigma, count)
+    planes = range(len(noise.spectra))
+    levels = tuple(tuple(chosen_stage(noise, k, level, refine, settings) for k in planes) for level in range(count))
+    linear_light = noise.demosaiced and sample.low >= scale.zero
+    found = _describe(noise, settings)
+    plan = Plan(scale, noise.stabiliser, noise.mixing, levels, choose_backend(settings), found, linear_light)
+    return plan, next((stage.problem for stage in levels[0] if stage), chosen_problem(0, 1, settings))
 
 
-def overlap(settings: Settings) -> int:
-    """How far, in pixels, the fast solver's plan for these settings can feel a border."""
-    alpha = settings.alpha or (ALPHA if settings.automatic else Problem.alpha)
-    return halo(alpha, settings.refine or settings.automatic) * 2 ** (LEVELS - 1 if settings.automatic else 0)
-
-
-def _counted(stage: Stage, sample: np.ndarray, backend: str) -> Stage:
-    solution = minimise(sample / stage.unit, stage.problem.rescaled(1 / stage.unit), backend)
-    problem = replace(stage.problem, tol=0.0, max_iter=len(solution.sums))
-    return replace(stage, problem=problem, capped=not solution.converged)
-
-
-def given_problem(settings: Settings) -> Problem:
-    """The paper's defaults, and the user's settings over them."""
+def _given_plan(sample: Survey, scale: Scale, joint: bool, refine: bool, settings: Settings) -> tuple[Plan, Problem]:
+    """The paper's defaults, and the user's settings over them. Only the texture pass needs the noise measured."""
     defaults = Problem(solver="fast", tau=FAST_TAU, tol=FAST_TOL) if settings.solver == "fast" else Problem()
-    return overridden(defaults, settings)
+    problem, kind = overridden(defaults, settings), settings.noise or "gaussian"
+    noise = measure_noise(sample, scale.zero, kind, joint, settings.sigma, 1) if refine else None
+
+    def stage(plane: int) -> Stage | None:
+        if problem.a == problem.b == 0:
+            return None
+        own = problem.times(CHROMINANCE) if joint and plane > 0 else problem
+        spectrum = noise.spectra[plane].times(settings.chosen_strength**2) if noise else None
+        if not spectrum or spectrum.variance < 1e-18:
+            return Stage(own)
+        return Stage(own, math.sqrt(spectrum.variance), spectrum.finest / spectrum.variance)
+
+    levels, backend = (tuple(map(stage, range(len(sample.patches)))),), choose_backend(settings)
+    if noise:
+        return Plan(scale, noise.stabiliser, noise.mixing, levels, backend, _describe(noise, settings)), problem
+    stabiliser = find_stabiliser(sample, scale.zero, kind)
+    return Plan(scale, stabiliser, OPPONENT if joint else None, levels, backend, {}), problem
 
 
 def _is_joint(frame: Frame, channels: int, settings: Settings) -> bool:
@@ -134,21 +113,10 @@ def _on_scale(survey: Survey, scale: Scale) -> Survey:
     return Survey(float(np.nan_to_num(low)), float(np.nan_to_num(high)), patches)
 
 
-def _describe_noise(noise: Noise) -> dict[str, object]:
+def _describe(noise: Noise, settings: Settings) -> dict[str, object]:
     return {
         "sigma": noise.sigma,
         "channel_sigmas": noise.sigmas,
         "correlation": float(np.mean([spectrum.correlation for spectrum in noise.spectra])),
+        "strength": settings.chosen_strength,
     }
-
-
-def _given_level(problem: Problem, spectra: list[Spectrum], joint: bool) -> Level:
-    def stage(plane: int, spectrum: Spectrum) -> Stage | None:
-        if problem.a == problem.b == 0:
-            return None
-        own = problem.times(CHROMINANCE) if joint and plane > 0 else problem
-        if spectrum.variance == 0:
-            return Stage(own)
-        return Stage(own, math.sqrt(spectrum.variance), spectrum.finest / spectrum.variance)
-
-    return tuple(stage(plane, spectrum) for plane, spectrum in enumerate(spectra))

@@ -45,7 +45,9 @@ def measure_noise(
     if sigma is not None:
         noise = noise.with_sigma(sigma)
     elif clipped:  # Cutting off a share p of normal noise, up to a half, leaves about 1 − 4p/3 of its variance.
-        noise = replace(noise, spectra=[spectrum.times(1 / (1 - 4 * min(clipped, 0.5) / 3)) for spectrum in noise.spectra])
+        noise = replace(
+            noise, spectra=[spectrum.times(1 / (1 - 4 * min(clipped, 0.5) / 3)) for spectrum in noise.spectra]
+        )
     if clipped is not None and noise.sigma > LEAST_CLIPPED * extent:
         return replace(noise, stabiliser=ClippedGaussian(sample.low, sample.high, noise.sigma))
     return noise

@@ -24,12 +24,11 @@ SMALLEST_LEVEL = 16  # Pixels a side.
 COARSE = 0.42  # At the coarse levels, whose result the finer ones smooth again.
 CHROMINANCE = 2.0  # Chrominance holds less detail than luminance.
 # Where a picture has hardly more fine detail than noise, what stands out is more likely noise too.
-QUIET, QUIET_ACTIVITY = (
-    4.5,
-    1.5,
-)  # The factor with no detail at all, and the activity at which half of it holds.
-# Without the texture pass.
-PLAIN_COARSE, PLAIN_WEIGHT, PLAIN_ITERATIONS = 0.2, 0.85, 20
+QUIET = 5.5  # With no detail at all.
+QUIET_ACTIVITY = 1.5  # The activity at which half of that holds.
+
+# Without the texture pass, the elastica result is final: less smoothing, carried further.
+PLAIN_COARSE, PLAIN_WEIGHT, PLAIN_ITERATIONS = 0.2, 0.75, 20
 
 
 def level_count(shape: tuple[int, ...]) -> int:

@@ -9,7 +9,8 @@ import numpy as np
 from ..frame import Frame
 
 PATCH = 64
-FEWEST_PATCHES, MOST_PATCHES = 64, 256  # Between these, an eighth of the pixels is looked at.
+# An eighth of the pixels is looked at, within these bounds. Colour shows more noise in each patch.
+FEWEST_GRAY_PATCHES, FEWEST_COLOUR_PATCHES, MOST_PATCHES = 64, 36, 256
 MOST_FRAMES = 8
 
 
@@ -23,11 +24,10 @@ class Survey:
     def extent(self) -> float:
         return self.high - self.low
 
-    @property
-    def mosaic(self) -> np.ndarray:
-        """The patches side by side: (channels, rows, columns)."""
-        channels, _, rows, _ = self.patches.shape
-        return self.patches.swapaxes(1, 2).reshape(channels, rows, -1)
+    def mosaic(self, most: int) -> np.ndarray:
+        """Some of the patches side by side: (channels, rows, columns)."""
+        channels, count, rows, _ = self.patches.shape
+        return self.patches[:, spread(count, most)].swapaxes(1, 2).reshape(channels, rows, -1)
 
 
 def colours(pixels: np.ndarray, frame: Frame) -> np.ndarray:
@@ -54,7 +54,8 @@ def spread(count: int, most: int) -> list[int]:
 
 def patch_windows(shape: Sequence[int], patch: tuple[int, int], frames: int) -> list[tuple[slice, slice]]:
     """Where to look in each of `frames` frames: everywhere in a small one, on an even grid in a large one."""
-    wanted = min(max(FEWEST_PATCHES, frames * shape[0] * shape[1] // (8 * PATCH**2)), MOST_PATCHES) / frames
+    fewest = FEWEST_COLOUR_PATCHES if math.prod(shape[2:]) >= 3 else FEWEST_GRAY_PATCHES
+    wanted = min(max(fewest, frames * shape[0] * shape[1] // (8 * PATCH**2)), MOST_PATCHES) / frames
     down, across = (math.ceil(side / size) for side, size in zip(shape, patch, strict=False))
     thinning = min(1, math.sqrt(wanted / (down * across)))
     down = min(max(1, round(down * thinning)), math.ceil(wanted))

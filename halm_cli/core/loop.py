@@ -16,6 +16,7 @@ BACKENDS: dict[str, Callable[[Plane, Problem, Window], State]] = {"numpy": Numpy
 # The fast solver runs this many iterations in one pass through the cache, and tests for its stop after each
 # pass. Every backend tests at the same iterations, so all stop alike.
 PASS = 4
+LONG_PASS = 12  # With no stop to test for.
 
 ROUNDING = 2e-6  # The energy's relative uncertainty in float32. A smaller rise is no rise.
 
@@ -51,7 +52,7 @@ def minimise(
     began = time.perf_counter()
     state = BACKENDS[backend](f, problem, counted)
     inertial = problem.solver == "fast"
-    period = PASS if inertial else 1
+    period = (PASS if problem.tol else LONG_PASS) if inertial else 1
     history: list[Sums] = []
     converged = False
     while not converged and (done := len(history)) < problem.max_iter:

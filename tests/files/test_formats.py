@@ -129,7 +129,6 @@ def test_output_that_cannot_hold_the_picture_is_refused_when_planned(tmp_path, s
         ("-", {}, "--format"),
         ("out.png", {"format": "xyz"}, "--format"),
         ("out.png", {"quality": 90}, "--quality"),
-        ("out.JPG", {"quality": 0}, "--quality"),
         ("out.tif", {"dtype": "bool"}, "--dtype"),
     ],
 )

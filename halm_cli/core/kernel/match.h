@@ -10,10 +10,11 @@ static int match(Size size, const float *guide, const int32_t *offsets, const fl
     /* The guide, each row dealt into STRIDE phases, so that the same pixel of neighbouring cells is adjacent. */
     ptrdiff_t lead = (reach / STRIDE / LANES + 1) * LANES, width = (cell_columns / LANES + 1) * LANES;
     ptrdiff_t phase = width + 2 * lead, pitch = STRIDE * phase, dealt_size = (size.rows + 2 * reach) * pitch;
-    ptrdiff_t cells_size = count * width;
+    ptrdiff_t cells_size = count * width + LANES; /* Lanes past the last leader read on, and are dropped. */
     float *memory = aligned_alloc(sizeof(vec), (dealt_size + 2 * cells_size) * sizeof(float));
     if (!memory) return 0;
     for (ptrdiff_t k = 0; k < dealt_size; k++) memory[k] = OUTSIDE;
+    memset(memory + dealt_size, 0, 2 * cells_size * sizeof(float));
     float *dealt = memory + reach * pitch + lead, *upper = memory + dealt_size, *lower = upper + cells_size;
     for (ptrdiff_t i = 0; i < size.rows; i++)
         for (ptrdiff_t j = 0; j < cell_columns; j++)
@@ -47,8 +48,6 @@ static int match(Size size, const float *guide, const int32_t *offsets, const fl
                 store(lower + o * width + j, (sum[0] + sum[1]) + (sum[2] + sum[3]));
             }
         }
-        for (int o = 0; o < count; o++) /* Lanes past the last leader read this, and are dropped. */
-            if (cell_columns % LANES == 0) lower[o * width + cell_columns] = 0;
 
         for (ptrdiff_t j = 0; i > 0 && j < cell_columns - 1; j += LANES) {
             vec nearest[GROUP - 1];

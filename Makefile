@@ -1,0 +1,48 @@
+# Every target sets up the environment it needs, in .venv.
+PYTHON ?= python3
+DATA ?= ../shared/data
+BIN := .venv/bin
+KERNEL := setup.py $(wildcard halm_cli/core/kernel/*)
+
+.PHONY: demo test lint bench bench-quality reproduce illustrations clean
+
+demo: .venv/with-plot
+	mkdir -p out
+	$(BIN)/halm denoise sample_images/camera_noisy.png out/camera.png --a 0.01 --b 0.005 \
+		--reference sample_images/camera_clean.png
+	$(BIN)/halm denoise sample_images/astronaut_noisy.png out/astronaut.png \
+		--reference sample_images/astronaut_clean.png --plot out/run.png
+	@echo "The results are in out/. Open out/run.png first."
+
+test: .venv/with-test
+	HALM_DATA=$(DATA) $(BIN)/python -m pytest
+
+lint: .venv/with-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+# Start-up is timed with compiled bytecode, as a plain install has.
+bench: .venv/with-bench
+	$(BIN)/python -m compileall -q halm_cli
+	$(BIN)/python -m benchmarks.speed
+
+bench-quality: .venv/with-bench
+	$(BIN)/python -m benchmarks.quality --data $(DATA)
+
+reproduce: .venv/with-bench
+	$(BIN)/python -m benchmarks.reproduce --data $(DATA)
+
+illustrations: .venv/with-bench
+	$(BIN)/python -m benchmarks.illustrations
+
+clean:
+	rm -rf .venv build out *.egg-info halm_cli/core/*.so
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+# halm with one of its extras. A change to the kernel builds it again.
+.venv/with-%: pyproject.toml $(KERNEL) | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[$*]"
+	touch $@

@@ -1,0 +1,79 @@
+"""What the benchmarks share: their arguments, the evaluation data, timing, and Markdown tables."""
+
+import argparse
+import sys
+import time
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+
+import imageio.v3 as iio
+import numpy as np
+
+from .pictures import with_gaussian
+
+Pair = tuple[np.ndarray, np.ndarray]  # Noisy and clean, on [0, 1].
+
+PAPER_SIGMA = 0.0015**0.5
+REAL_SETS = ("camera", "phone", "microscopy", "oct")
+
+
+def data_folder(description: str | None) -> Path:
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--data", type=Path, required=True, help="the evaluation data; see docs/benchmarks.md")
+    folder = parser.parse_args().data
+    if not (folder / "clean").is_dir():
+        sys.exit(f"Error: {folder} holds no evaluation data. docs/benchmarks.md gives its sources and layout.")
+    return folder
+
+
+def pictures_in(folder: Path) -> list[np.ndarray]:
+    return [iio.imread(path) / 255 for path in sorted(folder.iterdir())]
+
+
+def real_pairs(data: Path, name: str) -> list[Pair]:
+    return list(zip(*(pictures_in(data / "real" / name / part) for part in ("noisy", "reference")), strict=True))
+
+
+def noisy_pairs(pictures: Iterable[np.ndarray], sigma: float) -> list[Pair]:
+    return [(with_gaussian(clean, sigma), clean) for clean in pictures]
+
+
+def quality_sets(data: Path) -> dict[str, tuple[list[Pair], float | None]]:
+    """Each set's pairs, and its true σ if the noise is synthetic."""
+    gray, colour = pictures_in(data / "clean/gray")[:7], pictures_in(data / "clean/color")
+    synthetic = {
+        "gray 01–07, σ = √0.0015": (gray, PAPER_SIGMA),
+        "gray 01–07, σ = 25/255": (gray, 25 / 255),
+        "colour, σ = 25/255": (colour, 25 / 255),
+    }
+    sets = {name: (noisy_pairs(pictures, sigma), sigma) for name, (pictures, sigma) in synthetic.items()}
+    return sets | {f"real/{name}": (real_pairs(data, name), None) for name in REAL_SETS}
+
+
+def psnr(image: np.ndarray, clean: np.ndarray) -> float:
+    return float(-10 * np.log10(max(np.mean((image - clean) ** 2), 1e-30)))
+
+
+def channel_axis(image: np.ndarray) -> int | None:
+    return -1 if image.ndim == 3 else None
+
+
+def seconds(*works: Callable[[], object], rounds: int) -> list[float]:
+    """The least time of each work. They take turns, so that a busy spell slows all alike."""
+    least = [np.inf] * len(works)
+    for _ in range(rounds):
+        for index, work in enumerate(works):
+            began = time.perf_counter()
+            work()
+            least[index] = min(least[index], time.perf_counter() - began)
+    return least
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    """Floats get two decimals, and None a dash."""
+
+    def line(cells: Sequence[object]) -> str:
+        texts = ("–" if cell is None else f"{cell:.2f}" if isinstance(cell, float) else str(cell) for cell in cells)
+        return f"| {' | '.join(texts)} |\n"
+
+    return line(header) + "|---" * len(header) + "|\n" + "".join(map(line, rows))

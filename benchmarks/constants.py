@@ -1,0 +1,46 @@
+"""What each tuned constant is worth: the change in each set's mean PSNR when it is lowered or raised by 30%.
+
+To derive the constants again, move those whose row gains across the sets, and repeat. Clean photographs are
+there as a brake: their column is the least PSNR, which must stay above 40 dB.
+"""
+
+from unittest.mock import patch
+
+import numpy as np
+
+from halm_cli import denoise, light
+from halm_cli.auto import recipe, spectrum
+from halm_cli.core import pyramid, refine
+
+from .common import data_folder, pictures_in, psnr, quality_sets, table
+
+TUNED = {
+    recipe: "LENGTH BENDING ALPHA TAU ITERATIONS COARSE CHROMINANCE QUIET QUIET_ACTIVITY",
+    refine: "REACH GRAIN OVERLAP_HANDICAP THRESHOLD ELASTICA_SHARE WIENER",
+    pyramid: "BLUR",
+    light: "CURVE",
+    spectrum: "FLATTEST LEVELLING PATCHY_BOOST PATCHY_RISE PATCHY_LIMIT CAMERA_LIMIT CHROMINANCE_SHARE",
+}
+
+
+def main() -> None:
+    data = data_folder(__doc__)
+    sets, clean = quality_sets(data), pictures_in(data / "clean/gray") + pictures_in(data / "clean/color")
+
+    def scores() -> np.ndarray:
+        means = [np.mean([psnr(denoise(f).image, truth) for f, truth in pairs]) for pairs, _ in sets.values()]
+        return np.array([*means, min(psnr(denoise(picture).image, picture) for picture in clean)])
+
+    base = scores()
+    print(table(("Constant", *sets, "clean"), [("as they are", *base)]), end="", flush=True)
+    for module, names in TUNED.items():
+        for name in names.split():
+            value = getattr(module, name)
+            for changed in (type(value)(value / 1.3), type(value)(value * 1.3)):
+                with patch.object(module, name, changed):
+                    changes = " | ".join(f"{change:+.2f}" for change in scores() - base)
+                print(f"| {name} = {changed:.3g} | {changes} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,46 @@
+"""`make illustrations`: write sample_images/ and the manual's pictures again."""
+
+from pathlib import Path
+
+import imageio.v3 as iio
+import numpy as np
+
+from halm_cli import denoise
+
+from . import pictures
+from .common import PAPER_SIGMA
+from .gallery import draw_gallery
+
+SAMPLES, DOCS = Path("sample_images"), Path("docs/images")
+
+
+def write_samples() -> None:
+    gaussian, speckle = pictures.with_gaussian, pictures.with_speckle
+    for name, clean, add_noise, sigma in (
+        ("ball", pictures.ball(), gaussian, PAPER_SIGMA),
+        ("circle", pictures.circle(), gaussian, 0.1**0.5),
+        ("layers", pictures.layers(192), speckle, 0.02**0.5),
+        ("camera", pictures.halved(pictures.photograph("camera")), gaussian, PAPER_SIGMA),
+        ("astronaut", pictures.photograph("astronaut")[20:276, 100:356], gaussian, 25 / 255),
+    ):
+        iio.imwrite(SAMPLES / f"{name}_clean.png", pictures.as_bytes(clean))
+        iio.imwrite(SAMPLES / f"{name}_noisy.png", pictures.as_bytes(add_noise(clean, sigma)))
+
+
+def main() -> None:
+    write_samples()
+    DOCS.mkdir(exist_ok=True)
+    noisy = iio.imread(SAMPLES / "astronaut_noisy.png")
+    gap = np.full((len(noisy), 6, 3), 255, np.uint8)
+    iio.imwrite(DOCS / "before_after.png", np.hstack([noisy, gap, denoise(noisy).image]))
+
+    noisy = pictures.with_gaussian(pictures.halved(pictures.photograph("camera"))[20:116, 70:166], 0.06)
+    rows = [
+        {f"--a {a} --b {b}": denoise(noisy, a=a, b=b, solver="fast", alpha=10).image for a in (0.005, 0.015, 0.04, 0.1)}
+        for b in (0, 0.01, 0.1)
+    ]
+    draw_gallery(DOCS / "a_and_b.png", rows)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,121 @@
+"""`make bench-quality`: mean PSNR on the evaluation data, beside peers that are tuned with the truth."""
+
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from unittest.mock import patch
+
+import bm3d
+import numpy as np
+
+from halm_cli import denoise
+from halm_cli.auto import recipe
+from halm_cli.core import refine
+
+from . import pictures
+from .common import (
+    PAPER_SIGMA,
+    Pair,
+    data_folder,
+    noisy_pairs,
+    pictures_in,
+    psnr,
+    quality_sets,
+    table,
+)
+from .peers import tuned_means, tuned_tv
+
+
+def mean_psnr(method: Callable[[np.ndarray, np.ndarray], np.ndarray], pairs: list[Pair]) -> float:
+    return float(np.mean([psnr(method(noisy, clean), clean) for noisy, clean in pairs]))
+
+
+def halm(pairs: list[Pair], **options: object) -> float:
+    return mean_psnr(lambda noisy, _: denoise(noisy, **options).image, pairs)
+
+
+def against_peers(pairs: list[Pair], sigma: float | None) -> tuple[object, ...]:
+    gains = [psnr(denoise(noisy).image, clean) - psnr(noisy, clean) for noisy, clean in pairs]
+    block_matching = sigma and mean_psnr(lambda f, _: (bm3d.bm3d_rgb if f.ndim == 3 else bm3d.bm3d)(f, sigma), pairs)
+    noisy = mean_psnr(lambda f, _: f, pairs)
+    return noisy, mean_psnr(tuned_tv, pairs), mean_psnr(tuned_means, pairs), block_matching, halm(pairs), min(gains)
+
+
+def by_stage(pairs: list[Pair]) -> Iterator[float | None]:
+    colour = pairs[0][0].ndim == 3
+    with patch.object(recipe, "LEVELS", 1):
+        yield halm(pairs, refine=False, color="separate", noise="gaussian")
+        yield halm(pairs, refine=False, color="separate")
+        yield halm(pairs, refine=False) if colour else None
+    yield halm(pairs, refine=False)
+    yield halm(pairs)
+    with patch.object(recipe, "LENGTH", recipe.LENGTH + recipe.BENDING), patch.object(recipe, "BENDING", 0):
+        yield halm(pairs)
+    with patch.object(refine, "ELASTICA_SHARE", 1):
+        yield halm(pairs)
+
+
+def solvers(data: Path) -> Iterator[tuple[object, ...]]:
+    pairs = noisy_pairs(pictures_in(data / "clean/gray"), PAPER_SIGMA)
+    first = None
+    for solver, backend in (("paper", "numpy"), ("paper", "native"), ("fast", "native")):
+        results = [denoise(noisy, a=0.01, b=0.005, solver=solver, backend=backend) for noisy, _ in pairs]
+        first = first or results
+        scores = [psnr(result.image, clean) for result, (_, clean) in zip(results, pairs, strict=True)]
+        both = list(zip(results, first, strict=True))
+        yield (
+            f"`{solver}` on {backend}",
+            f"{results[0].iterations}, {results[0].energy:.2f}, {scores[0]:.2f}",
+            round(np.mean([result.iterations for result in results])),
+            float(np.mean(scores)),
+            f"{max(one.energy / other.energy for one, other in both):.4f}",
+            None if results is first else min(psnr(one.image, other.image) for one, other in both),
+        )
+
+
+def safety(data: Path) -> Iterator[tuple[str, str]]:
+    clean = pictures_in(data / "clean/gray") + pictures_in(data / "clean/color")
+    scores = [psnr(denoise(picture).image, picture) for picture in clean]
+    yield f"{len(clean)} clean photographs: PSNR, least and median", f"{min(scores):.1f}, {np.median(scores):.1f} dB"
+    for levels in (5, 15, 50):
+        pairs = noisy_pairs(clean, levels / 255)
+        errors = [abs(denoise(noisy).parameters["sigma"] * 255 / levels - 1) for noisy, _ in pairs]
+        yield (
+            f"White noise of {levels} levels: error in σ, median and worst",
+            f"{np.median(errors):.0%}, {max(errors):.0%}",
+        )
+
+
+def main() -> None:
+    data = data_folder(__doc__)
+    sets = quality_sets(data)
+    smooth = [
+        pair for sigma in (PAPER_SIGMA, 25 / 255) for pair in noisy_pairs((pictures.ball(), pictures.ramps()), sigma)
+    ]
+    sets["ball and ramps, both σ"] = smooth, None
+    header = ("Set", "Noisy", "Tuned TV", "Tuned NLM", "BM3D", "halm", "halm's least gain")
+    print(table(header, [(name, *against_peers(*found)) for name, found in sets.items()]), flush=True)
+    header = (
+        "Set",
+        "Elastica",
+        "+ stabiliser",
+        "+ joint colour",
+        "+ pyramid",
+        "+ texture pass",
+        "with b = 0",
+        "elastica pilot alone",
+    )
+    print(table(header, [(name, *by_stage(pairs)) for name, (pairs, _) in sets.items()]), flush=True)
+    print(table(("Check", "Result"), safety(data)), flush=True)
+    header = (
+        "Solver",
+        "01.png: iterations, energy, PSNR",
+        "Mean iterations",
+        "Mean PSNR",
+        "Most energy, as a ratio",
+        "Least agreement, dB",
+    )
+    print(table(header, solvers(data)))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,105 @@
+"""halm as a process among others: pipes, signals, a terminal, a full disk, and what it loads."""
+
+import os
+import pty
+import resource
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from tests.support import HALM, halm, refusal, wait_until
+
+ENDLESS = ["--a", "0.01", "--tol", "0", "--max-iter", "100000000"]
+
+
+def test_a_pipe_gives_the_same_bytes_as_files():
+    halm("denoise", "colour.png", "out.png", "--threads", 1)
+    done = halm("denoise", "-", "-", "--format", "png", input=Path("colour.png").read_bytes(), text=False)
+    assert done.stdout == Path("out.png").read_bytes()
+    assert b"iterations" in done.stderr
+
+
+@pytest.mark.parametrize("arguments", ["in.png - --format png", "in.png out.png", "in.png out.png --json"])
+def test_a_closed_pipe_is_silent(arguments):
+    reading, writing = os.pipe()
+    os.close(reading)
+    done = subprocess.run([HALM, "denoise", *arguments.split()], stdout=writing, stderr=subprocess.PIPE)
+    os.close(writing)
+    assert (done.returncode, done.stderr) == (1, b"")
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize(
+    "command",
+    [
+        ["denoise", "colour.png", "out/in.png", "--log", "out/log.csv"],
+        ["denoise", "in.png", "out/in.png", "--solver", "fast"],
+        ["batch", "in.png", "colour.png", "--out-dir", "out", "--jobs", "2", "--summary", "out/summary.csv"],
+    ],
+    ids=["paper", "fast", "batch"],
+)
+def test_a_signal_leaves_the_old_file_and_nothing_else(number, command):
+    Path("out").mkdir()
+    Path("out/in.png").write_bytes(b"old")
+    expected = 3 if command[0] == "batch" else 1
+    with subprocess.Popen(
+        [HALM, *command, *ENDLESS], stderr=subprocess.PIPE, preexec_fn=lambda: signal.signal(number, signal.SIG_DFL)
+    ) as process:
+        try:
+            wait_until(lambda: len(list(Path("out").glob(".*"))) >= expected)
+            process.send_signal(number)
+            assert process.communicate(timeout=60)[1] == b""
+        finally:
+            process.kill()
+    assert process.returncode == -number
+    assert os.listdir("out") == ["in.png"]
+    assert Path("out/in.png").read_bytes() == b"old"
+
+
+def test_a_full_disk_leaves_the_old_file():
+    Path("out.png").write_bytes(b"old")
+    limit = resource.RLIMIT_FSIZE, (2000, 2000)
+    cause = refusal("denoise", "colour.png", "out.png", code=1, preexec_fn=lambda: resource.setrlimit(*limit))
+    assert "out.png cannot be written" in cause
+
+
+@pytest.mark.parametrize(
+    "command", [["denoise", "big.npy", "out.npy", *ENDLESS], ["batch", "big.npy", "--out-dir", "o"]]
+)
+def test_a_terminal_gets_a_progress_bar(command):
+    np.save("big.npy", np.random.default_rng(0).random((300, 300)))
+    ours, theirs = pty.openpty()
+    with subprocess.Popen(
+        [HALM, *command], stderr=theirs, env=os.environ | {"TQDM_NCOLS": "80", "TQDM_NROWS": "24"}
+    ) as process:
+        os.close(theirs)
+        shown = os.read(ours, 200)
+        process.terminate()
+    os.close(ours)
+    assert b"%|" in shown
+
+
+def loaded_by(*arguments):
+    command = [sys.executable, "-X", "importtime", "-m", "halm_cli", *arguments]
+    lines = subprocess.run(command, capture_output=True, text=True, check=True).stderr.splitlines()
+    return {line.split("|")[-1].strip() for line in lines}
+
+
+def test_help_loads_no_numpy_and_a_plain_run_nothing_heavy():
+    assert "numpy" not in loaded_by("denoise", "--help")
+    heavy = {"scipy", "tifffile", "imagecodecs", "tqdm", "matplotlib", "dask", "numpy.ma"}
+    assert "numpy" in (loaded := loaded_by("denoise", "colour.png", "out.png"))
+    assert not heavy & loaded
+
+
+def test_the_shell_completes_flags_and_choices():
+    def completions(line):
+        words = {"_HALM_COMPLETE": "bash_complete", "COMP_WORDS": line, "COMP_CWORD": str(line.count(" "))}
+        return halm(env=os.environ | words).stdout.split()
+
+    assert completions("halm denoise --stre") == ["plain,--strength"]
+    assert completions("halm denoise --model t") == ["plain,trv", "plain,tac"]

@@ -1,0 +1,72 @@
+"""Pictures, noise and the installed command, for all tests."""
+
+import json
+import os
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import imageio.v3 as iio
+import numpy as np
+
+ROOT = Path(__file__).parent.parent
+SAMPLES = ROOT / "sample_images"
+BIN = Path(sys.executable).parent
+HALM = str(BIN / "halm")
+SHELL_ENVIRONMENT = os.environ | {"PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}"}
+BACKENDS = ("numpy", "native")
+
+
+def sample(name, kind="clean"):
+    return iio.imread(SAMPLES / f"{name}_{kind}.png") / 255
+
+
+def noisy(clean, sigma, seed=0):
+    return clean + sigma * np.random.default_rng(seed).standard_normal(clean.shape)
+
+
+def as_bytes(image):
+    return np.rint(255 * image.clip(0, 1)).astype(np.uint8)
+
+
+def psnr(image, clean):
+    return -10 * np.log10(np.mean((np.asarray(image, float) - clean) ** 2) + 1e-30)
+
+
+def halm(*arguments, code=0, **options):
+    done = subprocess.run([HALM, *map(str, arguments)], capture_output=True, **{"text": True} | options)
+    assert done.returncode == code, done.stderr
+    return done
+
+
+def report(*arguments, code=0):
+    def refuse(constant):
+        raise AssertionError(f"{constant} is not JSON")
+
+    return json.loads(halm(*arguments, "--json", code=code).stdout, parse_constant=refuse)
+
+
+def refusal(*arguments, code, **options):
+    """The one line with which a command fails, having changed nothing in the working folder."""
+    before = {path: path.read_bytes() for path in Path().rglob("*") if path.is_file()}
+    done = halm(*arguments, code=code, **options)
+    assert done.stdout == ""
+    assert done.stderr.startswith("Error: ")
+    assert done.stderr.count("\n") == 1
+    assert {path: path.read_bytes() for path in Path().rglob("*") if path.is_file()} == before
+    return done.stderr
+
+
+def without(module, *arguments):
+    """Run the command as if `module` were not installed."""
+    program = f"import sys; sys.modules[{module!r}] = None; from halm_cli.cli import main; main()"
+    return subprocess.run([sys.executable, "-c", program, *map(str, arguments)], capture_output=True, text=True)
+
+
+def wait_until(condition):
+    for _ in range(6000):
+        if found := condition():
+            return found
+        time.sleep(0.01)
+    raise AssertionError("it never happened")
