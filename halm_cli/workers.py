@@ -3,7 +3,6 @@
 import os
 import threading
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from typing import TypeVar
 
 Item = TypeVar("Item")
@@ -12,26 +11,6 @@ Outcome = TypeVar("Outcome")
 
 def core_count() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def _current_core() -> int | None:
-    try:
-        with open("/proc/thread-self/stat", "rb") as status:
-            return int(status.read().rpartition(b")")[2].split()[36])
-    except (OSError, IndexError, ValueError):
-        return None
-
-
-def _move_off(core: int | None) -> None:
-    """Move this thread to another core, and leave it free to move on.
-
-    In a virtual machine, Linux may keep a new thread on its parent's core for longer than a small picture takes.
-    """
-    if core is not None and hasattr(os, "sched_setaffinity"):
-        with suppress(OSError):
-            allowed = os.sched_getaffinity(0)
-            os.sched_setaffinity(0, allowed - {core})
-            os.sched_setaffinity(0, allowed)
 
 
 class Abandoned(Exception):
@@ -64,13 +43,7 @@ class Workers:
             except BaseException as failure:
                 self._failures.append(failure)
 
-        def help_out(callers_core: int | None) -> None:
-            _move_off(callers_core)
-            serve()
-
-        count = min(self.threads, len(items)) - 1
-        core = _current_core() if count else None
-        helpers = [threading.Thread(target=help_out, args=(core,), daemon=True) for _ in range(count)]
+        helpers = [threading.Thread(target=serve, daemon=True) for _ in range(min(self.threads, len(items)) - 1)]
         try:
             for helper in helpers:
                 helper.start()

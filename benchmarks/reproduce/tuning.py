@@ -13,7 +13,7 @@ from ..common import channel_axis, psnr
 from ..dgt import dgt
 
 TRIALS = 40
-CROP = 100  # Larger pictures are tuned on their middle.
+CROP = 128  # Larger pictures are tuned on their middle.
 
 
 def scores(image: np.ndarray, clean: np.ndarray) -> tuple[float, float]:
@@ -34,14 +34,17 @@ def tune(
     start: Sequence[float],
     highest: Sequence[float],
 ) -> list[float]:
-    """The positive settings at which `method(noisy, *settings)` has its best PSNR."""
+    """The positive settings at which `method(noisy, *settings)` has its best PSNR.
+
+    None goes below a tenth of its start: with b near 0 a method is total variation, and no longer elastica.
+    """
     middle = tuple(slice(max(side - CROP, 0) // 2, (side + CROP) // 2) for side in clean.shape[:2])
     first = np.log(start)
     found = minimize(
         lambda point: -psnr(method(noisy[middle], *np.exp(point)), clean[middle]),
         first,
         method="Nelder-Mead",
-        bounds=[(None, np.log(limit)) for limit in highest],
+        bounds=[(np.log(value / 10), np.log(limit)) for value, limit in zip(start, highest, strict=True)],
         options={
             "initial_simplex": [first, *(first + 0.6 * np.eye(len(first)))],
             "maxfev": TRIALS,

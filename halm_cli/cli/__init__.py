@@ -1,5 +1,6 @@
 """The command line: parse, call, print. NumPy loads only once a command has work to do."""
 
+import gc
 import os
 import sys
 from contextlib import suppress
@@ -34,12 +35,15 @@ def halm() -> None:
 def main() -> NoReturn:
     # halm has its own threads. OpenBLAS's would only slow the start and spin beside them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(50_000)  # Imports make many objects and no garbage.
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
     raise_on_signals()
     try:
-        sys.exit(_run())
+        code = _run()
+        gc.freeze()  # Or Python searches every module for cycles on its way out.
+        sys.exit(code)
     except Interrupted as interruption:
         die_by(interruption.signal)
 

@@ -59,10 +59,10 @@ def shrink(noisy: Plane, pilot: Plane | None, groups: Groups, whole: bool, varia
 
     A coefficient y has the variance v that `variance`, 8×8, gives its place in the block. With a pilot, blocks
     go to cosines, and y becomes y p²/(p² + v) for the pilot's coefficient p. Without, they go to wavelets, and
-    y stays only if y² > v. Across a group the transform is Haar's. Only the nearer half of each group is used,
-    unless there is a pilot and `whole` is set.
+    y stays only if y² > v. Across a group the transform is Haar's. With a pilot, the whole of each group
+    is used, or its nearest quarter; without, its nearer half.
     """
-    size = GROUP if whole and pilot is not None else GROUP // 2
+    size = GROUP // 2 if pilot is None else GROUP if whole else GROUP // 4
     basis = haar_basis(BLOCK) if pilot is None else cosine_basis(BLOCK)
     within, across = np.kron(basis, basis).astype(np.float32), haar_basis(size).astype(np.float32)
     columns = noisy.shape[1]

@@ -7,15 +7,16 @@ import numpy as np
 
 from .models import MODELS
 from .native import kernel
-from .operators import Field, Plane, solve_screened_poisson
+from .operators import Field, Plane
 from .problem import Problem
 from .state import EVERYWHERE, Sums, Window
+from .updates import update_image
 
 # The layout of the work array; kernel/kernel.h describes it.
 F, U, V, N1, N2, Q, W, RIGHT, OLD = range(9)
 MARGIN = 16
 
-# Beyond this many Chebyshev sweeps, a transform solves for u sooner.
+# Beyond this many Chebyshev sweeps, which kernel.h also knows, a transform solves for u sooner.
 MOST_SWEEPS = 120
 
 
@@ -37,7 +38,10 @@ class NativeState:
         self._grid = (self._memory, rows, self._columns, planes, problem.periodic, *window)
         self._energy = (list(MODELS).index(problem.model), problem.a, problem.b, problem.alpha)
         self._current = U
-        self._last_change = 1.0
+        self._changes = [
+            1.0,
+            1.0,
+        ]  # The last two, relative. The first update's, which is 0, says nothing of the second.
         self._largest_q = kernel.start(self._grid, self._energy)
 
     def _plane(self, index: int) -> Plane:
@@ -65,26 +69,26 @@ class NativeState:
         return [Sums(*row[:-1]) for row in sums]
 
     def _paper_iteration(self) -> Sums:
-        problem = self.problem
-        sweeps = self._sweeps()
-        kernel.relax(self._grid, problem.alpha, self._current, sweeps if sweeps <= MOST_SWEEPS else 0)
-        if sweeps <= MOST_SWEEPS:
-            self._current = U + (self._current - U + sweeps) % 2
-        else:
+        sweeps, other = self._sweeps(), U + V - self._current
+        if sweeps > MOST_SWEEPS:
             with np.errstate(all="ignore"):
-                right = self._plane(RIGHT).astype(np.float64)
-                self.image[:] = solve_screened_poisson(right, problem.alpha, problem.periodic)
-        inverse_step = 1 / problem.step(self._largest_q)
-        *row, self._largest_q = kernel.finish_iteration(self._grid, self._energy, inverse_step, self._current)
+                exact = update_image(self._plane(F).astype(np.float64), self.normal, self.magnitude, self.problem)
+                sweeps, self._plane(other)[:] = 0, exact
+        inverse_step = 1 / self.problem.step(self._largest_q)
+        *row, self._largest_q = kernel.paper_iteration(self._grid, self._energy, inverse_step, self._current, sweeps)
+        if sweeps % 2 or not sweeps:
+            self._current = other
         sums = Sums(*row)
-        self._last_change = sums.rel_change or self._last_change
+        self._changes = [self._changes[1], sums.rel_change]
         return sums
 
     def _sweeps(self) -> int:
-        """How many Chebyshev sweeps leave an error in u of about 10⁻⁶ of its size, or 2% of its step.
+        """How many Chebyshev sweeps leave an error in u of about 10⁻⁵ of its size, and at most 20% of its step.
 
-        No number of sweeps raises the energy, and the next iteration takes up what this one leaves.
+        No number of sweeps raises the energy, and the next iteration takes up what this one leaves. Close to the
+        stop, the step is taken to 2%, so that the count of iterations is that of an exact solve.
         """
-        reduction = min(0.02, max(1e-6 / self._last_change, 1e-5))
+        change = max(*self._changes, 1e-30)
+        reduction = min(0.2 if change > 1.1 * self.problem.tol else 0.02, max(1e-5 / change, 1e-5))
         rate = math.acosh(1 + 1 / (4 * self.problem.alpha))
         return max(1, math.ceil(math.acosh(1 / reduction) / max(rate, 1e-9)))

@@ -8,7 +8,7 @@
  * Places -1 and `columns` of a row hold what lies beyond the border, so the loops have no special ends.
  * U and V take turns as u and u_prev. W is q φ′(div n). Only the paper's solver has RIGHT and OLD. */
 enum { F, U, V, N1, N2, Q, W, RIGHT, OLD };
-enum { MARGIN = 16, DEEPEST_PASS = 16 };
+enum { MARGIN = 16, DEEPEST_PASS = 16, MOST_SWEEPS = 120 };
 
 typedef struct {
     float *work;
@@ -39,8 +39,7 @@ typedef struct {
     const char *name;
     float (*start)(const Grid *, Energy);
     void (*fast_iterations)(const Grid *, Energy, Steps, int current, const float *inertia, int count, Sums *);
-    void (*relax)(const Grid *, float alpha, int current, int sweeps);
-    void (*finish_iteration)(const Grid *, Energy, float inverse_tau, int current, Sums *);
+    void (*paper_iteration)(const Grid *, Energy, float inverse_tau, int current, int sweeps, Sums *);
     int (*match)(Size, const float *guide, const int32_t *offsets, const float *handicaps, int count, int32_t *);
     int (*shrink)(const Shrinkage *, float *result);
 } Routines;

@@ -98,30 +98,17 @@ static PyObject *fast_iterations(PyObject *self, PyObject *args) {
     return result;
 }
 
-static PyObject *relax(PyObject *self, PyObject *args) {
-    PyObject *grid;
-    HeldGrid held;
-    float alpha;
-    int current, sweeps;
-    if (!PyArg_ParseTuple(args, "O!fii", GRID(grid), &alpha, &current, &sweeps) ||
-        !hold_grid(grid, &held, OLD, current))
-        return NULL;
-    COMPUTE(routines->relax(&held.grid, alpha, current, sweeps))
-    release_grid(&held);
-    Py_RETURN_NONE;
-}
-
-static PyObject *finish_iteration(PyObject *self, PyObject *args) {
+static PyObject *paper_iteration(PyObject *self, PyObject *args) {
     PyObject *grid;
     HeldGrid held;
     Energy e;
     float inverse_tau;
-    int current;
+    int current, sweeps;
     Sums sums = {0};
-    if (!PyArg_ParseTuple(args, "O!(ifff)fi", GRID(grid), ENERGY(e), &inverse_tau, &current) ||
-        !hold_grid(grid, &held, OLD, current))
+    if (!PyArg_ParseTuple(args, "O!(ifff)fii", GRID(grid), ENERGY(e), &inverse_tau, &current, &sweeps) ||
+        !require(0 <= sweeps && sweeps <= MOST_SWEEPS, "too many sweeps") || !hold_grid(grid, &held, OLD, current))
         return NULL;
-    COMPUTE(routines->finish_iteration(&held.grid, e, inverse_tau, current, &sums))
+    COMPUTE(routines->paper_iteration(&held.grid, e, inverse_tau, current, sweeps, &sums))
     release_grid(&held);
     return sums_tuple(sums);
 }
@@ -208,8 +195,7 @@ static PyObject *use(PyObject *self, PyObject *args) {
 static PyMethodDef methods[] = {
     {"start", start, METH_VARARGS, "Set the first iterate from f. Returns the largest q."},
     {"fast_iterations", fast_iterations, METH_VARARGS, "Run the fast solver. Returns each iteration's sums."},
-    {"relax", relax, METH_VARARGS, "Solve for u by Chebyshev sweeps."},
-    {"finish_iteration", finish_iteration, METH_VARARGS, "Update n and q. Returns the sums and the largest q."},
+    {"paper_iteration", paper_iteration, METH_VARARGS, "Run one iteration. Returns the sums and the largest q."},
     {"match", match, METH_VARARGS, "Group similar blocks."},
     {"shrink", shrink, METH_VARARGS, "Filter groups of blocks."},
     {"instruction_sets", instruction_sets, METH_NOARGS, "The instruction sets that run here, best first."},

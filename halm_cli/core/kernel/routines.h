@@ -8,4 +8,4 @@
 #include "transforms.h"
 #include "shrink.h"
 
-const Routines ROUTINES = {NAME, start, fast_iterations, relax, finish_iteration, match, shrink};
+const Routines ROUTINES = {NAME, start, fast_iterations, paper_iteration, match, shrink};

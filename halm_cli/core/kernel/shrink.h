@@ -108,7 +108,7 @@ static int shrink(const Shrinkage *job, float *restrict result) {
     memset(result, 0, height * columns * sizeof(float));
     if (!job->pilot) filter_groups(job, result, corners, GROUP / 2, 0);
     else if (job->whole_groups) filter_groups(job, result, corners, GROUP, 1);
-    else filter_groups(job, result, corners, GROUP / 2, 1);
+    else filter_groups(job, result, corners, GROUP / 4, 1);
 
     /* A pixel's whole weight is `corners` convolved with the window. */
     memcpy(window, job->window, sizeof window);

@@ -34,6 +34,16 @@ INLINE vec larger(vec x, vec y) { return choose(x > y, x, y); }
 INLINE vec smaller(vec x, vec y) { return choose(x < y, x, y); }
 #endif
 
+/* AVX-512 has an estimate of 14 bits, which one Newton step makes whole sooner than a root and a division. */
+INLINE vec inverse_root(vec x) {
+#if LANES == 16
+    vec estimate = _mm512_rsqrt14_ps(x);
+    return estimate + 0.5f * estimate * (1 - x * estimate * estimate);
+#else
+    return 1 / root(x);
+#endif
+}
+
 INLINE float total(vec x) {
     typedef float quad __attribute__((vector_size(16)));
     union { vec whole; quad parts[LANES / 4]; } split = {x};

@@ -72,13 +72,12 @@ INLINE vec curvature(const Grid *g, Row r, ptrdiff_t j) {
            (load(g->open + j) * load(n2) - load(n2 - 1));
 }
 
-/* Store unit(x, y) as n, and return the length. */
-INLINE vec store_unit(float *n1, float *n2, vec x, vec y) {
-    vec square = x * x + y * y, length = root(square), scale = 1 / length;
+/* Store unit(x, y) as n. */
+INLINE void store_unit(float *n1, float *n2, vec x, vec y) {
+    vec square = x * x + y * y, scale = inverse_root(square);
     ivec zero = square == 0;
     store(n1, choose(zero, splat(1), x * scale));
     store(n2, choose(zero, splat(0), y * scale));
-    return length;
 }
 
 typedef struct { vec fidelity, change, size; } ImageSums;
@@ -181,7 +180,8 @@ static float start(const Grid *g, Energy e) {
         extend_scalar(g, u);
         EACH_VECTOR(j) {
             vec down = load(PLANE(r.below, F) + j) - load(f + j), right = load(u + j + 1) - load(u + j);
-            vec q = store_unit(PLANE(r.here, N1) + j, n2 + j, down, right);
+            vec q = root(down * down + right * right);
+            store_unit(PLANE(r.here, N1) + j, n2 + j, down, right);
             store(PLANE(r.here, Q) + j, q);
             most = larger(most, load(g->counted + j) * q);
         }
@@ -230,48 +230,53 @@ static void chebyshev_row(const Grid *grid, ptrdiff_t i, float alpha, float iner
     extend_scalar(g, next);
 }
 
-/* update_image: keep u in OLD, set RIGHT = f − α div(q n), and run Chebyshev's iteration on
- * (I − αΔ) u = RIGHT, whose eigenvalues lie in [1, 1 + 8α]. The sweeps follow each other down the image. */
-static void relax(const Grid *g, float alpha, int current, int sweeps) {
-    for (ptrdiff_t i = 0; i < g->rows; i++) {
-        Row r = row_at(g, i);
-        EACH_VECTOR(j) {
-            store(PLANE(r.here, RIGHT) + j, load(PLANE(r.here, F) + j) - alpha * flux_divergence(g, r, j));
-            store(PLANE(r.here, OLD) + j, load(PLANE(r.here, current) + j));
-        }
-    }
-    double centre = 1 + 4.0 * alpha, radius = 4.0 * alpha / centre, omega = 2;
-    for (int done = 0; done < sweeps; done += DEEPEST_PASS) {
-        int count = sweeps - done < DEEPEST_PASS ? sweeps - done : DEEPEST_PASS;
-        float weights[DEEPEST_PASS];
-        for (int k = 0; k < count; k++)
-            weights[k] = done + k == 0 ? 1 : (omega = 1 / (1 - radius * radius * omega / 4));
-        for (ptrdiff_t time = 0; time < g->rows + 2 * count; time++) {
-            for (int k = 0; k < count; k++) {
-                ptrdiff_t i = time - k, first = k * g->periodic;
-                int old = (done + k) % 2 ? other(current) : current;
-                if (first <= i && i < first + g->rows)
-                    chebyshev_row(g, i, alpha, weights[k] - 1, weights[k] / centre, old);
-            }
-        }
+/* Keep u in OLD, and set RIGHT = f − α div(q n). */
+static void prepare_row(const Grid *grid, ptrdiff_t i, float alpha, int current) {
+    const Grid copy = *grid, *g = &copy;
+    Row r = row_at(g, i);
+    EACH_VECTOR(j) {
+        store(PLANE(r.here, RIGHT) + j, load(PLANE(r.here, F) + j) - alpha * flux_divergence(g, r, j));
+        store(PLANE(r.here, OLD) + j, load(PLANE(r.here, current) + j));
     }
 }
 
-/* The paper's n- and q-updates, once u is solved for. */
-static void finish_iteration(const Grid *g, Energy e, float inverse_tau, int current, Sums *sums) {
-    Steps steps = {.inverse_tau = inverse_tau};
-    vec most = {0};
-    for (ptrdiff_t i = 0; i < g->rows; i++) {
-        Row r = row_at(g, i);
-        ImageSums measured = {{0}, {0}, {0}};
-        extend_scalar(g, PLANE(r.here, current));
-        EACH_VECTOR(j) {
-            measure_image(&measured, load(g->counted + j), load(PLANE(r.here, current) + j),
-                          load(PLANE(r.here, OLD) + j), load(PLANE(r.here, F) + j));
-        }
-        if (r.counted) add_image_sums(sums, measured);
-        normal_row(g, i, e.alpha, steps, current, 0);
-        if (i > 0) most = larger(most, magnitude_row(g, i, e, current, sums));
+static void measure_row(const Grid *grid, ptrdiff_t i, int current, Sums *sums) {
+    const Grid copy = *grid, *g = &copy;
+    Row r = row_at(g, i);
+    ImageSums measured = {{0}, {0}, {0}};
+    EACH_VECTOR(j) {
+        measure_image(&measured, load(g->counted + j), load(PLANE(r.here, current) + j),
+                      load(PLANE(r.here, OLD) + j), load(PLANE(r.here, F) + j));
     }
-    sums->largest_q = largest(larger(most, magnitude_row(g, 0, e, current, sums)));
+    if (r.counted) add_image_sums(sums, measured);
+}
+
+/* One iteration of Algorithm 1 in one pass, ordered like `fast_iterations`. update_image is Chebyshev's iteration
+ * on (I − αΔ) u = RIGHT, whose eigenvalues lie in [1, 1 + 8α], started from the last u. With no sweeps, the
+ * caller has left the new u in the other plane. */
+static void paper_iteration(const Grid *g, Energy e, float inverse_tau, int current, int sweeps, Sums *sums) {
+    double centre = 1 + 4.0 * e.alpha, radius = 4.0 * e.alpha / centre, omega = 2;
+    float weights[MOST_SWEEPS] = {1};
+    for (int k = 1; k < sweeps; k++) weights[k] = omega = 1 / (1 - radius * radius * omega / 4);
+    int lag = sweeps ? sweeps : 1, next = lag % 2 ? other(current) : current;
+    ptrdiff_t rows = g->rows, skew = g->periodic, start = lag * skew;
+    if (!sweeps)
+        for (ptrdiff_t i = 0; i < rows; i++) extend_scalar(g, PLANE(row_at(g, i).here, next));
+
+    vec most = {0};
+    for (ptrdiff_t time = 0; time <= rows + 2 * lag; time++) {
+        if (time < rows) prepare_row(g, time, e.alpha, current);
+        for (int k = 0; k < sweeps; k++) {
+            ptrdiff_t i = time - k, first = k * skew;
+            if (first <= i && i < first + rows)
+                chebyshev_row(g, i, e.alpha, weights[k] - 1, weights[k] / centre, k % 2 ? other(current) : current);
+        }
+        ptrdiff_t i = time - lag;
+        if (start <= i && i < start + rows) {
+            measure_row(g, i, next, sums);
+            normal_row(g, i, e.alpha, (Steps){.inverse_tau = inverse_tau}, next, 0);
+        }
+        if (start + skew <= i && i < start + skew + rows) most = larger(most, magnitude_row(g, i, e, next, sums));
+    }
+    sums->largest_q = largest(most);
 }
