@@ -4,7 +4,7 @@ DATA ?= ../shared/data
 BIN := .venv/bin
 KERNEL := setup.py $(wildcard halm_cli/core/kernel/*)
 
-.PHONY: demo test lint bench bench-quality reproduce illustrations clean
+.PHONY: demo test lint bench bench-quality reproduce docs clean
 
 demo: .venv/with-plot
 	mkdir -p out
@@ -33,8 +33,9 @@ bench-quality: .venv/with-bench
 reproduce: .venv/with-bench
 	$(BIN)/python -m benchmarks.reproduce --data $(DATA)
 
-illustrations: .venv/with-bench
+docs: .venv/with-bench
 	$(BIN)/python -m benchmarks.illustrations
+	$(BIN)/python -m docs.render_commands
 
 clean:
 	rm -rf .venv build out *.egg-info halm_cli/core/*.so

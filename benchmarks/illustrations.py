@@ -1,4 +1,4 @@
-"""`make illustrations`: write sample_images/ and the manual's pictures again."""
+"""`make docs`: write sample_images/ and the manual's pictures again."""
 
 from pathlib import Path
 
