@@ -28,6 +28,8 @@ class Result:
     """The final energy, summed over planes."""
     parameters: dict[str, Any]
     """The settings used, given or chosen, and the noise measured."""
+    backend: str
+    """The compiled kernel is "native". It is "numpy" if that was asked for or the kernel is not compiled."""
     history: list[Record] = field(repr=False)
     """One record for each plane and iteration."""
 
@@ -90,8 +92,8 @@ def denoise(
         The value that counts as 1. By default integers go by their type, and floats are taken as they are if
         they lie about [0, 1], and otherwise by their own range.
     channel_axis
-        Three channels are RGB, and four on the last axis are RGBA. By default a 3-D image whose last axis has
-        length 3 or 4 has its channels there, and any other has none.
+        Three channels are RGB, and four on the last axis are RGBA. By default, the last of three or more
+        axes holds channels if it is at most 4 long.
     callback
         Called with each iteration's `Record`. On a tiled picture the calls come when all tiles are done.
 
@@ -101,8 +103,9 @@ def denoise(
         With a message that names the cause. For a bad setting or image it is also a `ValueError`.
     """
     settings = Settings(
-        a, b, model, alpha, solver, tau, tol, max_iter, boundary, color, noise, sigma, strength, refine,
-        backend, threads, data_range,
+        a=a, b=b, model=model, alpha=alpha, solver=solver, tau=tau, tol=tol, max_iter=max_iter, boundary=boundary,
+        color=color, noise=noise, sigma=sigma, strength=strength, refine=refine, backend=backend, threads=threads,
+        data_range=data_range,
     )  # fmt: skip
     array = np.asarray(image)
     layout = layout_of(array.shape, array.dtype, channel_axis)
@@ -117,4 +120,4 @@ def denoise(
         result = job.denoise(0, monitor, keep_history=True)
     result = np.ascontiguousarray(layout.restored(result), array.dtype)
     tally = job.tally
-    return Result(result, tally.iterations, tally.converged, tally.energy, job.parameters, tally.history)
+    return Result(result, tally.iterations, tally.converged, tally.energy, job.parameters, job.backend, tally.history)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .errors import ImageError, SettingError
-from .frame import Frame
+from .frame import Frame, array_frame, guess_channel_axis
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,6 @@ class Layout:
 
 
 def layout_of(shape: tuple[int, ...], dtype: np.dtype, channel_axis: int | None) -> Layout:
-    """Three channels are RGB, and four on the last axis are RGBA, as in `.npy` files."""
     if dtype.kind not in "uif" or dtype.itemsize > 8:
         raise ImageError(f"The image holds {dtype} values. Convert it to integers or floats of at most 64 bits.")
     if len(shape) < 2 + (channel_axis is not None):
@@ -36,12 +35,11 @@ def layout_of(shape: tuple[int, ...], dtype: np.dtype, channel_axis: int | None)
         raise ImageError(f"The image has no pixels: its shape is {shape}.")
     dtype = dtype.newbyteorder("=")
     if channel_axis is None:
-        if len(shape) != 3 or shape[-1] not in (3, 4):
-            return Layout(Frame(shape[-2:], dtype), shape[:-2], None)
-        channel_axis = -1
+        channel_axis = guess_channel_axis(shape)
+    if channel_axis is None:
+        return Layout(Frame(shape[-2:], dtype), shape[:-2], None)
     if not isinstance(channel_axis, int | np.integer) or not -len(shape) <= channel_axis < len(shape):
         raise SettingError(f"channel_axis {channel_axis!r} is not an axis of an image of shape {shape}.")
     axis = int(channel_axis) % len(shape)
     count, rest = shape[axis], shape[:axis] + shape[axis + 1 :]
-    alpha = count == 4 and axis == len(shape) - 1
-    return Layout(Frame((*rest[-2:], count), dtype, rgb=count == 3 or alpha, alpha=alpha), rest[:-2], axis)
+    return Layout(array_frame((*rest[-2:], count), dtype, axis == len(shape) - 1), rest[:-2], axis)

@@ -5,23 +5,22 @@ from dataclasses import replace
 import numpy as np
 
 from . import tiles
-from .auto.survey import colours, hidden
-from .frame import Frame
+from .frame import Frame, colours, hidden
 from .scale import Scale, type_scale
 from .stabilise import Speckle
 from .tiles import Tile
 
 
-def converted(frame: Frame, scale: Scale, dtype: np.dtype | None) -> tuple[Frame, Scale]:
+def converted(frame: Frame, scale: Scale, dtype: str | None) -> tuple[Frame, Scale]:
     """The output's frame and scale. Another type spreads [0, 1] over its range; floats stay as they are."""
-    if dtype is None or (dtype == frame.dtype and not frame.white):
+    if dtype is None or (dtype == frame.dtype and scale.own):
         return frame, scale
-    output = replace(frame, dtype=dtype, white=None)
-    return output, scale if frame.dtype.kind == dtype.kind == "f" else type_scale(output)
+    output = replace(frame, dtype=np.dtype(dtype), white=None)
+    return output, scale if frame.dtype.kind == output.dtype.kind == "f" else type_scale(output)
 
 
 class Canvas:
-    def __init__(self, source: np.ndarray, frame: Frame, scale: Scale, dtype: np.dtype | None) -> None:
+    def __init__(self, source: np.ndarray, frame: Frame, scale: Scale, dtype: str | None) -> None:
         self.source, self.frame, self.scale = source, frame, scale
         self.output, self.output_scale = converted(frame, scale, dtype)
         self.pixels = np.empty(frame.shape, self.output.dtype)
@@ -51,7 +50,7 @@ class Canvas:
             target[..., -1] = self._convert(source[..., -1], type_scale(self.frame), type_scale(self.output))
 
     def _convert(self, values: np.ndarray, before: Scale, after: Scale) -> np.ndarray:
-        if self.output == self.frame:
+        if (self.output, before) == (self.frame, after):
             return values
         unit = before.to_unit(values, np.float64)
         return after.from_unit(unit if self.output.dtype.kind == "f" else np.nan_to_num(unit), self.output)

@@ -21,3 +21,44 @@ class Frame:
     """Frames with one number are one channel of one stack, with the same type and sample count."""
     white: int | None = None
     """The largest valid value, where the file declares less than the type holds: 4095 for 12 bits."""
+    nodata: float | None = None
+    """A value that marks a pixel as missing, as in GeoTIFF."""
+
+    @property
+    def is_plain_rgb(self) -> bool:
+        return self.rgb and self.shape[2] == 3 + self.alpha
+
+
+# Floats this large mark missing data too, in many tools.
+NO_DATA_FROM = np.float64(3e38)
+
+
+def guess_channel_axis(shape: tuple[int, ...]) -> int | None:
+    """The last axis of three or more holds channels if it is too short for a picture's width."""
+    return len(shape) - 1 if len(shape) > 2 and shape[-1] <= 4 else None
+
+
+def array_frame(shape: tuple[int, ...], dtype: np.dtype, channels_last: bool) -> Frame:
+    """A frame of a bare array. Three channels are RGB, and four are RGBA if they were on its last axis."""
+    alpha = channels_last and shape[2:] == (4,)
+    return Frame(shape, dtype, rgb=alpha or shape[2:] == (3,), alpha=alpha)
+
+
+def colours(pixels: np.ndarray, frame: Frame) -> np.ndarray:
+    """A view (channels, ..., rows, columns) of a frame's colour samples, without alpha."""
+    if len(frame.shape) == 2:
+        return pixels[None]
+    return np.moveaxis(pixels[..., : frame.shape[2] - frame.alpha], -1, 0)
+
+
+def hidden(pixels: np.ndarray, frame: Frame) -> np.ndarray | None:
+    """Where `colours` are transparent, missing or not finite, or None if nowhere."""
+    values = colours(pixels, frame)
+    mask: np.ndarray | np.bool_ = np.False_
+    if frame.dtype.kind == "f" and not -NO_DATA_FROM < values.min() <= values.max() < NO_DATA_FROM:
+        mask = ~(np.abs(values) < NO_DATA_FROM)
+    if frame.nodata is not None:
+        mask = mask | (values == frame.nodata)
+    if frame.alpha:
+        mask = mask | (pixels[..., -1] == 0)
+    return np.broadcast_to(mask, values.shape) if mask.any() else None

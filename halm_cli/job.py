@@ -5,7 +5,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from .auto.choose import choose_backend, make_plan
+from .auto.choose import check_colour, choose_backend, make_plan
+from .auto.scaling import scale_note
 from .auto.survey import survey_channels
 from .canvas import Canvas, SpeckleCanvas
 from .frame import Frame
@@ -14,7 +15,6 @@ from .memory import threads_that_fit
 from .monitor import Monitor
 from .pipeline import Pipeline
 from .plan import Plan
-from .scale import scale_note
 from .settings import Settings
 from .stabilise import Speckle
 from .workers import Workers, core_count
@@ -26,7 +26,7 @@ def denoise_frame(
     plan: Plan,
     threads: int,
     monitor: Monitor,
-    dtype: np.dtype | None = None,
+    dtype: str | None = None,
 ) -> tuple[np.ndarray, list[Run]]:
     """The denoised frame, in `dtype` or its own type, and the iterations on each of its planes."""
     canvas = Canvas(pixels, frame, plan.scale, dtype)
@@ -61,6 +61,7 @@ class Job:
     def __init__(self, frames: Sequence[Frame], read: Callable[[int], np.ndarray], settings: Settings) -> None:
         self.frames, self.settings, self._read = frames, settings, read
         self._last: tuple[int, np.ndarray] | None = None
+        check_colour(frames, settings)
         self.backend = choose_backend(settings)
         self.threads = settings.threads or core_count()
         if settings.chosen_solver == "paper" and not settings.a == settings.b == 0:
@@ -80,9 +81,7 @@ class Job:
             self._last = index, self._read(index)
         return self._last[1]
 
-    def denoise(
-        self, index: int, monitor: Monitor, dtype: np.dtype | None = None, keep_history: bool = False
-    ) -> np.ndarray:
+    def denoise(self, index: int, monitor: Monitor, dtype: str | None = None, keep_history: bool = False) -> np.ndarray:
         """Denoise one frame. Planes are numbered on from those of the frames before."""
         frame, tally, first = self.frames[index], self.tally, self.tally.planes
         if iterated := monitor.iterated:

@@ -8,7 +8,7 @@ import numpy as np
 
 from .arrays import layout_of
 from .auto import survey
-from .auto.choose import make_plan
+from .auto.choose import check_colour, make_plan
 from .auto.tiling import for_tiles, overlap
 from .canvas import Canvas, SpeckleCanvas
 from .errors import missing_extra
@@ -40,14 +40,14 @@ def denoise_dask(image: Any, *, channel_axis: int | None = None, **options: Any)
     layout = layout_of(array.shape, array.dtype, channel_axis)
     source, frame, first = layout.channels_last(array), layout.frame, len(layout.stack)
 
+    check_colour([frame], settings)
     depth = math.ceil(overlap(settings) / GRID) * GRID if settings.chosen_solver == "fast" else max(frame.shape)
     sides = {axis: _chunks(source.shape[axis], source.chunksize[axis], depth) for axis in (first, first + 1)}
     source = source.rechunk(sides | dict.fromkeys(range(first + 2, source.ndim), -1))
     depths = {axis: depth if len(sides.get(axis, ())) > 1 else 0 for axis in range(source.ndim)}
     plan = _lazy_plan(source, frame, layout.stack, settings, chunked=any(depths.values()))
 
-    periodic = (settings.boundary or ("neumann" if settings.automatic else "periodic")) == "periodic"
-    boundary = "periodic" if periodic else "none"
+    boundary = "periodic" if settings.chosen_boundary == "periodic" else "none"
     padded = da.overlap.overlap(source, depths, boundary, allow_rechunk=False)
     meta = np.empty((0,) * source.ndim, array.dtype)
     result = da.map_blocks(_denoise_chunk, padded, plan, frame, settings.threads or 1, meta=meta)

@@ -11,10 +11,9 @@ from functools import partial
 import numpy as np
 
 from . import light, tiles
-from .auto.survey import colours, hidden
 from .core.holes import filled
 from .core.pyramid import halve
-from .frame import Frame
+from .frame import Frame, colours, hidden
 from .history import Run, added
 from .monitor import Monitor
 from .plan import Plan

@@ -19,6 +19,7 @@ class Stage:
     unit: float = 1.0  # The work is done in multiples of this, so float32 holds any noise level.
     variance: np.ndarray | None = None  # The noise's 8×8 cosine spectrum, in units², for the texture pass.
     thorough: bool = True  # Whether the texture pass improves its pilot first.
+    polish: Problem | None = None  # A light solve after the texture pass, in units.
     capped: bool = False  # Whether `max_iter` is known to come before `tol`.
 
 

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import DTypeLike
 
-from .auto.survey import Survey, has_declared_range
 from .frame import Frame
 
 
@@ -52,20 +51,6 @@ def type_scale(frame: Frame) -> Scale:
     return Scale(float(limits.min), float((frame.white or limits.max) - limits.min))
 
 
-def choose_scale(frame: Frame, survey: Survey, data_range: float | None) -> Scale:
-    """Integers go by their type, and floats as they are if plainly on [0, 1]. The rest go by their range."""
-    if data_range is not None:
-        return Scale(span=data_range)
-    declared = type_scale(frame)
-    if frame.dtype.kind == "f":
-        plain = _plainly_on_unit_range(survey)
-    else:
-        plain = has_declared_range(frame) or survey.extent > declared.span / 256
-    if plain or survey.extent == 0:
-        return declared
-    return Scale(survey.low, survey.extent, own=True)
-
-
 def scale_beside(known: Scale, known_frame: Frame, frame: Frame, own: Callable[[], Scale]) -> Scale:
     """The scale on which `frame` compares with a frame on the scale `known`. `own` finds its own.
 
@@ -78,28 +63,3 @@ def scale_beside(known: Scale, known_frame: Frame, frame: Frame, own: Callable[[
     if known.own or (kinds[1] == "f" and known != Scale()) or own().own:
         return known
     return own()
-
-
-def _plainly_on_unit_range(survey: Survey) -> bool:
-    """Strong noise may overshoot far, but the bulk stays near. Very small numbers are in some other unit."""
-    if survey.low < -3 or survey.high > 4 or max(-survey.low, survey.high) < 1e-4:
-        return False
-    values = survey.patches[..., ::2, ::2]
-    return bool(np.count_nonzero((values < -0.5) | (values > 1.5)) <= 0.1 * values.size)
-
-
-def scale_note(frame: Frame, survey: Survey, scale: Scale) -> str | None:
-    """What to tell a user who gave no --data-range, where the scale may surprise."""
-    if scale.own:
-        return (
-            f"the values are not on 0 to 1, so their own range, {survey.low:g} to {survey.high:g}, is the "
-            "scale for parameters and metrics. --data-range sets another."
-        )
-    if frame.dtype.kind != "f" and not frame.white and scale.span > 255 and survey.extent > 0:
-        bits = max(8, int(max(survey.high, -survey.low)).bit_length())
-        if 2 ** (bits + 2) <= scale.span + 1:
-            return (
-                f"the values reach only {survey.high:g}, but the range of {frame.dtype}, {scale.span:g}, is the "
-                f"scale for parameters and metrics. For {bits}-bit data, pass --data-range {2**bits - 1}."
-            )
-    return None

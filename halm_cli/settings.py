@@ -17,16 +17,18 @@ CHOICES = {
     "backend": ("numpy", "native"),
 }
 
-# The solvers square and multiply these in float32, which ends at 3e38.
-SMALLEST, LARGEST = 1e-12, 1e12
+# The solvers square and multiply most numbers in float32, which ends at 3e38.
+BOUNDS = {"data_range": (1e-30, 1e30), "max_pixels": (1, math.inf)}
+USUAL_BOUNDS = (1e-12, 1e12)
+MOST_SIGMA = 2.0
 
 
 def flag(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
-def check_number(name: str, value: object, *, zero: bool, extreme: bool = False) -> None:
-    """Refuse all but None and finite numbers above 0. `zero` admits 0, and `extreme` any magnitude."""
+def check_number(name: str, value: object, *, zero: bool) -> None:
+    """Refuse all but None and finite numbers above 0. `zero` admits 0."""
     if value is None:
         return
     wanted = "a finite number, 0 or more" if zero else "a finite number above 0"
@@ -35,8 +37,13 @@ def check_number(name: str, value: object, *, zero: bool, extreme: bool = False)
     number = float(value)
     if not math.isfinite(number) or number < 0 or (number == 0 and not zero):
         raise SettingError(f"{flag(name)} must be {wanted}, not {number:g}.")
-    if not extreme and not (0 if zero else SMALLEST) <= number <= LARGEST:
-        limit = f"at most {LARGEST:g}" if number > LARGEST else f"at least {SMALLEST:g}"
+    if name == "sigma" and number > MOST_SIGMA:
+        raise SettingError(
+            f"--sigma is on the 0 to 1 scale. For {number:g} gray levels of 255, pass {number / 255:.3g}."
+        )
+    least, most = BOUNDS.get(name, USUAL_BOUNDS)
+    if not (0 if zero else least) <= number <= most:
+        limit = f"at most {most:g}" if number > most else f"at least {least:g}"
         raise SettingError(f"{flag(name)} must be {limit}, not {number:g}.")
 
 
@@ -71,6 +78,10 @@ class Settings:
         return self.solver or ("fast" if self.automatic else "paper")
 
     @property
+    def chosen_boundary(self) -> str:
+        return self.boundary or ("neumann" if self.automatic else "periodic")
+
+    @property
     def chosen_strength(self) -> float:
         return 1.0 if self.strength is None else self.strength
 
@@ -85,7 +96,7 @@ class Settings:
         for name in ("a", "b", "alpha", "tau", "tol", "sigma", "strength", "data_range"):
             if (value := getattr(self, name)) is not None and (name, value) != ("tau", "auto"):
                 positive = name in ("alpha", "tau", "data_range")
-                check_number(name, value, zero=not positive, extreme=name == "data_range")
+                check_number(name, value, zero=not positive)
                 object.__setattr__(self, name, float(value))
         for name in ("max_iter", "threads"):
             if (value := getattr(self, name)) is not None:
@@ -102,6 +113,8 @@ class Settings:
                     f"{flag(name)} has no effect with --a or --b, which set the smoothing themselves. "
                     "Leave out one or the other, or add --refine."
                 )
+        if self.refine and self.a == self.b == 0:
+            raise SettingError("--refine has no effect with --a 0 --b 0, which return the input. Leave it out.")
         fast = self.chosen_solver == "fast"
         if self.tau == "auto" and fast:
             raise SettingError(
@@ -127,6 +140,6 @@ class FileOptions:
     overwrite: bool = False
 
     def __post_init__(self) -> None:
-        check_number("max_pixels", self.max_pixels, zero=False, extreme=True)
+        check_number("max_pixels", self.max_pixels, zero=False)
         if self.quality is not None and not 1 <= self.quality <= 100:
             raise SettingError(f"--quality must be from 1 to 100, not {self.quality}.")

@@ -21,22 +21,22 @@ class Gaussian:
 
 @dataclass(frozen=True)
 class ClippedGaussian(Gaussian):
-    """Additive noise that was cut off at `low` and `high`, which pulls any mean near them inwards.
+    """Additive noise that was cut off at `low` or `high`, which pulls any mean near them inwards.
 
     A value t deviations inside a limit has its mean m = tΦ(t) + φ(t) inside it. To within 0.003,
-    m − t = 0.4 exp(−2.33 (m − 0.4)).
+    m − t = 0.4 exp(−2.33 (m − 0.4)). The limits come from a sample, so values beyond them are left alone.
     """
 
-    low: float
+    low: float  # Infinite where nothing was cut off.
     high: float
     sigma: float
 
     def inverse(self, values: np.ndarray) -> np.ndarray:
-        values = values.clip(self.low, self.high)
-        rate, size = 2.33 / self.sigma, 0.4 * math.exp(2.33 * 0.4) * self.sigma
-        # Bounded below, as NumPy is slow where the exponential underflows.
-        up, down = (np.exp(np.maximum(rate * gap, -30)) for gap in (values - self.high, self.low - values))
-        return (values + size * (up - down)).clip(self.low, self.high)
+        for limit, inwards in ((self.low, 1), (self.high, -1)):
+            if math.isfinite(limit):
+                depth = (inwards / self.sigma * (values - limit)).clip(0, 10)
+                values = values - inwards * self.sigma * np.minimum(0.4 * np.exp(-2.33 * (depth - 0.4)), depth)
+        return values
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,8 @@ class Poisson:
     """The generalised Anscombe transform, for a variance of gain·(x − zero).
 
     Read noise and a dark offset both only move `zero`. The result is multiplied by `level`, the noise at the
-    picture's mean brightness, so that parameters keep their meaning there.
+    picture's mean brightness, so that parameters keep their meaning there. Below `zero`, where a black border
+    may lie, the map goes on as a straight line.
     """
 
     name = "poisson"
@@ -81,15 +82,16 @@ class Poisson:
 
     def forward(self, values: np.ndarray) -> np.ndarray:
         counts = (values - self.zero) / self.gain
-        return 2 * self.level * np.sqrt(np.maximum(counts + 3 / 8, 0))
+        return self.level * (2 * np.sqrt(np.maximum(counts, 0) + 3 / 8) + np.minimum(counts, 0))
 
     def inverse(self, values: np.ndarray) -> np.ndarray:
         """Mäkitalo and Foi's closed form (2011) of the exact unbiased inverse."""
         root = math.sqrt(3 / 2)  # The image of 0 counts.
-        z = np.maximum(values / self.level, root)
+        mapped = values / self.level
+        z = np.maximum(mapped, root)
         w = 1 / z
         counts = z * z / 4 - 1 / 8 + w * (root / 4 + w * (-11 / 8 + w * (5 * root / 8)))
-        return counts * self.gain + self.zero
+        return (counts + (mapped - z)) * self.gain + self.zero
 
 
 Stabiliser = Gaussian | Speckle | Poisson

@@ -81,7 +81,8 @@ class TileStages:
             return smooth
         if self.groups is None or self.plan.mixing is None:
             self.groups = find_groups(noisy, smooth, self.plan.backend)
-        return refine(noisy, smooth, self.groups, stage.variance, stage.thorough, self.plan.backend)
+        refined = refine(noisy, smooth, self.groups, stage.variance, stage.thorough, self.plan.backend)
+        return minimise(refined, stage.polish, self.plan.backend).image if stage.polish else refined
 
     def _error_of(self, index: int, stage: Stage) -> Callable[[np.ndarray], float] | None:
         """The mean squared error, times the tile's pixels, that one plane's iterate puts into the picture."""

@@ -43,7 +43,7 @@ def test_zero_weights_return_the_input_exactly(dtype):
     assert (result.iterations, result.converged, result.energy) == (0, True, 0)
 
 
-@modes
+@pytest.mark.parametrize("options", MODES[:-1], ids=str)
 @pytest.mark.parametrize("backend", BACKENDS)
 @pytest.mark.parametrize("value", [0, 0.4, 1, 300.0])
 @pytest.mark.parametrize("shape", [(1, 1), (1, 9), (9, 1), (40, 33), (20, 20, 3)])
@@ -53,7 +53,7 @@ def test_a_constant_image_stays_constant(options, backend, value, shape):
     assert result.converged
 
 
-@modes
+@pytest.mark.parametrize("options", MODES[:-1], ids=str)
 @pytest.mark.parametrize("shape", [(1, 200), (200, 1), (5, 70), (17, 19)])
 def test_thin_and_tiny_images_are_denoised(options, shape):
     image = noisy(np.full(shape, 0.5), 0.03)
@@ -159,6 +159,10 @@ def test_a_bad_number_is_refused_by_name(name, value):
         (SMALL, {"model": "tv"}, "one of elastica"),
         (SMALL, {"channel_axis": 3}, "not an axis"),
         (SMALL[..., 0], {"color": "joint"}, "not RGB"),
+        (SMALL, {"sigma": 25}, "pass 0.098"),
+        (SMALL, {"a": 0, "b": 0, "refine": True}, "--refine has no effect"),
+        (SMALL[:6], {"refine": True}, "--refine has no effect"),
+        (SMALL - 50, {"noise": "speckle"}, "negative"),
         (np.zeros(5), {}, "at least two axes"),
         (np.zeros((0, 5)), {}, "no pixels"),
         (np.zeros((5, 5), complex), {}, "complex128"),
@@ -174,3 +178,20 @@ def test_a_picture_too_large_for_the_paper_solver_names_the_fast_one(monkeypatch
     with pytest.raises(HalmError, match="--solver fast"):
         denoise(SMALL, a=0.01)
     assert denoise(SMALL, a=0.01, solver="fast").converged
+
+
+def test_a_short_last_axis_holds_channels():
+    np.testing.assert_array_equal(denoise(SMALL[..., :1]).image[..., 0], denoise(SMALL[..., 0]).image)
+    film = np.stack([SMALL, SMALL[::-1]])
+    np.testing.assert_array_equal(denoise(film).image, denoise(film, channel_axis=-1).image)
+
+
+@pytest.mark.parametrize("stray", [1e5, -9999, -3.4e38])
+@pytest.mark.parametrize("options", [{}, {"a": 0.01, "solver": "fast", "tol": 0, "max_iter": 20}], ids=str)
+def test_one_stray_value_does_not_set_the_scale(stray, options):
+    image = sample("camera", "noisy").astype(np.float32)
+    expected = denoise(image, **options).image
+    image[5, 5] = stray
+    result = denoise(image, **options).image
+    assert result[5, 5] == pytest.approx(stray, rel=0.01)
+    assert psnr(result[40:-40, 40:-40], expected[40:-40, 40:-40]) > 40

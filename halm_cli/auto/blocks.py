@@ -51,6 +51,15 @@ def _share(flags: np.ndarray) -> np.ndarray:
     return np.bitwise_count(np.packbits(flags).view(np.uint64)).reshape(flags.shape[:-1]) / BLOCK**2
 
 
+def _has_flat_line(values: np.ndarray, repeats: np.ndarray) -> np.ndarray:
+    """Whether a whole row or column of a block has one value. A row's eight flags are packed into a byte."""
+    like_left = np.packbits(repeats).reshape(*values.shape[:-1], BLOCK)
+    like_above = np.packbits(values[..., BLOCK:] == values[..., :-BLOCK]).reshape(*values.shape[:-1], BLOCK - 1)
+    all_but_first = 0x7F  # A row's first pixel has no neighbour on its left.
+    flat_rows = (like_left & all_but_first) == all_but_first
+    return flat_rows.any(axis=-1) | (np.bitwise_and.reduce(like_above, axis=-1) > 0)
+
+
 class Usable:
     """Which blocks show the noise at its true level. `low` and `high` are the picture's extreme values."""
 
@@ -60,11 +69,7 @@ class Usable:
         np.equal(values.ravel()[1:], values.ravel()[:-1], out=repeats.ravel()[1:])
         repeats[..., 0] = True
         self.ties = _share(repeats)  # The share of pixels that equal their neighbour.
-        # Whether a whole row or column of the block has one value. A byte holds one row's flags.
-        below = (values[..., BLOCK:] == values[..., :-BLOCK]).reshape(*values.shape[:-1], BLOCK - 1, BLOCK)
-        flat_rows = np.packbits(repeats).reshape(*values.shape[:-1], BLOCK) | 0x80 == 0xFF
-        flat_columns = np.bitwise_and.reduce(np.packbits(below).reshape(below.shape[:-1]), axis=-1)
-        self.runs = flat_rows.any(axis=-1) | (flat_columns > 0)
+        self.runs = _has_flat_line(values, repeats)
         self.visible = np.isfinite(blocks.means)
         self.dark, self.bright = _share(values <= low), _share(values >= high)
         self.counted = False  # Whether equal pixels may be equal counts of photons.
@@ -77,12 +82,18 @@ class Usable:
         """Whether most blocks that are not blank still have runs of equal pixels, or only the extreme values."""
         busy = self.visible[channels].all(axis=0) & (self.ties[channels].min(axis=0) < 1)
         drawn = (self.runs | (self.dark + self.bright == 1))[channels].all(axis=0)
-        return not busy.any() or (not self.counted and bool(drawn[busy].mean() > 0.5))
+        return bool(not self.counted and busy.any() and drawn[busy].mean() > 0.5)
 
-    def clipped_share(self) -> float | None:
-        """The share of pixels at an extreme value, in the blocks where that is rarest. None if nothing is clipped."""
-        touching = (self.dark + self.bright)[self.visible & (self.ties < 0.5)]
-        return quantile(touching, 0.1) if touching.sum() > 0.25 and touching.mean() > 0.002 else None
+    def is_faint(self, channels: slice) -> bool:
+        """Whether hardly any block is bright enough to measure."""
+        return bool((self.dark[channels] <= 0.05).all(axis=0).mean() < 0.1)
+
+    def clipping(self) -> tuple[bool, bool, float]:
+        """Whether noise is cut off below and above, and the share of pixels cut off where that is rarest."""
+        noisy = self.visible & (self.ties < 0.5)
+        dark, bright = self.dark[noisy], self.bright[noisy]
+        below, above = (bool(shares.sum() > 0.25 and shares.mean() > 0.001) for shares in (dark, bright))
+        return below, above, quantile(dark + bright, 0.1) if below or above else 0.0
 
     def of_channels(self, channels: slice) -> np.ndarray:
         """The blocks to measure these channels on.
@@ -91,9 +102,9 @@ class Usable:
         partly so. In a drawing, though, the blank blocks are the proof that there is no noise.
         """
         ties, visible = self.ties[channels].min(axis=0), self.visible[channels].all(axis=0)
-        if self.is_drawing(channels):
-            return visible
         busy = visible & (ties < 1)
+        if not busy.any() or self.is_drawing(channels):
+            return visible
         clipped = (self.dark[channels] + self.bright[channels]).max(axis=0)
         fault = np.maximum(clipped - 0.05, ties - 0.5)
         return busy & (fault <= max(0, quantile(fault[busy], 0.1)))

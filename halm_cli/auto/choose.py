@@ -10,20 +10,22 @@ from ..colour import OPPONENT
 from ..core.groups import BLOCK
 from ..core.native import kernel
 from ..core.problem import Problem
-from ..errors import SettingError
+from ..errors import ImageError, SettingError
 from ..frame import Frame
 from ..plan import Plan, Stage
-from ..scale import Scale, choose_scale
+from ..scale import Scale
 from ..settings import Settings
 from .measure import find_stabiliser, measure_noise
 from .noise import Noise
 from .recipe import chosen_problem, chosen_stage, level_count, overridden
+from .scaling import choose_scale
 from .survey import Survey
 from .tiling import for_tiles
 
 # The fast solver's own defaults: the largest step of any pixel, and a stop that suits its longer strides.
 FAST_TAU, FAST_TOL = 10.0, 3e-4
 LARGEST_UNTILED = 2_000_000  # Pixels, for a fast solve that stops by `tol`.
+MOST_NEGATIVE = 0.25  # The share of values below zero that strong speckle may cause. They count as 0.
 CHROMINANCE = 2.5  # Under --color joint with --a or --b: how much more the chrominances are smoothed.
 
 
@@ -36,13 +38,25 @@ def choose_backend(settings: Settings) -> str:
     return settings.backend or ("numpy" if kernel is None else "native")
 
 
+def check_colour(frames: Sequence[Frame], settings: Settings) -> None:
+    if settings.color == "joint" and not any(frame.is_plain_rgb for frame in frames):
+        raise SettingError("--color joint has no effect on a picture that is not RGB. Leave it out.")
+
+
 def make_plan(frames: Sequence[Frame], survey: Survey, settings: Settings) -> Plan:
     """Plan for the frames of one channel."""
     scale = choose_scale(frames[0], survey, settings.data_range)
-    sample, joint = _on_scale(survey, scale), _is_joint(frames[0], len(survey.patches), settings)
+    sample = _on_scale(survey, scale)
+    joint = frames[0].is_plain_rgb and (settings.color == "joint" if settings.color else settings.automatic)
     shape = max((frame.shape[:2] for frame in frames), key=min)
-    wanted = settings.automatic if settings.refine is None else bool(settings.refine)
-    refine = wanted and min(shape) >= BLOCK  # A thinner picture's blocks would be mirror images, noise and all.
+    thin = min(shape) < BLOCK  # Its blocks would be mirror images, noise and all.
+    if settings.refine and thin:
+        raise SettingError(f"--refine has no effect on a picture under {BLOCK} pixels wide or high. Leave it out.")
+    if settings.noise == "speckle" and np.mean(sample.patches < scale.zero) > MOST_NEGATIVE:
+        raise ImageError(
+            "--noise speckle is for intensities, and many of these values are negative. Decibels are gaussian."
+        )
+    refine = not thin and (settings.automatic if settings.refine is None else bool(settings.refine))
     if settings.automatic:
         plan, problem = _automatic_plan(sample, scale, joint, refine, level_count(shape), settings)
     else:
@@ -97,13 +111,6 @@ def _given_plan(sample: Survey, scale: Scale, joint: bool, refine: bool, setting
         return Plan(scale, noise.stabiliser, noise.mixing, levels, backend, _describe(noise, settings)), problem
     stabiliser = find_stabiliser(sample, scale.zero, kind)
     return Plan(scale, stabiliser, OPPONENT if joint else None, levels, backend, {}), problem
-
-
-def _is_joint(frame: Frame, channels: int, settings: Settings) -> bool:
-    rgb = frame.rgb and channels == 3
-    if settings.color == "joint" and not rgb:
-        raise SettingError("--color joint has no effect on a picture that is not RGB. Leave it out.")
-    return settings.color == "joint" or (settings.color is None and settings.automatic and rgb)
 
 
 def _on_scale(survey: Survey, scale: Scale) -> Survey:

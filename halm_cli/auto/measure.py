@@ -7,15 +7,20 @@ import numpy as np
 
 from ..colour import OPPONENT, mix
 from ..core.pyramid import halve
-from ..stabilise import ClippedGaussian, Gaussian, Stabiliser
-from .blocks import HIGH, MIDDLE, RING, Blocks, Usable, band, quantile
+from ..stabilise import ClippedGaussian, Gaussian, Poisson, Stabiliser
+from .blocks import HIGH, RING, Blocks, Usable, band
 from .brightness import choose_stabiliser, measure_curve
+from .content import measure_content
 from .noise import Noise
-from .spectrum import FEWEST_BLOCKS, Spectrum, measure_spectrum
-from .survey import Survey
+from .spectrum import CAMERA_LIMIT, Spectrum, measure_spectrum
+from .steps import ceiling, white_variance
+from .survey import Survey, bulk_range
 
 LEAST_CLIPPED = 0.015  # The deviation, over the range, below which clipping shifts too little to matter.
-MOST_IN_DRAWING = 0.02  # Noise stronger than this leaves no runs of equal pixels: it must be the strokes.
+FEWEST_FOR_SPECTRUM = 100  # Blocks. Among fewer, the flattest are seldom flat.
+STROKES = 0.02  # The deviation, over the range, from which a reading is checked against the pixels themselves.
+MOST_OVER_CEILING = 2.5  # Real noise reads up to 1.5 times the ceiling, and text from 4 times.
+SHARE_OF_CEILING = 0.5  # The strokes raise the ceiling too.
 
 
 def find_stabiliser(sample: Survey, zero: float, kind: str) -> Stabiliser:
@@ -35,21 +40,19 @@ def measure_noise(
     usable = Usable(blocks, sample.low, sample.high)
     curve = measure_curve(blocks, usable) if kind in (None, "poisson") else None
     stabiliser = choose_stabiliser(curve, kind, zero, sample.high)
-    extent = float(np.ptp(stabiliser.forward(np.array([sample.low, sample.high]))))
+    low, high = bulk_range(sample.patches)
+    extent = float(np.ptp(stabiliser.forward(np.array([low, high] if low < high else [sample.low, sample.high]))))
     if not isinstance(stabiliser, Gaussian):
         blocks = Blocks(stabiliser.forward(sample.patches))
         usable.leave_out(stabiliser.faintness(blocks.means))
 
     noise = _stabilised_noise(blocks, usable, stabiliser, joint, extent, levels)
-    clipped = usable.clipped_share() if isinstance(stabiliser, Gaussian) and noise.white else None
-    if sigma is not None:
-        noise = noise.with_sigma(sigma)
-    elif clipped:  # Cutting off a share p of normal noise, up to a half, leaves about 1 − 4p/3 of its variance.
-        noise = replace(
-            noise, spectra=[spectrum.times(1 / (1 - 4 * min(clipped, 0.5) / 3)) for spectrum in noise.spectra]
-        )
-    if clipped is not None and noise.sigma > LEAST_CLIPPED * extent:
-        return replace(noise, stabiliser=ClippedGaussian(sample.low, sample.high, noise.sigma))
+    below, above, share = usable.clipping() if isinstance(stabiliser, Gaussian) and noise.white else (False, False, 0)
+    # Cutting off a share p of normal noise, up to a half, leaves about 1 − 4p/3 of its variance.
+    noise = noise.times(1 / (1 - 4 * min(share, 0.5) / 3)) if sigma is None else noise.with_sigma(sigma)
+    if (below or above) and noise.sigma > LEAST_CLIPPED * extent:
+        limits = sample.low if below else -math.inf, sample.high if above else math.inf
+        return replace(noise, stabiliser=ClippedGaussian(*limits, noise.sigma))
     return noise
 
 
@@ -68,22 +71,38 @@ def _stabilised_noise(
     def planes(channels: np.ndarray) -> np.ndarray:
         return channels if mixing is None else mix(mixing, channels)
 
-    spectra, detail = [], []
     pyramid = _powers(np.square(planes(blocks.cosines)), planes(halve(blocks.patches)), chosen, levels)
-    for plane, powers in enumerate(zip(*pyramid, strict=True)):
-        if usable.visible[plane].sum() < 2 * FEWEST_BLOCKS:
-            spectrum = Spectrum.white(_variance_without_blocks(planes(blocks.patches)[plane]), levels)
+    step = max(1, len(chosen[0]) // 16)  # Sixteen patches show the steps between pixels well enough.
+    pixels = planes(blocks.values[:, ::step])
+    spectra: list[Spectrum] = []
+    for plane in reversed(range(count)):  # The chrominances first, as they vouch for the luminance.
+        channels = slice(None) if joint else slice(plane, plane + 1)
+        if usable.visible[plane].sum() < FEWEST_FOR_SPECTRUM:
+            spectrum = Spectrum.white(white_variance(planes(blocks.patches)[plane]), levels)
+        elif isinstance(stabiliser, Poisson) and usable.is_faint(channels):  # The brighter blocks are all spots.
+            spectrum = Spectrum.white(stabiliser.level**2, levels)
         else:
-            spectrum = measure_spectrum(powers, extent)
-        drawing = usable.is_drawing(slice(None) if joint else slice(plane, plane + 1)) and usable.visible[plane].any()
-        if drawing and spectrum.octaves[0] > (MOST_IN_DRAWING * extent) ** 2:
-            spectrum = Spectrum.white(0, levels)
-        spectra.append(spectrum)
-        known = levels > 1 and len(powers[1]) > 0
-        detail.append(4 * float(band(powers[1], MIDDLE).mean()) if known else math.inf)
+            witness = min(spectra, key=lambda other: other.trust) if joint and plane == 0 else None
+            spectrum = measure_spectrum([level[plane] for level in pyramid], extent, witness)
+        if spectrum.octaves[0] > (STROKES * extent) ** 2:
+            if usable.is_drawing(channels):
+                spectrum = spectrum.whitened(0)
+            else:
+                spectrum = _without_strokes(spectrum, pixels[plane], chosen[plane, ::step], extent)
+        spectra.insert(0, spectrum)
     if joint:
         spectra[1:] = [spectrum.beside(spectra[0]) for spectrum in spectra[1:]]
-    return Noise(stabiliser, mixing, spectra, detail, shares)
+    halved = pyramid[1] if levels > 1 else [np.empty(0)] * count
+    return Noise(stabiliser, mixing, spectra, list(map(measure_content, pyramid[0], halved, spectra)), shares)
+
+
+def _without_strokes(spectrum: Spectrum, pixels: np.ndarray, chosen: np.ndarray, extent: float) -> Spectrum:
+    """On a page of text every block holds strokes, which read as strong noise. The paper between them does not."""
+    if spectrum.camera and spectrum.variance < 1.1 * (CAMERA_LIMIT * extent) ** 2:  # Boosted on purpose.
+        return spectrum
+    if spectrum.variance * (1 - spectrum.correlation) <= MOST_OVER_CEILING * ceiling(pixels[chosen]):
+        return spectrum
+    return spectrum.whitened(min(SHARE_OF_CEILING * ceiling(pixels), spectrum.octaves[0]))
 
 
 def _powers(finest: np.ndarray, halved: np.ndarray, chosen: np.ndarray, levels: int) -> list[list[np.ndarray]]:
@@ -107,10 +126,3 @@ def _channel_shares(blocks: Blocks, chosen: np.ndarray) -> np.ndarray:
         return np.ones(len(variances))
     variances = np.maximum(variances, 0.01 * variances.mean())
     return np.sqrt(variances / variances.mean())
-
-
-def _variance_without_blocks(patches: np.ndarray) -> float:
-    """For a picture too small, thin or full of holes: from the median second difference, whose variance is 6σ²."""
-    steps = np.concatenate([np.abs(np.diff(patches, 2, axis=axis)).ravel() for axis in (-1, -2)])
-    steps = steps[np.isfinite(steps)]
-    return (quantile(steps, 0.5) / 0.6745) ** 2 / 6 if steps.size >= 16 else 0.0

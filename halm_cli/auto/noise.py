@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..colour import OPPONENT
-from ..stabilise import Gaussian, Stabiliser
+from ..stabilise import Stabiliser
+from .content import Content
 from .spectrum import Spectrum
 
 # Of the spectrum, from the highest octave to the next.
@@ -19,7 +20,7 @@ class Noise:
     stabiliser: Stabiliser
     mixing: np.ndarray | None  # From channels to planes, under joint colour.
     spectra: list[Spectrum]  # For each plane.
-    detail: list[float]  # For each plane, the mean power of the third octave, picture and noise together.
+    contents: list[Content]  # For each plane.
     shares: np.ndarray  # Under joint colour, each channel's level over their root mean square.
 
     @property
@@ -42,27 +43,19 @@ class Noise:
     @property
     def demosaiced(self) -> bool:
         """Whether this is a colour camera's noise: interpolation leaves it coarser in chrominance."""
-        if self.mixing is None or not self.spectra[0].trusted:
+        if self.mixing is None or self.spectra[0].trust <= 0.5:
             return False
         luminance, *chrominances = (spectrum.rise for spectrum in self.spectra)
         return LEAST_DEMOSAICED_RISE < luminance < min(chrominances) / DEMOSAICED_CHROMINANCE
 
-    def activity(self, plane: int) -> float:
-        """The picture's power over the noise's, in detail about ten pixels across.
-
-        Luminance speaks for the chrominances. After a stabiliser the figure misleads, as the errors that count
-        are those in the bright parts, which are far more active than the mean.
-        """
-        plane = plane if self.mixing is None else 0
-        noise = self.spectra[plane].octaves[2]
-        if not (noise and isinstance(self.stabiliser, Gaussian)):
-            return math.inf
-        return max(self.detail[plane] / noise - 1, 0)
+    def times(self, factor: float) -> "Noise":
+        """With `factor` times the variance."""
+        return replace(self, spectra=[spectrum.times(factor) for spectrum in self.spectra])
 
     def with_sigma(self, sigma: float) -> "Noise":
         """This noise at a known level. Where its shape was not measured beyond doubt, it is taken as white."""
-        if self.sigma > 0 and all(spectrum.trusted for spectrum in self.spectra):
-            return replace(self, spectra=[spectrum.times((sigma / self.sigma) ** 2) for spectrum in self.spectra])
-        white = [Spectrum.white(sigma**2, len(self.spectra[0].octaves))] * len(self.spectra)
+        if self.sigma > 0 and all(spectrum.trust > 0.5 for spectrum in self.spectra):
+            return self.times((sigma / self.sigma) ** 2)
+        white = [spectrum.whitened(sigma**2) for spectrum in self.spectra]
         mixing = None if self.mixing is None else OPPONENT
         return replace(self, mixing=mixing, spectra=white, shares=np.ones_like(self.shares))

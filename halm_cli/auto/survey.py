@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..frame import Frame
+from ..frame import Frame, colours, hidden
+from .blocks import quantile
 
 PATCH = 64
 # An eighth of the pixels is looked at, within these bounds. Colour shows more noise in each patch.
@@ -30,20 +31,11 @@ class Survey:
         return self.patches[:, spread(count, most)].swapaxes(1, 2).reshape(channels, rows, -1)
 
 
-def colours(pixels: np.ndarray, frame: Frame) -> np.ndarray:
-    """A view (channels, ..., rows, columns) of a frame's colour samples, without alpha."""
-    if len(frame.shape) == 2:
-        return pixels[None]
-    return np.moveaxis(pixels[..., : frame.shape[2] - frame.alpha], -1, 0)
-
-
-def hidden(pixels: np.ndarray, frame: Frame) -> np.ndarray | None:
-    """Where `colours` are transparent or not finite, or None if nowhere."""
-    values = colours(pixels, frame)
-    mask = ~np.isfinite(values) if frame.dtype.kind == "f" else np.False_
-    if frame.alpha:
-        mask = mask | (pixels[..., -1] == 0)
-    return np.broadcast_to(mask, values.shape) if mask.any() else None
+def bulk_range(patches: np.ndarray) -> tuple[float, float]:
+    """The range of all but the outer thousandths of the values."""
+    values = patches.ravel()[:: 2 * (patches.size // 2**16) + 1]
+    values = values[np.isfinite(values)]
+    return (quantile(values, 0.001), quantile(values, 0.999)) if values.size else (0.0, 0.0)
 
 
 def spread(count: int, most: int) -> list[int]:

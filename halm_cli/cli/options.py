@@ -59,7 +59,7 @@ _DECLARED: dict[str, dict[str, Any]] = {
     "--backend": _choice("backend", "The compiled kernel, or plain NumPy. [native]"),
     "--threads": _number("Threads for each picture; the result does not depend on it. [all cores]", int),
     "--data-range": _number("The value that counts as 1, such as 4095 for 12-bit data. [by type]"),
-    "--channel-axis": _number("The axis of a .npy input that holds the channels. [the last, if 3 or 4 long]", int),
+    "--channel-axis": _number("The axis of a .npy input that holds the channels. [the last, if at most 4 long]", int),
     "--max-pixels": _number(f"Refuse a frame with more pixels than this. [{MAX_PIXELS}]", int, default=MAX_PIXELS),
     "--format": {"type": click.Choice(list(FORMATS)), "help": "The output's format. [by its name]"},
     "--dtype": {

@@ -66,13 +66,14 @@ def noise(source: str, target: str, kind: str, sigma: float, seed: int, **option
 def tune(source: str, reference: str, **options: Any) -> None:
     """Search for the a, b and alpha with the best PSNR.
 
-    The flags that give the best result go to standard output, and its PSNR to standard error. Other options
-    have the defaults that hold with --a or --b. --solver fast searches much sooner.
+    The flags that give the best result go to standard output, and its PSNR to standard error. Of two
+    defaults in brackets, the first holds here. --solver fast searches much sooner.
 
     \b
       halm denoise in.png out.png $(halm tune in.png --reference clean.png)
     """
-    settings, files = picked(Settings, options | {"a": 1}), picked(FileOptions, options)
+    placeholder = {"a": 1}  # So that the options are checked as they would be beside --a.
+    settings, files = picked(Settings, options | placeholder), picked(FileOptions, options)
     console = Console(options)
 
     from ..reports.summary import describe_tuning

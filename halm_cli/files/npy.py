@@ -13,7 +13,7 @@ from halm_cli.files.bands import bands, read_array, write_array
 from halm_cli.files.output import Abilities, Output
 from halm_cli.files.palette import Palette, look_ahead
 from halm_cli.files.picture import Picture, Source
-from halm_cli.frame import Frame
+from halm_cli.frame import array_frame, guess_channel_axis
 
 # In Fortran order each plane is spread over the whole file, so one pass gathers this much.
 _GATHER_BYTES = 1 << 26
@@ -69,15 +69,14 @@ class Reader(Picture):
         if self._start + math.prod(shape) * self.stored.itemsize > self._size:
             raise EOFError
         dtype = np.dtype(np.uint8) if self.stored.kind == "b" else self.stored.newbyteorder("=")
-        alpha = shape[-1] == 4 and layout.channel_axis == len(shape) - 1
-        frame = Frame(layout.frame_shape, dtype, rgb=alpha or layout.frame_shape[2:] == (3,), alpha=alpha)
+        frame = array_frame(layout.frame_shape, dtype, layout.channel_axis == len(shape) - 1)
         self.stack_shape = layout.stack_shape
         self.frames = [frame] * math.prod(layout.stack_shape)
         self._gathered: dict[int, np.ndarray] = {}
 
     def _channel_axis(self, shape: tuple[int, ...], given: int | None) -> int | None:
         if given is None:
-            return 2 if shape[2:] in ((3,), (4,)) else None
+            return guess_channel_axis(shape)
         if len(shape) < 3 or not -len(shape) <= given < len(shape):
             raise SettingError(f"--channel-axis {given} does not fit {self.name}, whose shape is {shape}.")
         return given % len(shape)

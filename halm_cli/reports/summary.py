@@ -1,12 +1,10 @@
 """Reports in words."""
 
 import math
-from typing import Any
 
 from ..files.guards import display_name
 from ..job import Job
-
-Report = dict[str, Any]
+from . import Report
 
 
 def warnings_on(job: Job, name: str) -> list[str]:
@@ -20,7 +18,7 @@ def warnings_on(job: Job, name: str) -> list[str]:
     if not tally.converged:
         warnings.append(
             f"{name}: stopped at the cap of {parameters['max_iter']} iterations, before the change fell below "
-            f"{parameters['tol']:g}. Raise --max-iter or --tol{', or pass --solver fast' * paper}."
+            f"{parameters['tol']:g}. Raise --max-iter or --tol{', or pass --solver fast' if paper else ''}."
         )
     if tally.rises and paper:
         warnings.append(
@@ -38,11 +36,16 @@ def _noise_line(parameters: Report) -> str:
 
 
 def _model_line(parameters: Report) -> str:
-    words = [f"{parameters['model']}", *(f"{name} {parameters[name]:.3g}" for name in ("a", "b", "alpha"))]
-    words += [parameters["boundary"], *["joint colour"] * (parameters["color"] == "joint")]
-    words += [parameters["noise"]] * ("sigma" not in parameters and parameters["noise"] != "gaussian")
-    words += [f"{parameters['levels']} levels"] * (parameters["levels"] > 1)
-    return ", ".join([*words, *["refined"] * parameters["refine"], *["linear light"] * parameters["linear_light"]])
+    words = [parameters["model"], *(f"{name} {parameters[name]:.3g}" for name in ("a", "b", "alpha"))]
+    extras = {
+        parameters["boundary"]: True,
+        "joint colour": parameters["color"] == "joint",
+        parameters["noise"]: parameters["noise"] != "gaussian" and "sigma" not in parameters,
+        f"{parameters['levels']} levels": parameters["levels"] > 1,
+        "refined": parameters["refine"],
+        "linear light": parameters["linear_light"],
+    }
+    return ", ".join([*words, *(word for word, applies in extras.items() if applies)])
 
 
 def describe(report: Report) -> str:

@@ -1,13 +1,11 @@
 """One file of a batch. It ends in a report, whatever happens."""
 
 import os
-from typing import Any
 
 from ..errors import FileError, HalmError
 from ..files.guards import display_name
+from ..reports import Report
 from .denoise import Request, denoise_file
-
-Report = dict[str, Any]
 
 
 def make_folder(path: str) -> None:

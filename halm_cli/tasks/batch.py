@@ -2,6 +2,7 @@
 
 import os
 import time
+from collections import Counter
 from collections.abc import Callable, Generator, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
@@ -10,10 +11,12 @@ from typing import Any
 from ..errors import FileError, SettingError
 from ..files import atomic_output
 from ..files.guards import display_name
+from ..limits import FORMATS
+from ..reports import Report
 from ..reports.table import write_summary
 from ..settings import FileOptions, Settings
 from ..workers import core_count
-from .attempt import Report, attempt, make_folder, unfinished
+from .attempt import attempt, make_folder, unfinished
 from .denoise import Request
 from .listing import check_targets, find_entries, find_reference, output_name
 from .paths import identity
@@ -39,18 +42,25 @@ class Batch:
             raise SettingError("--jobs has no effect with --scheduler, whose workers set the pace. Leave it out.")
         if references and not os.path.isdir(references):
             raise FileError(f"--reference-dir {display_name(references)} is not a folder.")
-        entries = find_entries(options.sources, [folder for folder in (options.out_dir, references) if folder])
+        listed = find_entries(options.sources, [folder for folder in (options.out_dir, references) if folder])
+        entries = [entry for entry in listed if entry.wanted]
+        self.others = Counter(os.path.splitext(entry.name)[1].lower() for entry in listed if not entry.wanted)
         if not entries:
             raise FileError(f"There are no images in {', '.join(map(display_name, options.sources))}.")
+        targets = [os.path.join(options.out_dir, output_name(entry.name, files.format)) for entry in entries]
+        lossy = [target.lower().endswith(FORMATS["jpeg"] + FORMATS["webp"]) for target in targets]
+        if files.quality and not any(lossy):
+            raise SettingError("--quality is for JPEG and WebP, and no output is either. Leave it out.")
         self.requests = [
             Request(
                 entry.source,
-                os.path.join(options.out_dir, output_name(entry.name, files.format)),
+                target,
                 settings,
-                files,
+                files if has_quality else replace(files, quality=None),
                 find_reference(references, entry.name) if references else None,
+                mixed=True,
             )
-            for entry in entries
+            for entry, target, has_quality in zip(entries, targets, lossy, strict=True)
         ]
         pairs = [(request.source, request.target) for request in self.requests]
         protected = [request.reference for request in self.requests if request.reference]
@@ -63,6 +73,13 @@ class Batch:
         """Call `finished` as each file ends. Returns what --json prints."""
         began, options = time.perf_counter(), self.options
         reports: dict[str, Report] = {}
+
+        if self.others:
+            kinds = ", ".join(
+                f"{count} {display_name(suffix) if suffix else 'with no suffix'}"
+                for suffix, count in self.others.most_common(6)
+            )
+            remark(f"Left out, as their names are not those of images that halm reads: {kinds}.")
 
         def keep(report: Report) -> None:
             reports[report["output"]] = report

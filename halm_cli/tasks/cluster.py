@@ -17,7 +17,8 @@ from typing import Any
 from ..errors import FileError, HalmError, missing_extra
 from ..files import atomic_output
 from ..files.guards import display_name
-from .attempt import Report, attempt, make_folder, unfinished
+from ..reports import Report
+from .attempt import attempt, make_folder, unfinished
 from .denoise import Request
 from .paths import open_companion, open_input
 

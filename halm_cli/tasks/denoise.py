@@ -3,14 +3,14 @@
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..canvas import converted
-from ..errors import HalmError
+from ..errors import FileError, HalmError
 from ..files import Output, Picture, atomic_output, open_picture, plan_output
 from ..job import Job
 from ..monitor import Monitor
@@ -31,10 +31,7 @@ class Request:
     reference: str | None = None
     log: str | None = None
     plot: str | None = None
-
-    @property
-    def dtype(self) -> np.dtype | None:
-        return np.dtype(self.files.dtype) if self.files.dtype else None
+    mixed: bool = False  # Whether the settings are meant for other kinds of picture too.
 
 
 def denoise_file(request: Request, advance: Callable[[float], None] | None = None) -> dict[str, Any]:
@@ -42,20 +39,22 @@ def denoise_file(request: Request, advance: Callable[[float], None] | None = Non
     began, files = time.perf_counter(), request.files
     inputs = {"IN": request.source, "--reference": request.reference}
     check_apart(inputs, {"OUT": request.target, "--log": request.log, "--plot": request.plot}, files.overwrite)
-    write_log = log.writer_for(request.log) if request.log else None
-    draw = plot.drawer_for(request.plot) if request.plot else None
+    write_log = log.writer_for(request.log) if request.log is not None else None
+    draw = plot.drawer_for(request.plot) if request.plot is not None else None
 
     # The stack unwinds backwards: the inputs close, and then the picture is the last file to be put in place.
     with ExitStack() as written, ExitStack() as opened:
         picture = opened.enter_context(open_input(request.source, files))
         output = plan_output(picture, request.target, format=files.format, dtype=files.dtype, quality=files.quality)
-        clean = opened.enter_context(open_companion(request.reference, files)) if request.reference else None
+        clean = (
+            opened.enter_context(open_companion(request.reference, files)) if request.reference is not None else None
+        )
         if clean:
             check_comparable(clean, picture)
         temporary, *extras = (
             written.enter_context(atomic_output(path)) for path in (request.target, request.log, request.plot) if path
         )
-        job = _job_for(picture, request.settings)
+        job = _job_for(picture, request)
         noisy = Scaled(picture, job.read, [job.plans[frame.channel].scale for frame in picture.frames])
         truth = beside(noisy, clean) if clean else None
         output.write(_denoised_frames(job, picture, request, truth, advance), temporary)
@@ -78,11 +77,16 @@ def denoise_file(request: Request, advance: Callable[[float], None] | None = Non
     return report
 
 
-def _job_for(picture: Picture, settings: Settings) -> Job:
+def _job_for(picture: Picture, request: Request) -> Job:
+    settings = request.settings
+    if request.mixed and settings.color == "joint" and not any(frame.is_plain_rgb for frame in picture.frames):
+        settings = replace(settings, color="separate")
     try:
         return Job(picture.frames, picture.read, settings)
+    except FileError:  # It names the file already.
+        raise
     except HalmError as error:
-        raise error if picture.name in str(error) else type(error)(f"{picture.name}: {error}") from None
+        raise type(error)(f"{picture.name}: {error}") from None
 
 
 def _denoised_frames(
@@ -98,7 +102,7 @@ def _denoised_frames(
             advance=(lambda share: advance(share / count)) if advance else None,
             truth=truth_of(truth, picture, index) if truth and logging else None,
         )
-        yield job.denoise(index, monitor, request.dtype, keep_history=logging)
+        yield job.denoise(index, monitor, request.files.dtype, keep_history=logging)
 
 
 def _report(request: Request, job: Job, picture: Picture, output: Output, seconds: float) -> dict[str, Any]:
@@ -125,7 +129,7 @@ def _reopened(temporary: Path, output: Output, noisy: Scaled, request: Request, 
     picture = opened.enter_context(open_picture(str(temporary), max_pixels=limit, channel_axis=output.channel_axis))
     scales = []
     for source, scale, stored in zip(noisy.picture.frames, noisy.scales, picture.frames, strict=False):
-        frame, scale = converted(source, scale, request.dtype)
+        frame, scale = converted(source, scale, request.files.dtype)
         stretched = frame.white and not stored.white and output.stretches
         scales.append(type_scale(stored) if stretched else scale)
     return Scaled(picture, picture.read, scales)

@@ -18,10 +18,11 @@ READABLE = WRITABLE + READ_ONLY_SUFFIXES
 class Entry:
     source: str
     name: str  # Below the folder that was given, or else the file's own name.
+    wanted: bool = True  # False for a file in a folder whose suffix is no image's.
 
 
 def find_entries(sources: Sequence[str], passed_over: Sequence[str]) -> list[Entry]:
-    """The files given, and the images in the folders given, leaving out the folders in `passed_over`."""
+    """The files given, and those in the folders given, leaving out the folders in `passed_over`."""
     if "-" in sources:
         raise SettingError("halm batch reads files and folders. For standard input, use halm denoise.")
     skipped = {identity(folder) for folder in passed_over}
@@ -44,8 +45,7 @@ def _walk(folder: str, prefix: str, skipped: set[object]) -> Iterator[Entry]:
     for name in (name for name in names if not name.startswith(".")):
         path = os.path.join(folder, name)
         if not os.path.isdir(path):
-            if name.lower().endswith(READABLE):
-                yield Entry(path, os.path.join(prefix, name))
+            yield Entry(path, os.path.join(prefix, name), name.lower().endswith(READABLE))
         elif identity(path) not in skipped:
             yield from _walk(path, os.path.join(prefix, name), skipped)
 

@@ -41,7 +41,7 @@ def add_noise_to_file(
                 # Drawn in the order of the stored samples, as `rng.standard_normal(image.shape)` would be.
                 clean = np.moveaxis(scaled.unit(index, pixels), 0, -1)
                 values = np.nan_to_num(with_noise(clean, kind, sigma, scale.zero, rng))
-                canvas = Canvas(pixels, frame, scale, np.dtype(files.dtype) if files.dtype else None)
+                canvas = Canvas(pixels, frame, scale, files.dtype)
                 canvas.store(tiles.whole(frame.shape)[0], np.moveaxis(values, -1, 0))
                 return canvas.pixels
 

@@ -11,8 +11,9 @@ from contextlib import suppress
 from multiprocessing.connection import wait
 from typing import Any
 
+from ..reports import Report
 from ..signals import Interrupted, raise_on_signals
-from .attempt import Report, attempt, unfinished
+from .attempt import attempt, unfinished
 from .denoise import Request
 
 

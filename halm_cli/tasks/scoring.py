@@ -6,12 +6,14 @@ from functools import cache
 
 import numpy as np
 
-from ..auto.survey import colours, hidden, survey_channels
+from ..auto.scaling import choose_scale, scale_note
+from ..auto.survey import survey_channels
 from ..errors import FileError
 from ..files import Frame, Picture
 from ..files.metadata import orient
+from ..frame import colours, hidden
 from ..metrics import Score, bands
-from ..scale import Scale, choose_scale, scale_beside, scale_note
+from ..scale import Scale, scale_beside
 from ..tiles import Tile
 
 
@@ -63,7 +65,8 @@ def check_comparable(reference: Picture, picture: Picture) -> None:
         )
     for one, other in zip(reference.frames, picture.frames, strict=True):
         layouts = _layout(reference, one), _layout(picture, other)
-        if layouts[0] != layouts[1]:
+        gray_as_rgb = {reference.format, picture.format} & {"webp", "bmp"} and layouts[0][0] * layouts[1][0] == 3
+        if layouts[0][1:] != layouts[1][1:] or (layouts[0][0] != layouts[1][0] and not gray_as_rgb):
             first, second = (f"{w}×{h} with {c} channel{'s' * (c > 1)}" for c, h, w in layouts)
             raise FileError(
                 f"The reference {reference.name} is of another size: it is {first}, and {picture.name} is {second}."

@@ -1,12 +1,23 @@
+import imageio.v3 as iio
 import numpy as np
 import pytest
 from PIL import Image, ImageDraw, ImageFont
-from scipy.ndimage import convolve
+from scipy.ndimage import convolve, gaussian_filter
 from skimage import data
 
 from benchmarks.peers import tuned_means, tuned_tv
 from halm_cli import denoise
 from tests.support import as_bytes, noisy, psnr, sample
+
+
+def page_of_text(size, smoothing, paper, spacing):
+    page = Image.new("L", (200, 200), paper)
+    pen = ImageDraw.Draw(page)
+    pen.fontmode = smoothing
+    for top in range(0, 200, size + spacing):
+        line = "Sphinx of black quartz, judge my vow 0123456789 " * 2
+        pen.text((0, top), line[top % 7 :], fill=0 if paper else 240, font=ImageFont.load_default(size))
+    return np.array(page)
 
 
 @pytest.mark.parametrize(("name", "lead"), [("camera", 0.3), ("astronaut", 1), ("ball", 0.5)])
@@ -47,13 +58,8 @@ def test_a_clean_photograph_comes_back_above_40_db(name):
 @pytest.mark.parametrize("smoothing", ["1", "L"])
 @pytest.mark.parametrize("paper", [0, 240])
 def test_dense_text_is_practically_unchanged(size, smoothing, paper):
-    page = Image.new("L", (200, 200), paper)
-    pen = ImageDraw.Draw(page)
-    pen.fontmode = smoothing
-    for top in range(0, 200, size + 1):
-        line = "Sphinx of black quartz, judge my vow 0123456789 " * 2
-        pen.text((0, top), line[top % 7 :], fill=240 - paper, font=ImageFont.load_default(size))
-    assert psnr(denoise(np.array(page)).image / 255, np.array(page) / 255) > 48
+    page = page_of_text(size, smoothing, paper, spacing=1)
+    assert psnr(denoise(page).image / 255, page / 255) > 48
 
 
 @pytest.mark.parametrize(
@@ -117,3 +123,61 @@ def test_one_choice_serves_a_whole_stack():
     np.testing.assert_array_equal(result.image[0], result.image[2])
     assert not np.array_equal(result.image[0], denoise(frame).image)
     assert {record.plane for record in result.history} == {0, 1, 2}
+
+
+def test_what_the_survey_misses_is_not_clipped_to_what_it_saw():
+    clean = np.full((1500, 1500), 5.0)
+    clean[4:30, 4:30] = 3000
+    result = denoise(noisy(clean, 8).clip(0).round().astype(np.uint16)).image
+    assert result[8:26, 8:26].mean() == pytest.approx(3000, abs=5)
+
+
+@pytest.mark.parametrize("gain", [5, 0.2])
+def test_a_frame_that_the_survey_skips_keeps_its_brightness(gain):
+    stack = np.stack([0.2 / min(gain, 1) * sample("camera")[:100, :100]] * 24)
+    stack[0] *= gain
+    image = as_bytes(noisy(stack, 0.06))
+    assert denoise(image).image[0].mean() == pytest.approx(image[0].mean(), rel=0.02)
+
+
+def test_a_black_border_below_a_camera_s_offset_stays_black():
+    image = np.pad(np.random.default_rng(0).poisson(200 * sample("layers")) + 500, 32).astype(np.uint16)
+    result = denoise(image)
+    assert result.parameters["noise"] == "poisson"
+    assert result.image[:16].max() <= 1
+
+
+@pytest.mark.parametrize("background", [0.02, 0.2])
+def test_sparse_photon_counts_keep_their_spots(background):
+    rng, clean = np.random.default_rng(0), np.zeros((256, 256))
+    spots = tuple(rng.integers(8, 248, (2, 75)))
+    clean[spots] = 280
+    clean = gaussian_filter(clean, 1.5) + background
+    image = rng.poisson(clean).astype(float)
+    result = denoise(image).image
+    assert result[spots].mean() > 0.8 * clean[spots].mean()
+    assert psnr(result, clean) > psnr(image, clean) + 3
+
+
+def test_a_few_faint_spots_in_white_noise_survive():
+    clean = np.zeros((256, 256))
+    clean[30::60, 30::60] = 70
+    clean = gaussian_filter(clean, 1.5)
+    assert denoise(noisy(clean, 1)).image[30::60, 30::60].mean() > 0.6 * clean.max()
+
+
+@pytest.mark.parametrize("size", [12, 24])
+@pytest.mark.parametrize("sigma", [0, 5, 20])
+def test_a_noisy_or_compressed_page_of_text_gets_no_worse(size, sigma):
+    clean = page_of_text(size, "L", 255, spacing=6) / 255
+    jpeg = iio.imread(iio.imwrite("<bytes>", as_bytes(clean), extension=".jpg", quality=90))
+    image = as_bytes(noisy(clean, sigma / 255)) if sigma else jpeg
+    assert psnr(denoise(image).image / 255, clean) > psnr(image / 255, clean)
+
+
+@pytest.mark.parametrize("name", ["camera", "astronaut", "chelsea"])
+@pytest.mark.parametrize("side", [24, 32, 48, 64])
+def test_a_thumbnail_s_detail_is_not_taken_for_noise(name, side):
+    clean = np.array(Image.fromarray(getattr(data, name)()).resize((side, side), Image.LANCZOS)) / 255
+    assert psnr(denoise(clean).image, clean) > 40
+    assert psnr(denoise(noisy(clean, 0.06)).image, clean) > psnr(noisy(clean, 0.06), clean) + 1

@@ -34,7 +34,9 @@ def test_the_tree_is_kept_and_one_bad_file_does_not_stop_the_rest(jobs):
     done = halm("batch", "src", "colour.png", "--out-dir", "out", "--jobs", jobs, code=1)
     assert tree("out") == ["a.png", "c.png", "colour.png", "deep/er/b.PNG"]
     assert done.stdout.startswith("4 done, 0 skipped, 1 failed")
-    assert done.stderr.startswith("Error: src/bad.png is not an image")
+    note, error = done.stderr.splitlines()
+    assert note.endswith("1 .txt.")
+    assert error.startswith("Error: src/bad.png is not an image")
     halm("denoise", "colour.png", "alone.png")
     assert Path("out/colour.png").read_bytes() == Path("alone.png").read_bytes()
 
@@ -60,6 +62,7 @@ def test_an_output_folder_inside_the_input_is_not_read_and_existing_outputs_can_
         ("one --out-dir out --summary one/a.png", 2, "--summary"),
         ("one --out-dir out --jobs 2 --scheduler tcp://127.0.0.1:1", 2, "--jobs has no effect"),
         ("one --out-dir out --summary no/s.csv", 1, "no/s.csv"),
+        ("one --out-dir out --quality 80", 2, "--quality"),
         ("one --out-dir in.png", 1, "cannot be made"),
         ("one --out-dir out --reference-dir no", 1, "not a folder"),
         ("empty --out-dir out", 1, "no images in empty"),
@@ -151,3 +154,12 @@ def test_without_dask_the_message_says_how_to_install_it():
     done = without("distributed", "batch", "in.png", "--out-dir", "out", "--scheduler", "unused")
     assert done.returncode == 1
     assert "pip install '.[dask]'" in done.stderr
+
+
+def test_a_flag_for_some_kinds_of_file_does_not_fail_the_others():
+    Image.open("colour.png").save("photo.jpg")
+    flags = "--quality", 60, "--color", "joint"
+    halm("batch", "in.png", "photo.jpg", "--out-dir", "out", *flags)
+    halm("denoise", "photo.jpg", "alone.jpg", *flags)
+    assert tree("out") == ["in.png", "photo.jpg"]
+    assert Path("out/photo.jpg").read_bytes() == Path("alone.jpg").read_bytes()

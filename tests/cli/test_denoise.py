@@ -134,7 +134,13 @@ def test_a_surprising_scale_gets_a_note_and_the_metrics_use_it(dtype, top, remed
 
 
 @pytest.mark.parametrize(
-    ("dtype", "expected"), [("uint8", [0, 64, 255]), ("int16", [-32768, -16384, 32767]), ("float32", [0, 0.25, 1])]
+    ("dtype", "expected"),
+    [
+        ("uint8", [0, 64, 255]),
+        ("uint16", [0, 16384, 65535]),
+        ("int16", [-32768, -16384, 32767]),
+        ("float32", [0, 0.25, 1]),
+    ],
 )
 def test_dtype_spreads_the_scale_over_the_new_type(dtype, expected):
     np.save("in.npy", np.array([[0, 1000, 4000]], np.uint16))
@@ -186,3 +192,13 @@ def test_without_the_kernel_it_says_so_and_runs_on_numpy():
     assert "runs on NumPy" in done.stderr
     assert psnr(iio.imread("out.png") / 255, sample("ball")) > 38
     assert "needs the compiled kernel" in without(*arguments, "--backend", "native").stderr
+
+
+def test_a_tiff_s_no_data_pixels_stay_and_do_not_spread():
+    image = (1000 * sample("ball", "noisy")).astype(np.int16)
+    image[:40, :40] = -9999
+    tifffile.imwrite("in.tif", image, extratags=[(42113, "s", 0, "-9999", True)])
+    halm("denoise", "in.tif", "out.tif")
+    result = tifffile.imread("out.tif")
+    np.testing.assert_array_equal(result == -9999, image == -9999)
+    assert psnr(result[image != -9999] / 1000, sample("ball")[image != -9999]) > 38

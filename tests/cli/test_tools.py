@@ -81,3 +81,15 @@ def test_tune_prints_flags_that_reproduce_its_best_result(options):
 
 def test_tune_needs_a_difference():
     assert "nothing to tune" in refusal("tune", "in.png", "--reference", "in.png", code=1)
+
+
+def test_data_range_goes_to_the_deeper_picture_in_either_order():
+    np.save("12.npy", np.rint(sample("ball", "noisy") * 4095).astype(np.uint16))
+    expected = report("compare", "clean.png", "in.png")["images"][0]["psnr"]
+    for pair in (("clean.png", "12.npy"), ("12.npy", "clean.png")):
+        assert report("compare", *pair, "--data-range", 4095)["images"][0]["psnr"] == pytest.approx(expected, abs=0.01)
+
+
+def test_gray_compares_with_its_webp_which_is_stored_as_rgb():
+    expected = report("denoise", "in.png", "out.webp", "--reference", "clean.png")["psnr"]
+    assert report("compare", "clean.png", "out.webp")["images"][0]["psnr"] == pytest.approx(expected)

@@ -19,7 +19,7 @@ def source(tmp_path):
         ((5, 6, 3), 1, (5, 6, 3), True, False),
         ((5, 6, 4), 1, (5, 6, 4), True, True),
         ((3, 5, 6), 3, (5, 6), False, False),
-        ((2, 5, 6, 3), 10, (6, 3), False, False),
+        ((2, 5, 6, 3), 2, (5, 6, 3), True, False),
     ],
 )
 def test_shape_decides_what_the_frames_are(source, shape, count, frame_shape, rgb, alpha):

@@ -2,6 +2,7 @@
 
 import math
 import re
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -127,7 +128,10 @@ class Reader(Picture):
         kind = "ome" if self._file.is_ome else "imagej" if self._file.is_imagej else stack.kind
         samples = Samples.of_page(parsed, independent=stack.independent_samples, kind=kind)
         is_mask = parsed.photometric == tags.MASK or bool(parsed.subfiletype & _MASK_SUBFILE)
-        return Page(directory, samples, samples.frame(parsed.imagelength, parsed.imagewidth), is_mask)
+        frame = samples.frame(parsed.imagelength, parsed.imagewidth)
+        with suppress(AttributeError, ValueError):  # No tag, or no number. tifffile's own `nodata` is then 0.
+            frame = replace(frame, nodata=float(parsed.tags.valueof(tags.GDAL_NODATA).replace(",", ".")))
+        return Page(directory, samples, frame, is_mask)
 
     def _check_supported(self, page: TiffPage) -> None:
         if page.photometric in _RAW_PHOTOMETRICS or tags.DNG_VERSION in page.tags:
