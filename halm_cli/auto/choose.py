@@ -23,7 +23,7 @@ from .survey import Survey
 from .tiling import for_tiles
 
 # The fast solver's own defaults: the largest step of any pixel, and a stop that suits its longer strides.
-FAST_TAU, FAST_TOL = 10.0, 3e-4
+FAST_TAU, FAST_TOL = 10.0, 5e-4
 LARGEST_UNTILED = 2_000_000  # Pixels, for a fast solve that stops by `tol`.
 MOST_NEGATIVE = 0.25  # The share of values below zero that strong speckle may cause. They count as 0.
 CHROMINANCE = 2.5  # Under --color joint with --a or --b: how much more the chrominances are smoothed.

@@ -72,7 +72,7 @@ def _stabilised_noise(
         return channels if mixing is None else mix(mixing, channels)
 
     pyramid = _powers(np.square(planes(blocks.cosines)), planes(halve(blocks.patches)), chosen, levels)
-    step = max(1, len(chosen[0]) // 16)  # Sixteen patches show the steps between pixels well enough.
+    step = max(1, len(chosen[0]) // 10)  # Ten patches show the steps between pixels well enough.
     pixels = planes(blocks.values[:, ::step])
     spectra: list[Spectrum] = []
     for plane in reversed(range(count)):  # The chrominances first, as they vouch for the luminance.

@@ -52,9 +52,8 @@ def chosen_problem(weight: float, unit: float, settings: Settings) -> Problem:
     if settings.chosen_solver == "fast":
         problem = replace(problem, solver="fast", tau=TAU / unit**2)
         if settings.tol is None:
-            sweeps = (UNREFINED_ITERATIONS if settings.refine is False else ITERATIONS) * math.sqrt(
-                max(1, (settings.alpha or ALPHA) / ALPHA)
-            )
+            usual = UNREFINED_ITERATIONS if settings.refine is False else ITERATIONS
+            sweeps = usual * math.sqrt(max(1, (settings.alpha or ALPHA) / ALPHA))  # A longer reach takes longer.
             problem = replace(problem, tol=0.0, max_iter=min(round(sweeps), problem.max_iter))
     return overridden(problem, settings)
 

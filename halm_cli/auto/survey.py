@@ -33,7 +33,7 @@ class Survey:
 
 def bulk_range(patches: np.ndarray) -> tuple[float, float]:
     """The range of all but the outer thousandths of the values."""
-    values = patches.ravel()[:: 2 * (patches.size // 2**16) + 1]
+    values = patches.ravel()[:: 2 * (patches.size // 2**15) + 1]
     values = values[np.isfinite(values)]
     return (quantile(values, 0.001), quantile(values, 0.999)) if values.size else (0.0, 0.0)
 

@@ -53,7 +53,7 @@ _DECLARED: dict[str, dict[str, Any]] = {
         "help": "The step for the normals; auto is the step proved to descend. For the fast solver, the "
         "largest step. [0.1, or 10 if fast; chosen]",
     },
-    "--tol": _number("Stop when the relative change falls below this. [1e-5, or 3e-4 if fast; 0]"),
+    "--tol": _number("Stop when the relative change falls below this. [1e-5, or 5e-4 if fast; 0]"),
     "--max-iter": _number("Stop after this many iterations. [500; chosen]", int),
     "--boundary": _choice("boundary", "Whether opposite borders meet. [periodic; neumann]"),
     "--backend": _choice("backend", "The compiled kernel, or plain NumPy. [native]"),

@@ -83,12 +83,12 @@ class NativeState:
         return sums
 
     def _sweeps(self) -> int:
-        """How many Chebyshev sweeps leave an error in u of about 10⁻⁵ of its size, and at most 20% of its step.
+        """How many Chebyshev sweeps leave an error in u of 3·10⁻⁵ of its size, and at most a quarter of its step.
 
         No number of sweeps raises the energy, and the next iteration takes up what this one leaves. Close to the
         stop, the step is taken to 2%, so that the count of iterations is that of an exact solve.
         """
         change = max(*self._changes, 1e-30)
-        reduction = min(0.2 if change > 1.1 * self.problem.tol else 0.02, max(1e-5 / change, 1e-5))
+        reduction = min(0.26 if change > 1.1 * self.problem.tol else 0.02, max(3e-5 / change, 1e-5))
         rate = math.acosh(1 + 1 / (4 * self.problem.alpha))
         return max(1, math.ceil(math.acosh(1 / reduction) / max(rate, 1e-9)))

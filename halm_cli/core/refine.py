@@ -12,6 +12,7 @@ from .groups import BLOCK, STRIDE, Groups, cosine_basis, haar_basis
 from .operators import Plane
 
 REACH = 10  # How far, in pixels, to look for similar blocks.
+DENSE_REACH = 5  # Beyond this, at every other place only.
 GRAIN = 0.5  # The share of the removed noise that is put back for matching; flat areas then match widely.
 OVERLAP_HANDICAP = 1.0  # Blocks within two pixels share most of their noise, so they average less of it away.
 THRESHOLD = 2.8  # In standard deviations.
@@ -32,7 +33,8 @@ def _padded(plane: Plane) -> Plane:
 def find_groups(noisy: Plane, smooth: Plane, backend: str) -> Groups:
     offsets = np.mgrid[-REACH : REACH + 1, -REACH : REACH + 1].reshape(2, -1).T.astype(np.int32)
     squares = (offsets**2).sum(axis=1)
-    offsets = offsets[(squares > 0) & (squares <= REACH * (REACH + 1))]
+    tried = (squares <= DENSE_REACH**2) | ((squares <= REACH * (REACH + 1)) & (offsets.sum(axis=1) % 2 == 0))
+    offsets = offsets[tried & (squares > 0)]
     handicaps = np.where(np.abs(offsets).max(axis=1) <= 2, OVERLAP_HANDICAP, 1e-3).astype(np.float32)
     return BACKENDS[backend].match(_padded(smooth + GRAIN * (noisy - smooth)), offsets, handicaps)
 

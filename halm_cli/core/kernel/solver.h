@@ -200,20 +200,27 @@ static float start(const Grid *g, Energy e) {
     return largest(most);
 }
 
+/* Stages take turns of this many rows, which share their neighbours in the first-level cache. */
+enum { TURN = 4 };
+
+/* Whether a stage that starts at row `first` visits row i. Past the last row, rows count on from the top. */
+INLINE int among(const Grid *g, ptrdiff_t i, ptrdiff_t first) { return first <= i && i < first + g->rows; }
+
 /* `count` iterations in one pass down the image, each a row behind the one before, so that a row is still
  * in the cache when the next iteration wants it. On a periodic grid the first row's q must wait for the
  * last row's n: there, q starts one row further down, and the next iteration two. */
 static void fast_iterations(const Grid *g, Energy e, Steps s, int current, const float *inertia, int count,
                             Sums *sums) {
     ptrdiff_t rows = g->rows, skew = g->periodic;
-    for (ptrdiff_t time = 0; time < rows + 3 * count; time++) {
+    for (ptrdiff_t turn = 0; turn < rows + 3 * count; turn += TURN) {
         for (int k = 0; k < count; k++) {
-            ptrdiff_t i = time - k, first = 2 * k * skew;
+            ptrdiff_t first = 2 * k * skew;
             int old = k % 2 ? other(current) : current;
-            if (first <= i && i < first + rows) sweep_row(g, i, e.alpha, s.sweep, inertia[k], old, sums + k);
-            i--;
-            if (first <= i && i < first + rows) normal_row(g, i, e.alpha, s, other(old), 1);
-            if (first + skew <= i && i < first + skew + rows) magnitude_row(g, i, e, other(old), sums + k);
+            for (ptrdiff_t i = turn - k; i < turn - k + TURN; i++) {
+                if (among(g, i, first)) sweep_row(g, i, e.alpha, s.sweep, inertia[k], old, sums + k);
+                if (among(g, i - 1, first)) normal_row(g, i - 1, e.alpha, s, other(old), 1);
+                if (among(g, i - 1, first + skew)) magnitude_row(g, i - 1, e, other(old), sums + k);
+            }
         }
     }
 }
@@ -264,19 +271,21 @@ static void paper_iteration(const Grid *g, Energy e, float inverse_tau, int curr
         for (ptrdiff_t i = 0; i < rows; i++) extend_scalar(g, PLANE(row_at(g, i).here, next));
 
     vec most = {0};
-    for (ptrdiff_t time = 0; time <= rows + 2 * lag; time++) {
-        if (time < rows) prepare_row(g, time, e.alpha, current);
+    for (ptrdiff_t turn = 0; turn <= rows + 2 * lag; turn += TURN) {
+        for (ptrdiff_t i = turn; i < turn + TURN; i++)
+            if (among(g, i, 0)) prepare_row(g, i, e.alpha, current);
         for (int k = 0; k < sweeps; k++) {
-            ptrdiff_t i = time - k, first = k * skew;
-            if (first <= i && i < first + rows)
-                chebyshev_row(g, i, e.alpha, weights[k] - 1, weights[k] / centre, k % 2 ? other(current) : current);
+            int old = k % 2 ? other(current) : current;
+            for (ptrdiff_t i = turn - k; i < turn - k + TURN; i++)
+                if (among(g, i, k * skew)) chebyshev_row(g, i, e.alpha, weights[k] - 1, weights[k] / centre, old);
         }
-        ptrdiff_t i = time - lag;
-        if (start <= i && i < start + rows) {
-            measure_row(g, i, next, sums);
-            normal_row(g, i, e.alpha, (Steps){.inverse_tau = inverse_tau}, next, 0);
+        for (ptrdiff_t i = turn - lag; i < turn - lag + TURN; i++) {
+            if (among(g, i, start)) {
+                measure_row(g, i, next, sums);
+                normal_row(g, i, e.alpha, (Steps){.inverse_tau = inverse_tau}, next, 0);
+            }
+            if (among(g, i, start + skew)) most = larger(most, magnitude_row(g, i, e, next, sums));
         }
-        if (start + skew <= i && i < start + skew + rows) most = larger(most, magnitude_row(g, i, e, next, sums));
     }
     sums->largest_q = largest(most);
 }
