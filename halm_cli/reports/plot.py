@@ -30,6 +30,7 @@ class Scene:
     rgb: bool
     frame: int  # Which of how many.
     frames: int
+    channel: int  # The frame's place among the report's channels.
     history: Sequence[Record]
 
 
@@ -128,7 +129,7 @@ def _draw(format: str, path: Path, scene: Scene, report: dict[str, Any]) -> None
     from matplotlib import rc_context
     from matplotlib.figure import Figure
 
-    from .summary import describe
+    from .summary import summary_rows
 
     figure = Figure(figsize=(15, 8.4), layout="constrained")
     axes = figure.subplots(2, 4)
@@ -136,8 +137,9 @@ def _draw(format: str, path: Path, scene: Scene, report: dict[str, Any]) -> None
     _draw_curves(axes[:, 3], scene.history, report["parameters"]["tol"])
     name = display_name(os.path.basename(report["input"]))
     name += f", frame {scene.frame + 1} of {scene.frames}" * (scene.frames > 1)
-    lines = [": ".join(line.split(maxsplit=1)) for line in describe(report).splitlines()[1:]]
-    figure.suptitle("\n".join([name, "     ".join(lines[:2]), "     ".join(lines[2:][-3:])]).strip(), parse_math=False)
+    rows = [f"{label}: {text}" for label, text in summary_rows(report, scene.channel)]
+    lines = ["     ".join(part) for part in (rows[:2], rows[2:]) if part]
+    figure.suptitle("\n".join([name, *lines]), parse_math=False, fontsize=11)
     undated = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}.get(format)
     with warnings.catch_warnings(), rc_context({"svg.hashsalt": "halm"}):
         warnings.simplefilter("ignore")  # Such as a letter of the file's name that the font lacks.

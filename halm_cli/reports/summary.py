@@ -48,20 +48,34 @@ def _model_line(parameters: Report) -> str:
     return ", ".join([*words, *(word for word, applies in extras.items() if applies)])
 
 
-def describe(report: Report) -> str:
-    parameters, rows = report["parameters"], []
-    for channel in parameters.get("channels", [parameters]):
-        if "sigma" in channel:
-            rows.append(("noise", _noise_line(channel)))
-        rows.append(("chose" if channel["automatic"] else "model", _model_line(channel)))
+def _channel_rows(parameters: Report) -> list[tuple[str, str]]:
+    if parameters["automatic"] and parameters["a"] == 0:
+        return [("noise", "none to remove, so the picture is left as it is")]
+    noise = [("noise", _noise_line(parameters))] if "sigma" in parameters else []
+    return [*noise, ("chose" if parameters["automatic"] else "model", _model_line(parameters))]
+
+
+def summary_rows(report: Report, only_channel: int | None = None) -> list[tuple[str, str]]:
+    """Labels and texts. Channels that were treated alike are told once."""
+    parameters = report["parameters"]
+    channels = parameters.get("channels", [parameters])
+    each = [_channel_rows(channel) for channel in channels]
+    if only_channel is not None or all(rows == each[0] for rows in each):
+        rows = each[only_channel or 0]
+    else:
+        rows = [(label, f"channel {number}: {text}") for number, own in enumerate(each) for label, text in own]
     ending = "" if report["converged"] else " (the cap)"
     solved = f"{report['iterations']} iterations{ending}, energy {report['energy']:.2f}"
     rows.append(("solver", f"{parameters['solver']} on {report['backend']}, {solved}"))
     if report["psnr"] is not None:
         rows.append(("PSNR", f"{report['input_psnr']:.2f} -> {report['psnr']:.2f} dB"))
         rows.append(("SSIM", f"{report['input_ssim']:.4f} -> {report['ssim']:.4f}"))
+    return rows
+
+
+def describe(report: Report) -> str:
     head = f"{display_name(report['input'])} -> {display_name(report['output'])} in {report['seconds']:.2f} s"
-    return "\n".join([head, *(f"  {label:<7}{text}" for label, text in dict.fromkeys(rows))])
+    return "\n".join([head, *(f"  {label:<7}{text}" for label, text in summary_rows(report))])
 
 
 def describe_batch(outcome: Report) -> str:

@@ -145,4 +145,5 @@ def _scene(noisy: Scaled, result: Scaled, job: Job) -> plot.Scene:
         return lambda window: side.unit(index, pixels[window])
 
     shape = noisy.picture.upright(noisy.read(index)).shape[:2]
-    return plot.Scene(view(noisy), view(result), shape, frames[index].rgb, index, len(frames), job.tally.history)
+    rgb, channel = frames[index].rgb, list(job.plans).index(frames[index].channel)
+    return plot.Scene(view(noisy), view(result), shape, rgb, index, len(frames), channel, job.tally.history)

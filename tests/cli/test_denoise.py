@@ -202,3 +202,11 @@ def test_a_tiff_s_no_data_pixels_stay_and_do_not_spread():
     result = tifffile.imread("out.tif")
     np.testing.assert_array_equal(result == -9999, image == -9999)
     assert psnr(result[image != -9999] / 1000, sample("ball")[image != -9999]) > 38
+
+
+def test_the_summary_tells_channels_apart_and_says_when_there_is_no_noise():
+    stack = np.stack([sample("circle"), noisy(sample("circle"), 0.05)]).astype("f4")
+    tifffile.imwrite("in.tif", stack, imagej=True, metadata={"axes": "CYX"})
+    text = halm("denoise", "in.tif", "out.tif", "--plot", "run.png").stdout
+    assert "channel 0: none to remove" in text
+    assert "channel 1: gaussian, sigma 0.0" in text
