@@ -67,7 +67,7 @@ def _lazy_plan(source: Any, frame: Frame, stack: tuple[int, ...], settings: Sett
 
     sampled = [np.unravel_index(k, stack) for k in survey.spread(math.prod(stack), survey.MOST_FRAMES)]
     windows = survey.patch_windows(frame.shape, survey.patch_shape([frame]), len(sampled))
-    pieces = [source[(*map(int, place), *window)] for place in sampled for window in windows]
+    pieces = [source[tuple(map(int, place)) + window] for place in sampled for window in windows]
     ranges = []
     if settings.data_range is None and not survey.has_declared_range(frame):
         ranges = [delayed(_chunk_range)(chunk, frame) for chunk in source.to_delayed().ravel()]
