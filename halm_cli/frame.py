@@ -1,5 +1,6 @@
 """The description of one 2-D picture, shared by the file layer and the pipeline."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -42,6 +43,24 @@ def array_frame(shape: tuple[int, ...], dtype: np.dtype, channels_last: bool) ->
     """A frame of a bare array. Three channels are RGB, and four are RGBA if they were on its last axis."""
     alpha = channels_last and shape[2:] == (4,)
     return Frame(shape, dtype, rgb=alpha or shape[2:] == (3,), alpha=alpha)
+
+
+def largest_shape(frames: Sequence[Frame]) -> tuple[int, ...]:
+    """The rows and columns of the frame whose shorter side is longest."""
+    return max((frame.shape[:2] for frame in frames), key=min)
+
+
+def keeping_last(read: Callable[[int], np.ndarray]) -> Callable[[int], np.ndarray]:
+    """`read`, but the last frame is not decoded again. Unlike `lru_cache`, it frees that before reading another."""
+    kept: dict[int, np.ndarray] = {}
+
+    def cached(index: int) -> np.ndarray:
+        if index not in kept:
+            kept.clear()
+            kept[index] = read(index)
+        return kept[index]
+
+    return cached
 
 
 def colours(pixels: np.ndarray, frame: Frame) -> np.ndarray:

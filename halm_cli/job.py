@@ -9,7 +9,7 @@ from .auto.choose import check_colour, choose_backend, make_plan
 from .auto.scaling import scale_note
 from .auto.survey import survey_channels
 from .canvas import Canvas, SpeckleCanvas
-from .frame import Frame
+from .frame import Frame, keeping_last
 from .history import Record, Run
 from .memory import threads_that_fit
 from .monitor import Monitor
@@ -59,8 +59,7 @@ class Job:
     """`read` gives a frame's pixels, and is asked again rather than any but the last being kept."""
 
     def __init__(self, frames: Sequence[Frame], read: Callable[[int], np.ndarray], settings: Settings) -> None:
-        self.frames, self.settings, self._read = frames, settings, read
-        self._last: tuple[int, np.ndarray] | None = None
+        self.frames, self.settings, self.read = frames, settings, keeping_last(read)
         check_colour(frames, settings)
         self.backend = choose_backend(settings)
         self.threads = settings.threads or core_count()
@@ -74,12 +73,6 @@ class Job:
             plan = self.plans[channel] = make_plan(members, found, settings)
             if settings.data_range is None and (note := scale_note(members[0], found, plan.scale)):
                 self.notes.append(note)
-
-    def read(self, index: int) -> np.ndarray:
-        if self._last is None or self._last[0] != index:
-            self._last = None  # Free the one before reading the next.
-            self._last = index, self._read(index)
-        return self._last[1]
 
     def denoise(self, index: int, monitor: Monitor, dtype: str | None = None, keep_history: bool = False) -> np.ndarray:
         """Denoise one frame. Planes are numbered on from those of the frames before."""

@@ -1,6 +1,5 @@
 """The planes of one tile at one level: take in the coarser result, solve, refine."""
 
-import math
 from collections.abc import Callable
 
 import numpy as np
@@ -21,13 +20,8 @@ class TileStages:
     """`share` is one plane's part in the frame's whole work."""
 
     def __init__(self, plan: Plan, level: int, tile: Tile, workers: Workers, monitor: Monitor, share: float) -> None:
-        self.plan, self.stages, self.tile, self.workers, self.share = (
-            plan,
-            plan.levels[level],
-            tile,
-            workers,
-            share,
-        )
+        self.plan, self.tile, self.workers, self.share = plan, tile, workers, share
+        self.stages = plan.levels[level]
         self.advance = monitor.advance or (lambda share: None)
         self.iterated = monitor.iterated if level == 0 and tile.alone else None
         self.truth = monitor.truth(tile) if level == 0 and monitor.truth else None
@@ -55,10 +49,8 @@ class TileStages:
     def _solve(self, index: int, noisy: np.ndarray, stage: Stage) -> tuple[np.ndarray, Run]:
         problem, run = stage.problem, Run(self.tile.pixels)
         error = self._error_of(index, stage)
-        done = 0.0
 
         def watch(sums: Sums, seconds: float, image: np.ndarray) -> None:
-            nonlocal done
             self.workers.check()
             run.sums.append(Sums(*(value * stage.unit**2 for value in sums)))
             run.seconds.append(seconds)
@@ -66,12 +58,11 @@ class TileStages:
                 run.errors.append(error(image))
             if self.iterated:
                 self.iterated(run.record(index, len(run.sums) - 1))
-            done += 1 / problem.max_iter
             self.advance(self.share / problem.max_iter)
 
         scaled = problem.rescaled(1 / stage.unit)
         solution = minimise(noisy, scaled, self.plan.backend, self.tile.inner, watch, stepwise=bool(error))
-        self.advance(self.share * max(1 - done, 0))
+        self.advance(self.share * (1 - len(run.sums) / problem.max_iter))
         run.converged = solution.converged and not stage.capped
         return solution.image, run
 
@@ -95,6 +86,6 @@ class TileStages:
         def error(image: np.ndarray) -> float:
             planes[place] = image[self.tile.inner] * stage.unit
             squares = (self.plan.from_planes(planes) - truth) ** 2
-            return float(np.nansum(squares, dtype=np.float64)) if squares.size else math.nan
+            return float(np.nansum(squares, dtype=np.float64))
 
         return error

@@ -11,7 +11,7 @@ from ..core.groups import BLOCK
 from ..core.native import kernel
 from ..core.problem import Problem
 from ..errors import ImageError, SettingError
-from ..frame import Frame
+from ..frame import Frame, largest_shape
 from ..plan import Plan, Stage
 from ..scale import Scale
 from ..settings import Settings
@@ -48,7 +48,7 @@ def make_plan(frames: Sequence[Frame], survey: Survey, settings: Settings) -> Pl
     scale = choose_scale(frames[0], survey, settings.data_range)
     sample = _on_scale(survey, scale)
     joint = frames[0].is_plain_rgb and (settings.color == "joint" if settings.color else settings.automatic)
-    shape = max((frame.shape[:2] for frame in frames), key=min)
+    shape = largest_shape(frames)
     thin = min(shape) < BLOCK  # Its blocks would be mirror images, noise and all.
     if settings.refine and thin:
         raise SettingError(f"--refine has no effect on a picture under {BLOCK} pixels wide or high. Leave it out.")

@@ -9,7 +9,7 @@ from .blocks import BLOCK, MIDDLE, band, quantile
 from .spectrum import Spectrum, ramp
 
 # A band of 12 coefficients of noise alone has a median of 0.95 times its variance. It lies from 1.7 to 4 times
-# that in 6% of blocks, and beyond 4.5 times in one block of five million.
+# that in 6% of blocks.
 USUAL_MEDIAN = (0.75, 1.25)
 SLIGHT = (1.7, 4.0)
 SLIGHT_SHARE = (0.10, 0.14)  # Surely smooth shapes, surely texture. Edges lie far above the noise, and add few.

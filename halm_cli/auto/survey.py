@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..frame import Frame, colours, hidden
+from ..frame import Frame, colours, hidden, largest_shape
 from .blocks import quantile
 
 PATCH = 64
@@ -65,7 +65,7 @@ def patch_windows(shape: Sequence[int], patch: tuple[int, int], frames: int) -> 
 
 def patch_shape(frames: Sequence[Frame]) -> tuple[int, int]:
     """As large as the largest frame allows; smaller frames give no patches."""
-    rows, columns = max((frame.shape[:2] for frame in frames), key=min)
+    rows, columns = largest_shape(frames)
     return min(rows, PATCH), min(columns, PATCH)
 
 

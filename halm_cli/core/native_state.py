@@ -38,10 +38,8 @@ class NativeState:
         self._grid = (self._memory, rows, self._columns, planes, problem.periodic, *window)
         self._energy = (list(MODELS).index(problem.model), problem.a, problem.b, problem.alpha)
         self._current = U
-        self._changes = [
-            1.0,
-            1.0,
-        ]  # The last two, relative. The first update's, which is 0, says nothing of the second.
+        # The last two relative changes, as the first update's, which is 0, says nothing of the second.
+        self._changes = [1.0, 1.0]
         self._largest_q = kernel.start(self._grid, self._energy)
 
     def _plane(self, index: int) -> Plane:

@@ -1,11 +1,12 @@
 """Work on a few rows at a time: temporaries stay small and signals are answered."""
 
-import os
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from typing import BinaryIO, TypeVar
 
 import numpy as np
+
+from halm_cli.workers import core_count
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -29,7 +30,7 @@ def bands_of(pixels: np.ndarray) -> list[slice]:
 
 def map_in_order(work: Callable[[T], R], items: Sequence[T]) -> Iterator[R]:
     """Like `map`, but on several threads that run only a little ahead."""
-    threads = min(os.cpu_count() or 1, _MAX_THREADS)
+    threads = min(core_count(), _MAX_THREADS)
     if threads == 1 or len(items) < _BANDS_FOR_THREADS:
         yield from map(work, items)
         return

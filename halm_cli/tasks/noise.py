@@ -37,7 +37,7 @@ def add_noise_to_file(
             scaled, notes = on_own_scale(picture, data_range)
 
             def noisy(index: int) -> np.ndarray:
-                pixels, frame, scale = picture.read(index), picture.frames[index], scaled.scales[index]
+                pixels, frame, scale = scaled.read(index), picture.frames[index], scaled.scales[index]
                 # Drawn in the order of the stored samples, as `rng.standard_normal(image.shape)` would be.
                 clean = np.moveaxis(scaled.unit(index, pixels), 0, -1)
                 values = np.nan_to_num(with_noise(clean, kind, sigma, scale.zero, rng))

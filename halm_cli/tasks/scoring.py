@@ -11,7 +11,7 @@ from ..auto.survey import survey_channels
 from ..errors import FileError
 from ..files import Frame, Picture
 from ..files.metadata import orient
-from ..frame import colours, hidden
+from ..frame import colours, hidden, keeping_last
 from ..metrics import Score, bands
 from ..scale import Scale, scale_beside
 from ..tiles import Tile
@@ -36,12 +36,12 @@ class Scaled:
 
 def on_own_scale(picture: Picture, data_range: float | None) -> tuple[Scaled, list[str]]:
     """The picture on the scale that `halm denoise` would give it, and the notes on that."""
-    scales, notes = {}, []
-    for channel, (frames, found) in survey_channels(picture.frames, picture.read).items():
+    scales, notes, read = {}, [], keeping_last(picture.read)
+    for channel, (frames, found) in survey_channels(picture.frames, read).items():
         scales[channel] = choose_scale(frames[0], found, data_range)
         if data_range is None and (note := scale_note(frames[0], found, scales[channel])):
             notes.append(f"{picture.name}: {note}")
-    return Scaled(picture, picture.read, [scales[frame.channel] for frame in picture.frames]), notes
+    return Scaled(picture, read, [scales[frame.channel] for frame in picture.frames]), notes
 
 
 def beside(known: Scaled, picture: Picture) -> Scaled:
@@ -49,7 +49,7 @@ def beside(known: Scaled, picture: Picture) -> Scaled:
     own = cache(lambda: on_own_scale(picture, None)[0].scales)
     pairs = zip(known.scales, known.picture.frames, picture.frames, strict=True)
     scales = [scale_beside(*pair, lambda k=k: own()[k]) for k, pair in enumerate(pairs)]  # type: ignore[misc]
-    return Scaled(picture, picture.read, scales)
+    return Scaled(picture, keeping_last(picture.read), scales)
 
 
 def _layout(picture: Picture, frame: Frame) -> tuple[int, int, int]:

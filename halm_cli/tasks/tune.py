@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from dataclasses import asdict, replace
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -59,10 +58,9 @@ def tune_file(
         trials: dict[Settings, float] = {}
 
         def denoised(chosen: Settings) -> Scaled:
-            job = Job(picture.frames, picture.read, chosen)
+            job = Job(picture.frames, noisy.read, chosen)
             return replace(noisy, read=lambda index: job.denoise(index, Monitor()))
 
-        @cache
         def psnr(chosen: Settings) -> float:
             if advance:
                 advance(1 / MOST_TRIALS)
@@ -72,7 +70,8 @@ def tune_file(
             pair = MODELS[settings.model or "elastica"].coefficients(length * sigma, bending * sigma)
             a, b, alpha = (float(f"{value:.3g}") for value in (*pair, alpha))  # As they will be printed.
             chosen = replace(settings, a=a, b=b, alpha=alpha)
-            trials[chosen] = psnr(chosen)
+            if chosen not in trials:
+                trials[chosen] = psnr(chosen)
             return trials[chosen]
 
         search(quality)
