@@ -5,7 +5,7 @@ The energy is not convex. From a cruder start, the solver ends in a worse minimu
 
 import numpy as np
 
-from halm_cli.elastica.operators import Plane, divergence, gradient
+from halm_cli.elastica.operators import Grid, Plane, divergence, gradient
 from halm_cli.elastica.work_array import WorkArray
 from halm_cli.kernel import kernel
 
@@ -23,17 +23,18 @@ def _schedule() -> np.ndarray:
 
 
 SCHEDULE = _schedule()
+GRID = Grid(periodic=False)
 
 
 def smooth_holes(start: Plane, unknown: np.ndarray, active: np.ndarray, backend: str) -> Plane:
     """u ← u + β(u − u_prev) − s Δ²u at the unknown pixels. `active` is `state.active_around(unknown)`."""
     if backend == "native":
-        work = WorkArray(start.shape, kernel.N1, False, active=active)
+        work = WorkArray(start.shape, kernel.N1, GRID, active=active)
         work[kernel.F][:], work[kernel.U][:] = unknown, start
-        kernel.smooth_holes(work.grid, SCHEDULE)
+        kernel.smooth_holes(work.description, SCHEDULE)
         return work[kernel.V if SWEEPS % 2 else kernel.U]
     u = previous = start
     for inertia, step in SCHEDULE.tolist():
-        bending = divergence(gradient(divergence(gradient(u, False), False), False), False)
+        bending = divergence(gradient(divergence(gradient(u, GRID), GRID), GRID), GRID)
         u, previous = u + unknown * (inertia * (u - previous) - step * bending), u
     return u

@@ -27,7 +27,7 @@ class NativeState:
     ) -> None:
         self.problem, self._counted, self._weights = problem, counted, weights
         last_plane = kernel.OLD if problem.solver == "paper" else kernel.W if weights is None else kernel.WEIGHT
-        self._work = WorkArray(f.shape, last_plane, problem.periodic, counted, active)
+        self._work = WorkArray(f.shape, last_plane, problem.grid, counted, active)
         self._work[kernel.F][:] = f
         if weights is not None and problem.solver == "fast":
             self._work[kernel.WEIGHT][:] = weights
@@ -35,7 +35,7 @@ class NativeState:
         self._current = kernel.U
         # The last two relative changes, as the first update's, which is 0, says nothing of the second.
         self._changes = [1.0, 1.0]
-        self._largest_q = kernel.start(self._work.grid, self._energy)
+        self._largest_q = kernel.start(self._work.description, self._energy)
 
     @property
     def image(self) -> Plane:
@@ -43,7 +43,7 @@ class NativeState:
 
     @property
     def normal(self) -> Field:
-        return np.stack([self._work[kernel.N1], self._work[kernel.N2]])
+        return np.stack([self._work[plane] for plane in self._work.normal_planes])
 
     @property
     def magnitude(self) -> Plane:
@@ -53,8 +53,8 @@ class NativeState:
         problem = self.problem
         if problem.solver == "paper":
             return [self._paper_iteration() for _ in inertias]
-        steps = (1 / problem.step(0), problem.phi.lipschitz, problem.sweep_step())
-        sums = kernel.fast_iterations(self._work.grid, self._energy, steps, self._current, tuple(inertias))
+        steps = (1 / problem.step(0), problem.phi.lipschitz, problem.sweep_step(1.0, 8))
+        sums = kernel.fast_iterations(self._work.description, self._energy, steps, self._current, tuple(inertias))
         self._current = kernel.U + (self._current - kernel.U + len(inertias)) % 2
         return [Sums(*row[:-1]) for row in sums]
 
@@ -66,7 +66,7 @@ class NativeState:
                 sweeps, self._work[other][:] = 0, self._solve_in_numpy()
         inverse_step = 1 / self.problem.step(self._largest_q)
         *row, self._largest_q = kernel.paper_iteration(
-            self._work.grid, self._energy, inverse_step, self._current, sweeps
+            self._work.description, self._energy, inverse_step, self._current, sweeps
         )
         if sweeps % 2 or not sweeps:
             self._current = other
@@ -92,5 +92,5 @@ class NativeState:
         """
         change = max(*self._changes, 1e-30)
         reduction = min(0.26 if change > 1.1 * self.problem.tol else 0.02, max(3e-5 / change, 1e-5))
-        rate = math.acosh(1 + 1 / (4 * self.problem.alpha))
+        rate = math.acosh(1 + 2 / (self.problem.grid.bound * self.problem.alpha))
         return max(1, math.ceil(math.acosh(1 / reduction) / max(rate, 1e-9)))

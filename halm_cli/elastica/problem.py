@@ -1,10 +1,13 @@
 """The energy's parameters and the solver's settings."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from typing import Any, Literal
 
+import numpy as np
+
 from halm_cli.elastica.models import MODELS, Model
+from halm_cli.elastica.operators import PIXELS, Grid, Spacing
 
 
 @dataclass(frozen=True)
@@ -24,6 +27,12 @@ class Problem:
     tau: float | Literal["auto"] = 0.1
     tol: float = 1e-5
     max_iter: int = 500
+    spacing: Spacing = PIXELS  # With three entries, it is a problem on a volume.
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The fields that are set and reported as they stand here."""
+        return {name: value for name, value in asdict(self).items() if name != "spacing"}
 
     @property
     def phi(self) -> Model:
@@ -33,16 +42,21 @@ class Problem:
     def periodic(self) -> bool:
         return self.boundary == "periodic"
 
-    def sweep_step(self, w: Any = 1.0) -> Any:
-        """The fast solver's step s for u, at a pixel of weight w. Any s < 2/(w + 8α) descends, as ‖Δ‖ ≤ 8."""
-        return 1.5 / (w + 8 * self.alpha)
+    @property
+    def grid(self) -> Grid:
+        return Grid(self.periodic, self.spacing)
+
+    def sweep_step(self, w: Any, bound: Any) -> Any:
+        """The fast solver's step s for u, at a pixel of weight w. Any s < 2/(w + Bα) descends, if ‖Δ‖ ≤ B."""
+        return 1.5 / (w + bound * self.alpha)
 
     def inertia(self, iteration: int) -> float:
         """The fast solver's β, which ends at 0.7 for α = 4, with 1 − β ∝ √s as for the heavy ball on a quadratic.
 
-        It builds up from 0, as the first steps are long and would overshoot.
+        It builds up from 0, as the first steps are long and would overshoot. A volume has that of its planes.
         """
-        return max(0.0, min(iteration / (iteration + 5), 1 - math.sqrt(2 * self.sweep_step())))
+        step = self.sweep_step(1.0, Grid(self.periodic).bound)
+        return max(0.0, min(iteration / (iteration + 5), 1 - math.sqrt(2 * step)))
 
     def times(self, factor: float) -> "Problem":
         """The problem with φ multiplied by `factor`."""
@@ -54,7 +68,8 @@ class Problem:
         return replace(self.times(factor), tau=self.tau if self.tau == "auto" else self.tau / factor**2)
 
     def step(self, largest_q: float) -> float:
-        """The step for n. `auto` is 1/L_n, which the paper's theorem needs, with ‖∇‖² ≤ 8."""
+        """The step for n. `auto` is 1/L_n, which the paper's theorem needs."""
         if self.tau != "auto":
             return self.tau
-        return 1 / max(8 * self.phi.lipschitz * largest_q + self.alpha * largest_q**2, 1e-12)
+        bound = float(np.max(self.grid.bound))
+        return 1 / max(bound * self.phi.lipschitz * largest_q + self.alpha * largest_q**2, 1e-12)

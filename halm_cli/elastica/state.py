@@ -10,7 +10,7 @@ from halm_cli.elastica.operators import Plane, divergence, gradient
 from halm_cli.elastica.problem import Problem
 from halm_cli.image.regions import grown
 
-Window = tuple[slice, slice]
+Window = tuple[slice, ...]  # On the last axes.
 EVERYWHERE: Window = (slice(None), slice(None))
 SPAN = 16  # The kernel passes over this many columns at a time.
 
@@ -70,8 +70,8 @@ class NumpyState:
         self.f: Plane = np.asarray(f, np.float64)
         self.image: Plane = self.f
         self.previous: Plane = self.f
-        slope = gradient(self.f, problem.periodic)
-        self.magnitude: Plane = self._where_active(np.hypot(slope[0], slope[1]), 0)
+        slope = gradient(self.f, problem.grid)
+        self.magnitude: Plane = self._where_active(np.hypot.reduce(slope), 0)
         self.normal = updates.unit(slope)
 
     def advance(self, inertias: Sequence[float]) -> list[Sums]:
@@ -91,16 +91,16 @@ class NumpyState:
             u = updates.update_weighted_image(f, np.asarray(w), self.image, n, q, problem)
         else:
             u = updates.sweep_image(f, w, self.image, self.previous, n, q, inertia, problem)
-            step = updates.local_steps(q, tau, problem.phi, problem.alpha, problem.periodic)
+            step = updates.local_steps(q, tau, problem.phi, problem.alpha, problem.grid)
         u = self._where_active(u, self.image)
-        slope = gradient(u, problem.periodic)
+        slope = gradient(u, problem.grid)
         n = self._where_active(updates.update_normal(slope, n, q, step, problem), n)
-        weight = problem.phi.weight(divergence(n, problem.periodic))
+        weight = problem.phi.weight(divergence(n, problem.grid))
         q = self._where_active(updates.update_magnitude(slope, n, weight, problem.alpha), 0)
         self.previous, self.image, self.normal, self.magnitude = self.image, u, n, q
 
         def total(values: Plane) -> float:
-            return float(self._where_active(values, 0)[..., self.counted[0], self.counted[1]].sum())
+            return float(self._where_active(values, 0)[(..., *self.counted)].sum())
 
         return Sums(
             curvature=total(weight * q),

@@ -1,7 +1,5 @@
 """Fill the masked pixels of one picture or stack, and leave all others as they are."""
 
-from dataclasses import asdict
-
 import numpy as np
 
 from halm_cli.engine.callbacks import Callbacks
@@ -24,7 +22,7 @@ class StackInpainter(StackWorker):
         frame, found, settings = self.frames[indices[0]], self._survey(indices, PATCHES), self.settings
         scale = choose_scale(frame, found, settings.data_range)
         plan = self.fill_plans[channel] = plan_filling(frame, found, scale, self.backend, settings)
-        parameters = asdict(plan.problem) | {
+        parameters = plan.problem.settings | {
             "automatic": settings.automatic,
             "color": settings.color or ("separate" if plan.mixing is None else "joint"),
             "refine": plan.refine,

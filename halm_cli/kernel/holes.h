@@ -4,7 +4,7 @@ static void laplacian_row(const Grid *grid, ptrdiff_t i, int current) {
     const Grid copy = *grid, *g = &copy;
     Row r = row_at(g, i);
     EACH_ACTIVE(r, j) {
-        vec result = laplacian(PLANE(r.here, current), PLANE(r.above, current), PLANE(r.below, current), j);
+        vec result = laplacian(g, r, current, j);
         store(PLANE(r.here, N1) + j, result);
     }
     extend_scalar(g, PLANE(r.here, N1));
@@ -15,7 +15,7 @@ static void biharmonic_row(const Grid *grid, ptrdiff_t i, float inertia, float s
     Row r = row_at(g, i);
     float *u = PLANE(r.here, current), *next = PLANE(r.here, other(current));
     EACH_ACTIVE(r, j) {
-        vec old = load(u + j), bending = laplacian(PLANE(r.here, N1), PLANE(r.above, N1), PLANE(r.below, N1), j);
+        vec old = load(u + j), bending = laplacian(g, r, N1, j);
         store(next + j, old + load(PLANE(r.here, F) + j) * (inertia * (old - load(next + j)) - step * bending));
     }
     extend_scalar(g, next);

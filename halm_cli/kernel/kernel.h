@@ -4,10 +4,11 @@
 #include <stddef.h>
 #include <stdint.h>
 
-/* The solver's work array is [rows][planes][MARGIN + columns rounded up to MARGIN], and MARGIN floats more.
+/* The solver's work array is [depth][rows][planes][MARGIN + columns rounded up to MARGIN], and MARGIN floats more.
  * Places -1 and `columns` of a row hold what lies beyond the border, so the loops have no special ends.
  * U and V take turns as u and u_prev. W is q φ′(div n). Only the paper's solver has RIGHT and OLD.
- * The fast solver may have WEIGHT, the fidelity term's weight, in RIGHT's place. */
+ * The fast solver may have WEIGHT, the fidelity term's weight, in RIGHT's place.
+ * A volume has one more plane, the last, for the part of n that lies along its depth. */
 #define EACH_PLANE(X) X(F) X(U) X(V) X(N1) X(N2) X(Q) X(W) X(RIGHT) X(OLD)
 #define EACH_MODEL(X) X(elastica) X(trv) X(tac)
 
@@ -20,16 +21,18 @@ enum { MARGIN = 16, DEEPEST_PASS = 16, MOST_SWEEPS = 120 };
 
 typedef struct {
     float *work;
-    ptrdiff_t rows, columns, planes, stride;
+    ptrdiff_t depth, rows, columns, planes, stride;
     int periodic;
-    ptrdiff_t top, bottom, left, right; /* The window that Sums cover. */
-    float *counted;                     /* For each column: 1 in the window, else 0. */
-    float *open;                        /* For each column: 0 if a Neumann border is on its right, else 1. */
+    const float *inverse_gaps;                       /* 1/h from each layer to the next. NULL unless it is a volume. */
+    float inverse_height, inverse_width;             /* Of a volume's pixels. */
+    ptrdiff_t front, back, top, bottom, left, right; /* The window that Sums cover. */
+    float *counted;                                  /* For each column: 1 in the window, else 0. */
+    float *open;                                     /* For each column: 0 if a Neumann border is on its right, else 1. */
     const char *active; /* For each row, a flag for each MARGIN columns: whether they are solved for. NULL if all are. */
 } Grid;
 
 typedef struct { int model; float a, b, epsilon, alpha; } Energy;
-typedef struct { float inverse_tau, lipschitz, sweep; } Steps;
+typedef struct { float inverse_tau, lipschitz, sweep; } Steps; /* `sweep` is for w = 1 on a plane. */
 typedef struct { double curvature, fidelity, penalty, change, size, largest_q; } Sums;
 
 /* As in groups.py. MOST_OFFSETS is 2^INDEX_BITS. */

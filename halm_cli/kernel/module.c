@@ -24,26 +24,32 @@ static int require(int condition, const char *otherwise) {
     return condition;
 }
 
-typedef struct { Grid grid; Py_buffer memory, active; } HeldGrid;
+static int holds(Py_buffer array, ptrdiff_t count) { return array.len == 4 * count; }
+
+typedef struct { Grid grid; Py_buffer memory, active, gaps; } HeldGrid;
 
 static void release_grid(HeldGrid *held) {
     PyMem_Free(held->grid.counted);
     PyBuffer_Release(&held->memory);
     PyBuffer_Release(&held->active);
+    PyBuffer_Release(&held->gaps);
 }
 
-/* `description` is (work, active, rows, columns, planes, periodic, top, bottom, left, right). */
+/* `description` comes from a WorkArray. */
 static int hold_grid(PyObject *description, HeldGrid *held, int last_plane, int current) {
     Grid *g = &held->grid;
-    if (!PyArg_ParseTuple(description, "w*y*nnnpnnnn", &held->memory, &held->active, &g->rows, &g->columns,
-                          &g->planes, &g->periodic, &g->top, &g->bottom, &g->left, &g->right))
+    if (!PyArg_ParseTuple(description, "w*y*(nnn)np(nnnnnn)(y*ff)", &held->memory, &held->active, &g->depth, &g->rows,
+                          &g->columns, &g->planes, &g->periodic, &g->front, &g->back, &g->top, &g->bottom, &g->left,
+                          &g->right, &held->gaps, &g->inverse_height, &g->inverse_width))
         return 0;
     g->work = held->memory.buf;
     g->stride = stride_of(g->columns);
     g->active = held->active.len ? held->active.buf : NULL;
+    g->inverse_gaps = held->gaps.len ? held->gaps.buf : NULL;
     g->counted = NULL;
-    int fits = g->rows > 0 && g->columns > 0 && g->planes > last_plane && (current == U || current == V) &&
-               held->memory.len == (g->rows * g->planes * g->stride + MARGIN) * (ptrdiff_t)sizeof(float) &&
+    int fits = (g->inverse_gaps ? holds(held->gaps, g->depth) && !g->active : g->depth == 1) && g->rows > 0 &&
+               g->columns > 0 && g->planes > last_plane + !!g->inverse_gaps && (current == U || current == V) &&
+               holds(held->memory, g->depth * g->rows * g->planes * g->stride + MARGIN) &&
                (!g->active || held->active.len == g->rows * (g->stride / MARGIN - 1));
     if (require(fits, "the work array does not fit the grid") &&
         !(g->counted = PyMem_Malloc(2 * g->stride * sizeof(float))))
@@ -144,8 +150,6 @@ static PyObject *smooth_holes(PyObject *self, PyObject *args) {
     PyBuffer_Release(&schedule);
     return fits ? Py_NewRef(Py_None) : NULL;
 }
-
-static int holds(Py_buffer array, ptrdiff_t count) { return array.len == 4 * count; }
 
 /* How many groups a plane has, or -1 if it cannot be cut into cells. */
 static ptrdiff_t group_count(Size s) {

@@ -2,6 +2,7 @@
 #include "kernel.h"
 #include "simd.h"
 
+#include "updates.h"
 #include "solver.h"
 #include "holes.h"
 

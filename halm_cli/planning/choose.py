@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import asdict, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -80,7 +80,7 @@ def make_plan(frames: Sequence[Frame], survey: Survey, settings: Settings, scale
         kind_note(settings.noise, plan.stabiliser.name),
         alpha_note(survey.alpha) if settings.automatic else None,
     )
-    plan = replace(plan, parameters=asdict(problem) | decisions | plan.parameters, notes=tuple(filter(None, notes)))
+    plan = replace(plan, parameters=problem.settings | decisions | plan.parameters, notes=tuple(filter(None, notes)))
     large = max(frame.shape[0] * frame.shape[1] for frame in frames) > LARGEST_UNTILED
     if problem.solver == "fast" and (large or (settings.automatic and problem.tol == 0)):
         return for_tiles(plan, survey)

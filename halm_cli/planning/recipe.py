@@ -4,7 +4,7 @@
 """
 
 import math
-from dataclasses import fields, replace
+from dataclasses import replace
 
 from halm_cli.elastica.models import MODELS
 from halm_cli.elastica.problem import Problem
@@ -38,7 +38,7 @@ def level_count(shape: tuple[int, ...]) -> int:
 
 def overridden(problem: Problem, settings: Settings) -> Problem:
     """An explicit setting always wins."""
-    given = {field.name: getattr(settings, field.name) for field in fields(Problem)}
+    given = {name: getattr(settings, name) for name in problem.settings}
     return replace(problem, **{name: value for name, value in given.items() if value is not None})
 
 

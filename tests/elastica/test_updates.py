@@ -30,10 +30,10 @@ def test_slope_and_lipschitz_constant_are_the_weight_s_derivatives(model):
 def test_normal_gradient_matches_finite_differences(model, boundary):
     problem, rng = Problem(0.02, 0.3, model, 3, boundary), np.random.default_rng(0)
     q, n = rng.random((3, 4)), rng.standard_normal((2, 3, 4))
-    slope = gradient(rng.random((3, 4)), problem.periodic)
+    slope = gradient(rng.random((3, 4)), problem.grid)
 
     def energy(n):
-        return np.sum(problem.phi.weight(divergence(n, problem.periodic)) * q) + 1.5 * np.sum((slope - q * n) ** 2)
+        return np.sum(problem.phi.weight(divergence(n, problem.grid)) * q) + 1.5 * np.sum((slope - q * n) ** 2)
 
     nudges = 1e-6 * np.eye(n.size).reshape(-1, *n.shape)
     numeric = [(energy(n + nudge) - energy(n - nudge)) / 2e-6 for nudge in nudges]
