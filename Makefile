@@ -31,6 +31,7 @@ bench: .venv/with-bench
 bench-quality: .venv/with-bench
 	$(BIN)/python -m benchmarks.quality --data $(DATA)
 	$(BIN)/python -m benchmarks.inpainting --data $(DATA)
+	$(BIN)/python -m benchmarks.stacks --data $(DATA)
 
 fit: .venv/with-fit
 	$(BIN)/python -m fitting --data $(DATA)

@@ -19,8 +19,9 @@ PAPER_SIGMA = 0.0015**0.5
 REAL_SETS = ("camera", "phone", "microscopy", "oct")
 
 
-def data_folder(description: str | None) -> Path:
-    parser = argparse.ArgumentParser(description=description)
+def data_folder(parser: argparse.ArgumentParser | str | None) -> Path:
+    """Takes a parser, or the description for one."""
+    parser = parser if isinstance(parser, argparse.ArgumentParser) else argparse.ArgumentParser(description=parser)
     parser.add_argument("--data", type=Path, required=True, help="the evaluation data; see docs/benchmarks.md")
     folder = parser.parse_args().data
     if not (folder / "clean").is_dir():

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import imageio.v3 as iio
 import numpy as np
+import tifffile
 
 from halm_cli import denoise, inpaint
 
@@ -49,10 +50,24 @@ def draw_inpainting() -> None:
     draw_gallery(DOCS / "gaps.png", rows, inches=1.9)
 
 
+def draw_volume() -> None:
+    clean = pictures.cells()
+    noisy = pictures.with_gaussian(clean, 0.09)
+    for name, volume in (("clean", clean), ("noisy", noisy)):
+        description = {"imagej": True, "metadata": {"axes": "ZYX"}, "compression": "zlib"}
+        tifffile.imwrite(SAMPLES / f"cells_{name}.tif", pictures.as_bytes(volume), **description)
+    volumes = {"Noisy": noisy, **{f"--stack {kind}": denoise(noisy, stack=kind).image for kind in ("planes", "volume")}}
+    row = {
+        name: np.vstack([x[12], np.ones((2, 96)), x[:, 40]]) / 0.8 for name, x in (volumes | {"Clean": clean}).items()
+    }
+    draw_gallery(DOCS / "volume.png", [row])
+
+
 def main() -> None:
     write_samples()
     DOCS.mkdir(exist_ok=True)
     draw_inpainting()
+    draw_volume()
     noisy = iio.imread(SAMPLES / "astronaut_noisy.png")
     side_by_side(DOCS / "before_after.png", noisy, denoise(noisy).image)
 

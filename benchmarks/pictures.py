@@ -55,6 +55,19 @@ def layers(side: int = 300) -> np.ndarray:
     )
 
 
+def cells(shape: tuple[int, int, int] = (24, 96, 96)) -> np.ndarray:
+    """A volume of hollow cells, each with a few bright grains inside."""
+    rng, places = np.random.default_rng(0), np.moveaxis(np.indices(shape), 0, -1)
+    volume = np.full(shape, 0.2)
+    for centre, radius in zip(rng.random((14, 3)) * shape, rng.uniform(9, 16, 14), strict=True):
+        distance = np.linalg.norm((places - centre) * rng.uniform(0.8, 1.2, 3), axis=-1) - radius
+        cell = 0.2 + 0.12 / (1 + np.exp(distance)) + 0.35 * np.exp(-(distance**2) / 2)
+        for grain in centre + rng.normal(0, radius / 3, (6, 3)):
+            cell += 0.4 * np.exp(-((places - grain) ** 2).sum(axis=-1) / 4)
+        volume = np.maximum(volume, cell)
+    return volume.clip(0, 0.8)
+
+
 def halved(picture: np.ndarray) -> np.ndarray:
     return (picture[::2, ::2] + picture[1::2, ::2] + picture[::2, 1::2] + picture[1::2, 1::2]) / 4
 

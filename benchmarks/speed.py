@@ -19,7 +19,7 @@ from halm_cli.kernel import kernel
 
 from . import limits, plain
 from .common import PAPER_SIGMA, channel_axis, seconds, table
-from .pictures import as_bytes, photograph, with_gaussian
+from .pictures import as_bytes, cells, photograph, with_gaussian
 
 HALM = str(Path(sys.executable).with_name("halm"))
 MODES = {"`--solver fast`": {"a": 0.01, "b": 0.005, "solver": "fast"}, "automatic": {}}
@@ -85,6 +85,13 @@ def scaling() -> Iterator[Row]:
         yield name, f"{base * 1e9:.0f}", *(f"{each / base:.2f}×" for each in others[:-1]), f"{times[-1] / two:.2f}×"
 
 
+def volume(depth: int) -> Iterator[np.ndarray]:
+    """16-bit planes of 1024², each with noise of its own."""
+    clean, rng = np.tile(cells((32, 128, 128)), (1, 8, 8)), np.random.default_rng(0)
+    for plane in range(depth):
+        yield (65535 * rng.normal(clean[abs(plane % 62 - 31)], 0.04).clip(0, 1)).astype(np.uint16)
+
+
 def memory(folder: Path) -> Iterator[Row]:
     def peak(name: str, *flags: str) -> str:
         source = folder / name
@@ -103,6 +110,10 @@ def memory(folder: Path) -> Iterator[Row]:
         ("64 planes of 1024², 16-bit", "64.tif"),
     ):
         yield label, peak(name, "--a", "0.01", "--solver", "fast"), peak(name)
+    for depth in (128, 256):
+        tifffile.imwrite(folder / "volume.tif", volume(depth), shape=(depth, 1024, 1024), dtype=np.uint16)
+        flags = "volume.tif", "--stack", "volume"
+        yield f"{depth} such planes, `--stack volume`", peak(*flags, "--a", "0.01", "--solver", "fast"), peak(*flags)
 
 
 def main() -> None:

@@ -8,8 +8,9 @@ import numpy as np
 from scipy.ndimage import uniform_filter
 
 from halm_cli.engine.callbacks import Callbacks
-from halm_cli.engine.frame import denoise_frame
-from halm_cli.engine.output import Conversion
+from halm_cli.engine.frame import denoise_into
+from halm_cli.engine.output import Conversion, OutputFrame
+from halm_cli.engine.source import FrameSource
 from halm_cli.image.axes import Axes
 from halm_cli.image.colour import OPPONENT, mix
 from halm_cli.image.frame import Frame
@@ -194,7 +195,8 @@ def tuning_rows(data: Path, seed: tuple[int, ...]) -> Rows | None:
         tunings = [Tuning(strength, tilt, smoothness) for strength in (strengths * factors).tolist()]
         tried = replace(noise, planes=[replace(p, tuning=t) for p, t in zip(noise.planes, tunings, strict=True)])
         plan = plan_for_noise(tried, [frame], Scale(), min(pixels.shape[:2]) >= BLOCK, Settings())
-        output, _ = denoise_frame(pixels, frame, plan, 1, Callbacks(), Conversion())
+        output = OutputFrame(pixels, frame, plan.scale, Conversion())
+        denoise_into([output], FrameSource(pixels, frame, plan), 1, Callbacks())
         error = np.moveaxis(output.pixels, -1, 0) - made.truth
         return np.mean((error if len(error) == 1 else mix(OPPONENT, error))[:, valid] ** 2, axis=1) + invisible
 

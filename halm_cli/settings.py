@@ -2,6 +2,7 @@
 
 import math
 import numbers
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -32,12 +33,14 @@ CHOICES = {
     "noise": ("gaussian", "speckle", "poisson"),
     "outliers": ("auto", "remove", "keep"),
     "backend": ("numpy", "native"),
+    "stack": ("planes", "volume", "time"),
 }
 
 # The solvers square and multiply most numbers in float32, which ends at 3e38.
 BOUNDS = {"data_range": (1e-30, 1e30), "max_pixels": (1, math.inf)}
 USUAL_BOUNDS = (1e-12, 1e12)
 MOST_SIGMA = 2.0
+MOST_ANISOTROPY = 1e4  # Of a voxel.
 
 
 def flag(name: str) -> str:
@@ -66,6 +69,19 @@ def check_number(name: str, value: object, *, zero: bool) -> None:
         raise SettingError(f"{flag(name)} must be {limit}, not {number:g}.")
 
 
+def _checked_spacing(spacing: object) -> tuple[float, ...]:
+    sizes = list(spacing) if isinstance(spacing, Iterable) and not isinstance(spacing, str) else []
+    if len(sizes) != 3 or None in sizes:
+        raise SettingError(f"--spacing must be three numbers, a voxel's size along Z, Y and X, not {spacing!r}.")
+    for size in sizes:
+        check_number("spacing", size, zero=False)
+    if max(sizes) >= MOST_ANISOTROPY * min(sizes):
+        raise SettingError(
+            f"--spacing has sizes {max(sizes) / min(sizes):.3g} times apart. Give all three in one unit."
+        )
+    return tuple(map(float, sizes))
+
+
 @dataclass(frozen=True)
 class Settings:
     """The options of `denoise`. None leaves the choice to `halm`."""
@@ -89,6 +105,8 @@ class Settings:
     data_range: float | None = None
     outliers: str | None = None
     nodata: float | None = None
+    stack: str | None = None
+    spacing: Sequence[float] | None = None
 
     @property
     def automatic(self) -> bool:
@@ -106,6 +124,10 @@ class Settings:
     def chosen_outliers(self) -> str:
         """--strength 0 asks for the input, as --a 0 --b 0 does."""
         return self.outliers or ("auto" if self.automatic and self.strength != 0 else "keep")
+
+    @property
+    def chosen_stack(self) -> str:
+        return self.stack or "planes"
 
     @property
     def chosen_strength(self) -> float:
@@ -133,6 +155,8 @@ class Settings:
             if isinstance(self.nodata, bool) or not isinstance(self.nodata, numbers.Real):
                 raise SettingError(f"--nodata must be a number, not {self.nodata!r}.")
             object.__setattr__(self, "nodata", float(self.nodata))
+        if self.spacing is not None:
+            object.__setattr__(self, "spacing", _checked_spacing(self.spacing))
         if self.refine not in (None, True, False):
             raise SettingError(f"refine must be True, False or None, not {self.refine!r}.")
 
@@ -145,6 +169,13 @@ class Settings:
                 )
         if self.refine and self.a == self.b == 0:
             raise SettingError("--refine has no effect with --a 0 --b 0, which solve for nothing. Leave it out.")
+        if self.spacing and self.stack != "volume":
+            raise SettingError("--spacing has no effect without --stack volume. Add that, or leave it out.")
+        if self.stack == "time" and not (self.automatic or self.refine or self.a == self.b == 0):
+            raise SettingError(
+                "--stack time has no effect with --a or --b, as the model knows no motion. "
+                "Leave those out, add --refine, or pass --stack volume."
+            )
         fast = self.chosen_solver == "fast"
         if self.tau == "auto" and fast:
             raise SettingError(

@@ -1,6 +1,6 @@
 """The Python functions `denoise` and `inpaint`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -10,11 +10,12 @@ from numpy.typing import ArrayLike
 from halm_cli.api.checks import checked_axes, checked_mask
 from halm_cli.api.keywords import errors_with_keywords, with_keywords
 from halm_cli.engine.callbacks import Callbacks
-from halm_cli.engine.denoiser import StackDenoiser
 from halm_cli.engine.history import Record
 from halm_cli.engine.inpainter import StackInpainter
 from halm_cli.engine.stack import StackWorker
+from halm_cli.engine.volume import denoiser_for
 from halm_cli.errors import ImageError
+from halm_cli.image.axes import Stack
 from halm_cli.settings import Settings
 
 
@@ -67,6 +68,8 @@ def denoise(
     data_range: float | None = None,
     outliers: str | None = None,
     nodata: float | None = None,
+    stack: str | None = None,
+    spacing: Sequence[float] | None = None,
     mask: ArrayLike | None = None,
     channel_axis: int | None = None,
     callback: Callable[[Record], object] | None = None,
@@ -110,6 +113,9 @@ def denoise(
         and "keep" leaves them. The default is "keep" with `a` or `b`, and otherwise "auto".
     nodata
         Pixels of this value stay as they are, and reach no neighbour.
+    stack, spacing
+        "planes" denoises each frame alone. "volume" and "time" use its neighbours along the last axis of the stack.
+        A volume's voxels may have a size, (Z, Y, X).
     mask
         Not zero where pixels are unknown and to be filled. It has the shape of one frame, of the stack without
         its channels, or of the image.
@@ -127,9 +133,9 @@ def denoise(
     settings = Settings(
         a=a, b=b, model=model, alpha=alpha, solver=solver, tau=tau, tol=tol, max_iter=max_iter, boundary=boundary,
         color=color, noise=noise, sigma=sigma, strength=strength, refine=refine, backend=backend, threads=threads,
-        data_range=data_range, outliers=outliers, nodata=nodata,
+        data_range=data_range, outliers=outliers, nodata=nodata, stack=stack, spacing=spacing,
     )  # fmt: skip
-    return _run(StackDenoiser, image, mask, channel_axis, settings, callback)
+    return _run(denoiser_for(settings), image, mask, channel_axis, settings, callback)
 
 
 @errors_with_keywords()
@@ -185,7 +191,13 @@ def _run(
     places, source = list(np.ndindex(axes.stack_shape)), axes.channels_last(array)
     flags = None if mask is None else checked_mask(np.asarray(mask), axes)
     masks = None if flags is None else lambda index: flags[places[index]]
-    worker = kind([frame] * len(places), lambda index: source[places[index]], settings, masks=masks)
+    worker = kind(
+        [frame] * len(places),
+        lambda index: source[places[index]],
+        settings,
+        masks=masks,
+        stacks=[Stack.of(axes.stack_shape)],
+    )
     callbacks = Callbacks(on_iteration=callback)
     if axes.stack_shape:
         result = np.empty(source.shape, frame.dtype)

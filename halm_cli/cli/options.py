@@ -22,6 +22,15 @@ def _step(context: click.Context, parameter: click.Parameter, text: str | None) 
         raise click.BadParameter(f"{text!r} is neither a number nor 'auto'.") from None
 
 
+def _sizes(context: click.Context, parameter: click.Parameter, text: str | None) -> tuple[float, ...] | None:
+    try:
+        return None if text is None else tuple(map(float, text.split(",")))
+    except ValueError:
+        raise click.BadParameter(
+            f"{text!r} is not three numbers with commas between them, such as 2,0.5,0.5."
+        ) from None
+
+
 def _number(help: str, kind: type = float, **more: Any) -> dict[str, Any]:
     return {"type": kind, "metavar": "X" if kind is float else "N", "help": help, **more}
 
@@ -42,6 +51,16 @@ _DECLARED: dict[str, dict[str, Any]] = {
     "--refine/--no-refine": {
         "default": None,
         "help": "Run the texture pass, which restores fine detail after the solve. [off; on]",
+    },
+    "--stack": _choice(
+        "stack",
+        "Denoise each plane alone; or with its neighbours along Z, as a volume; or with its neighbours in time, "
+        "following motion. [planes]",
+    ),
+    "--spacing": {
+        "metavar": "Z,Y,X",
+        "callback": _sizes,
+        "help": "A voxel's size, for --stack volume. [the file's, or else equal]",
     },
     "--outliers": _choice(
         "outliers",

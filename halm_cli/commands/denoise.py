@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,13 +12,14 @@ import numpy as np
 
 from halm_cli.commands.mask import open_masks
 from halm_cli.commands.paths import check_distinct_files, open_input, open_reference, output_for
+from halm_cli.commands.scene import scene_of
 from halm_cli.commands.scoring import Scaled, check_comparable, on_same_scale, reference_tiles, score
 from halm_cli.engine.callbacks import Callbacks
-from halm_cli.engine.denoiser import StackDenoiser
 from halm_cli.engine.inpainter import StackInpainter
 from halm_cli.engine.output import conversion_of
 from halm_cli.engine.stack import StackWorker
 from halm_cli.engine.threads import core_count
+from halm_cli.engine.volume import denoiser_for
 from halm_cli.errors import FileError, HalmError
 from halm_cli.files import Output, Picture, atomic_output, open_picture
 from halm_cli.image.frame import has_rgb
@@ -68,7 +70,7 @@ def denoise_file(request: Request, advance: Callable[[float], None] | None = Non
             written.enter_context(atomic_output(path)) for path in (request.target, request.log, request.plot) if path
         )
         worker = _worker_for(picture, request, masks)
-        scales = [worker.plans[frame.channel].scale for frame in picture.frames]
+        scales = [worker.plans[frame.channel].scale for frame in worker.frames]
         noisy = Scaled(picture, worker.read, scales, request.settings)
         truth = on_same_scale(noisy, clean) if clean else None
         output.write(
@@ -89,7 +91,7 @@ def denoise_file(request: Request, advance: Callable[[float], None] | None = Non
                     "input_ssim": before.ssim,
                 }
             if draw:
-                draw(extras[-1], _scene(noisy, result, worker), report)
+                draw(extras[-1], scene_of(noisy, result, worker), report)
         if write_log:
             write_log(extras[0], worker.totals.history)
     return report
@@ -100,8 +102,8 @@ def _worker_for(picture: Picture, request: Request, masks: Masks | None) -> Stac
     if request.in_batch and settings.color == "joint" and not has_rgb(picture.frames):
         settings = replace(settings, color="separate")
     try:
-        kind = StackInpainter if request.inpainting else StackDenoiser
-        return kind(picture.frames, picture.read, settings, conversion_of(request.files), masks)
+        kind = StackInpainter if request.inpainting else denoiser_for(settings)
+        return kind(picture.frames, picture.read, settings, conversion_of(request.files), masks, stacks=picture.stacks)
     except FileError:  # It names the file already.
         raise
     except HalmError as error:
@@ -116,11 +118,11 @@ def _output_frames(
     advance: Callable[[float], None] | None,
 ) -> Iterator[np.ndarray]:
     count, logging = len(picture.frames), bool(request.log or request.plot)
+    callbacks = Callbacks(
+        on_progress=(lambda share: advance(share / count)) if advance else None,
+        reference=partial(reference_tiles, truth, picture) if truth and logging else None,
+    )
     for index in range(count):
-        callbacks = Callbacks(
-            on_progress=(lambda share: advance(share / count)) if advance else None,
-            reference=reference_tiles(truth, picture, index) if truth and logging else None,
-        )
         yield worker.process(index, callbacks, keep_history=logging)
 
 
@@ -157,36 +159,3 @@ def _reopened(temporary: Path, output: Output, noisy: Scaled, request: Request, 
         stretched = frame.white and not stored.white and output.stretches
         scales.append(type_scale(stored) if stretched else scale)
     return Scaled(picture, picture.read, scales, noisy.settings)
-
-
-def _scene(noisy: Scaled, result: Scaled, worker: StackWorker) -> plot.Scene:
-    """Of a stack, the middle frame is shown."""
-    frames = worker.frames
-    index = len(frames) // 2
-
-    def view(side: Scaled) -> plot.View:
-        pixels = side.picture.upright(side.read(index))
-        return lambda window: side.unit(index, pixels[window])
-
-    shape = noisy.picture.displayed_shape(frames[index])
-    rgb, channel = frames[index].rgb, list(worker.plans).index(frames[index].channel)
-    names, history = _plane_names(worker), worker.totals.history
-    return plot.Scene(view(noisy), view(result), shape, rgb, index, len(frames), channel, history, names)
-
-
-def _plane_names(worker: StackWorker) -> list[str]:
-    """In the order of the log's `plane` column."""
-    names = []
-    for number, frame in enumerate(worker.frames, 1):
-        plan = worker.plans[frame.channel]
-        if plan.mixing is not None and isinstance(worker, StackInpainter) and worker.settings.automatic:
-            own = [f"colour axis {k}" for k in (1, 2, 3)]
-        elif plan.mixing is not None:
-            own = ["luminance", "red − blue", "magenta − green"]
-        elif frame.is_plain_rgb:
-            own = ["red", "green", "blue"]
-        else:
-            own = [f"channel {k}" if plan.planes > 1 else "" for k in range(plan.planes)]
-        place = f"frame {number}" if len(worker.frames) > 1 else ""
-        names += [", ".join(filter(None, (place, name))) for name in own]
-    return names

@@ -1,7 +1,7 @@
 """The iterate (u, n, q) and its step forward, in float64 NumPy. This is the definition that the kernel follows."""
 
 from collections.abc import Sequence
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -99,8 +99,10 @@ class NumpyState:
         q = self._where_active(updates.update_magnitude(slope, n, weight, problem.alpha), 0)
         self.previous, self.image, self.normal, self.magnitude = self.image, u, n, q
 
+        window: Any = (..., *self.counted)
+
         def total(values: Plane) -> float:
-            return float(self._where_active(values, 0)[(..., *self.counted)].sum())
+            return float(self._where_active(values, 0)[window].sum())
 
         return Sums(
             curvature=total(weight * q),

@@ -4,6 +4,7 @@ Only boxes around the holes are worked on. Wide holes are first filled at half s
 moves an edge by a pixel or so in an iteration.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -25,6 +26,7 @@ from halm_cli.image.holes import bridge, halve_known
 from halm_cli.image.pyramid import double
 from halm_cli.image.regions import Box, bounding_box, moved, regions, wide_parts, widened
 from halm_cli.image.scale import Scale, type_scale
+from halm_cli.image.tiles import Tile
 from halm_cli.planning.inpainting import KNOWN_WEIGHT, FillPlan
 from halm_cli.planning.plan import FLOAT_TYPES
 from halm_cli.texture.holes import refine_holes
@@ -33,11 +35,17 @@ MARGIN = 12  # The known pixels around a hole that its filling can feel.
 
 
 def inpaint_frame(
-    pixels: np.ndarray, frame: Frame, mask: np.ndarray, plan: FillPlan, threads: Threads, callbacks: Callbacks
+    pixels: np.ndarray,
+    frame: Frame,
+    mask: np.ndarray,
+    plan: FillPlan,
+    threads: Threads,
+    callbacks: Callbacks,
+    reference: Callable[[Tile], np.ndarray] | None = None,
 ) -> tuple[np.ndarray, list[Run]]:
     """A copy of the pixels with the holes filled, in alpha too, and the iterations on each colour plane."""
     result = pixels.copy()
-    runs = FrameInpainter(frame, mask, plan, threads, callbacks).fill(pixels, result)
+    runs = FrameInpainter(frame, mask, plan, threads, callbacks, reference).fill(pixels, result)
     if frame.alpha:
         alpha = Frame(frame.shape[:2], frame.dtype, white=frame.white)
         own = replace(plan, scale=type_scale(alpha), contrast=1.0, mixing=None, refine=False)
@@ -66,13 +74,21 @@ def _margin(wide: np.ndarray | None) -> int:
 
 
 class FrameInpainter:
-    def __init__(self, frame: Frame, mask: np.ndarray, plan: FillPlan, threads: Threads, callbacks: Callbacks) -> None:
+    def __init__(
+        self,
+        frame: Frame,
+        mask: np.ndarray,
+        plan: FillPlan,
+        threads: Threads,
+        callbacks: Callbacks,
+        reference: Callable[[Tile], np.ndarray] | None = None,
+    ) -> None:
         self.frame, self.mask, self.plan, self.threads = frame, mask, plan, threads
         self.scale = Scale(plan.scale.black, plan.scale.span * plan.contrast, plan.scale.own)
         self.dtype = FLOAT_TYPES[plan.backend]
         self.on_progress, self.hole_pixels = callbacks.on_progress, int(np.count_nonzero(mask))
         whole = tiles.whole(mask.shape)[0]
-        self.reference = callbacks.reference(whole) / plan.contrast if callbacks.reference else None
+        self.reference = reference(whole) / plan.contrast if reference else None
 
     def fill(self, pixels: np.ndarray, result: np.ndarray) -> list[Run]:
         """Write the holes of `result`. Returns each plane's iterations at full size."""

@@ -38,7 +38,8 @@ class StackInpainter(StackWorker):
         if mask is None:
             pixels, runs = pixels.copy(), [Run(0) for _ in range(frame.channels)]
         else:
-            pixels, runs = inpaint_frame(pixels, frame, mask, plan, Threads(self.threads), callbacks)
+            reference = callbacks.reference(index) if callbacks.reference else None
+            pixels, runs = inpaint_frame(pixels, frame, mask, plan, Threads(self.threads), callbacks, reference)
         if callbacks.on_iteration:
             replay(runs, callbacks.on_iteration)
         if self.conversion.dtype is None:

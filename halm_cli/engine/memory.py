@@ -11,6 +11,7 @@ from halm_cli.image.frame import Frame
 # Bytes for each pixel of each plane that is being solved, and of each that waits or is done.
 SOLVING = {"native": 44, "numpy": 190}
 WAITING = {"native": 16, "numpy": 32}
+IN_VOLUME = 1.4  # A factor on SOLVING, as each field has a third part.
 
 
 def available() -> float:
@@ -30,14 +31,15 @@ def available() -> float:
     return min(limits)
 
 
-def threads_that_fit(frame: Frame, backend: str, threads: int) -> int:
-    """How many planes of `frame` the paper's solver may work on at once. Raises if not even one."""
-    pixels = frame.shape[0] * frame.shape[1]
-    base = math.prod(frame.shape) * (WAITING[backend] + 2 * frame.dtype.itemsize)
-    each, free = pixels * SOLVING[backend], available()
+def threads_that_fit(frame: Frame, backend: str, threads: int, depth: int = 1) -> int:
+    """How many planes of `frame`, `depth` deep, the paper's solver may work on at once. Raises if not even one."""
+    pixels = depth * frame.shape[0] * frame.shape[1]
+    base = depth * math.prod(frame.shape) * (WAITING[backend] + 2 * frame.dtype.itemsize)
+    each, free = pixels * SOLVING[backend] * (1 if depth == 1 else IN_VOLUME), available()
     if base + each > free:
         raise HalmError(
             f"The paper solver needs about {(base + each) / 1e9:.1f} GB for {frame.shape[1]}×{frame.shape[0]} "
-            f"pixels, and {free / 1e9:.1f} GB is available. Pass --solver fast, which works in tiles."
+            f"pixels{f' in {depth} planes' * (depth > 1)}, and "
+            f"{free / 1e9:.1f} GB is available. Pass --solver fast, which works in tiles."
         )
     return int(min(threads, (free - base) / each))

@@ -13,6 +13,7 @@ from halm_cli.engine.outliers import marked
 from halm_cli.engine.output import Conversion
 from halm_cli.engine.threads import core_count
 from halm_cli.errors import ImageError
+from halm_cli.image.axes import Stack
 from halm_cli.image.frame import Frame, as_read, cache_last
 from halm_cli.image.masks import Masks
 from halm_cli.noise.survey import Survey, channels_of, survey_channel
@@ -38,6 +39,7 @@ class Totals:
     masked: int = 0
     outliers: int = 0  # Samples, so a pixel may count once for each channel.
     history: list[Record] = field(default_factory=list)
+    solves: list[list[int]] = field(default_factory=list)  # The frames that the history covers, in its order.
     # By channel: the sum of `OutputFrame.means` less their origin.
     light: dict[int, np.ndarray] = field(default_factory=dict)
 
@@ -68,7 +70,9 @@ class StackWorker(ABC):
         settings: Settings,
         conversion: Conversion | None = None,
         masks: Masks | None = None,
+        stacks: Sequence[Stack] = (),
     ) -> None:
+        self.stacks = stacks or [Stack.of(())]
         self.frames = [as_read(frame, settings) for frame in frames]
         self.settings, self.read, self.masks = settings, cache_last(read), masks
         check_colour(self.frames, settings)
@@ -107,9 +111,13 @@ class StackWorker(ABC):
             callbacks = replace(callbacks, on_iteration=lambda row: report(row._replace(plane=first + row.plane)))
         pixels, runs = self._process(index, callbacks)
         totals.add(runs, keep_history)
+        totals.solves += [self.frames_solved_with(index)] * bool(runs and keep_history)
         totals.pixels += math.prod(pixels.shape[:2])
         totals.masked += 0 if mask is None else int(np.count_nonzero(mask))
         return pixels
+
+    def frames_solved_with(self, index: int) -> list[int]:
+        return [index]
 
     @property
     def parameters(self) -> dict[str, object]:

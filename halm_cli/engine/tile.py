@@ -1,11 +1,13 @@
 """The steps on the planes of one tile, at one level of the pyramid."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from halm_cli.elastica.loop import minimise
-from halm_cli.elastica.state import Sums
+from halm_cli.elastica.problem import Problem
+from halm_cli.elastica.state import Sums, Window
 from halm_cli.engine.callbacks import Callbacks
 from halm_cli.engine.history import Run
 from halm_cli.engine.threads import Threads
@@ -13,41 +15,34 @@ from halm_cli.image.pyramid import with_coarse
 from halm_cli.image.residual import restore_spots
 from halm_cli.image.tiles import Tile
 from halm_cli.planning.plan import Plan, Stage
-from halm_cli.texture.groups import Groups
-from halm_cli.texture.refine import find_groups, refine
+from halm_cli.texture import refine as texture
 
 
 class TileSteps:
     """Call `with_coarse`, `solve` and `refine` in turn. Between them, each plane is in its stage's unit.
 
-    `variances` holds each plane's noise at each pixel, over its stage's, or None if it is even.
-    `unknown` marks each plane's pixels that have no data, and take the solve's result for it.
     `share` is one plane's part in the frame's whole work.
     """
 
     def __init__(
-        self,
-        plan: Plan,
-        level: int,
-        tile: Tile,
-        variances: list[np.ndarray | None],
-        unknown: np.ndarray | None,
-        threads: Threads,
-        callbacks: Callbacks,
-        share: float,
+        self, source: Any, level: int, tile: Tile, threads: Threads, callbacks: Callbacks, share: float
     ) -> None:
-        self.plan, self.tile, self.threads, self.share = plan, tile, threads, share
-        self.stages, self.variances, self.unknown = plan.levels[level], variances, unknown
+        self.plan: Plan = source.plan
+        self.tile, self.threads, self.share, self.stages = tile, threads, share, self.plan.levels[level]
+        self.variances = [source.variance(tile, level, plane) for plane in range(self.plan.planes)]
+        self.unknown = source.unknown(tile) if level == 0 else None  # These pixels take the solve's result for data.
+        self.reference = source.reference(tile) if level == 0 and source.reference else None
+        self.counted: Window = tile.inner
+        self.pixels = tile.pixels
         self.on_progress = callbacks.on_progress or (lambda share: None)
         self.on_iteration = callbacks.on_iteration if level == 0 and tile.is_whole else None
-        self.reference = callbacks.reference(tile) if level == 0 and callbacks.reference else None
 
     def with_coarse(self, planes: np.ndarray, coarse: np.ndarray | None) -> list[np.ndarray]:
         """The planes, with their low frequencies replaced by those of the result at half size."""
         noisy = []
         for index, (plane, stage) in enumerate(zip(planes, self.stages, strict=True)):
             if stage and coarse is not None:
-                plane = with_coarse(plane, coarse[index])
+                plane = with_coarse(plane, self.tile.crop_planes(coarse[index], 2))
             noisy.append(plane / stage.unit if stage and stage.unit != 1 else plane)
         return noisy
 
@@ -66,33 +61,53 @@ class TileSteps:
 
     def refine(self, noisy: list[np.ndarray], smooth: np.ndarray) -> np.ndarray:
         """Run the texture pass, overwriting `smooth`. Under joint colour, all planes use the luminance's groups."""
-        backend = self.plan.backend
-        groups: Groups | None = None
+        backend, groups = self.plan.backend, None
         if self.unknown is not None:
             noisy = list(np.where(self.unknown, smooth, noisy))
-        for plane, result, stage, local in zip(noisy, smooth, self.stages, self.variances, strict=True):
+        for index, (plane, result, stage, local) in enumerate(
+            zip(noisy, smooth, self.stages, self.variances, strict=True)
+        ):
             if stage is None:
                 continue
             refined = result
             if stage.variance is not None:
                 if groups is None or self.plan.mixing is None:
-                    groups = find_groups(plane, result, backend, stage.skewed)
-                refined = refine(plane, result, groups, stage.variance, local, stage.with_threshold_pilot, backend)
+                    groups = self._find_groups(plane, result, stage)
+                refined = self._filter(
+                    plane, result, groups, stage.variance, local, stage.with_threshold_pilot, backend
+                )
             if stage.second_solve:
-                refined = minimise(refined, stage.second_solve, backend).image
-            np.multiply(refined, stage.unit, out=result)
+                refined = minimise(refined, self._spaced(stage.second_solve), backend).image
+            result[:] = self._in_plan_units(index, refined, stage)
         return smooth
 
-    def restore_spots(self, results: np.ndarray, planes: np.ndarray) -> np.ndarray:
+    def check_residual(self, results: np.ndarray, planes: np.ndarray) -> np.ndarray:
         """Check what was removed from `planes`, and correct `results` in place."""
         planes = planes if self.unknown is None else np.where(self.unknown, results, planes)
         for result, plane, stage, local in zip(results, planes, self.stages, self.variances, strict=True):
             if stage and stage.peaks is not None:
-                result[:] = restore_spots(result, plane, stage.peaks, local)
+                self._check_plane(result, plane, stage.unit, stage.peaks, local)
         return results
 
+    def _in_plan_units(self, index: int, plane: np.ndarray, stage: Stage) -> np.ndarray:
+        return plane * stage.unit
+
+    def _spaced(self, problem: Problem) -> Problem:
+        return problem
+
+    def _find_groups(self, noisy: np.ndarray, smooth: np.ndarray, stage: Stage) -> Any:
+        return texture.find_groups(noisy, smooth, self.plan.backend, stage.skewed)
+
+    def _filter(self, *arguments: Any) -> np.ndarray:
+        return texture.refine(*arguments)
+
+    def _check_plane(
+        self, result: np.ndarray, noisy: np.ndarray, unit: float, peaks: np.ndarray, local: np.ndarray | None
+    ) -> None:
+        result[:] = restore_spots(result, noisy, peaks, local)
+
     def _solve_plane(self, index: int, noisy: np.ndarray) -> tuple[np.ndarray, Run]:
-        stage, run = self.stages[index], Run(self.tile.pixels)
+        stage, run = self.stages[index], Run(self.pixels)
         if stage is None:
             self.on_progress(self.share)
             return noisy, run
@@ -111,8 +126,8 @@ class TileSteps:
         weights = None if (local := self.variances[index]) is None else 1 / np.sqrt(local)
         if self.unknown is not None:
             weights = ~self.unknown[index] * (np.float32(1) if weights is None else weights)
-        scaled = problem.rescaled(1 / stage.unit)
-        solution = minimise(noisy, scaled, self.plan.backend, self.tile.inner, on_step, bool(squared_error), weights)
+        scaled = self._spaced(problem.rescaled(1 / stage.unit))
+        solution = minimise(noisy, scaled, self.plan.backend, self.counted, on_step, bool(squared_error), weights)
         self.on_progress(self.share * (1 - len(run.sums) / problem.max_iter))
         run.converged = solution.converged and not stage.capped
         return solution.image, run
@@ -121,12 +136,12 @@ class TileSteps:
         """The sum of squared errors, against the reference, that one plane's iterate puts into the picture."""
         if self.reference is None:
             return None
-        reference = self.reference[:, self.tile.inner[0], self.tile.inner[1]]
+        reference = self.reference[(..., *self.tile.inner)]
         planes = self.plan.to_planes(reference).copy()
         affected = slice(index, index + 1) if self.plan.mixing is None else slice(None)
 
         def squared_error(image: np.ndarray) -> float:
-            planes[index] = image[self.tile.inner] * stage.unit
+            planes[index] = self._in_plan_units(index, image, stage)[self.counted]
             squares = (self.plan.from_planes(planes)[affected] - reference[affected]) ** 2
             return float(np.nansum(squares, dtype=np.float64))
 

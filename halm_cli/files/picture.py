@@ -11,6 +11,7 @@ import numpy as np
 from halm_cli.errors import FileError
 from halm_cli.files.guards import reading
 from halm_cli.files.metadata import Metadata, orient
+from halm_cli.image.axes import Stack
 from halm_cli.image.frame import Frame
 
 
@@ -44,6 +45,12 @@ class Picture(ABC):
         self._size = source.stream.seek(0, os.SEEK_END)
         self._max_pixels = source.max_pixels
         source.stream.seek(0)
+
+    @property
+    def stacks(self) -> list[Stack]:
+        """The arrangements of frames that --stack can run along. A plain list of like frames is one."""
+        alike = len({(frame.shape, frame.dtype) for frame in self.frames}) == 1
+        return [Stack.of(self.stack_shape or (len(self.frames),))] if alike else []
 
     def read(self, index: int) -> np.ndarray:
         """Decode one frame into a new array, without applying the orientation."""

@@ -1,16 +1,35 @@
 """The axes of a bare array: which hold the channels, a frame's rows and columns, and the stack."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from halm_cli.image.frame import Frame
+from halm_cli.settings import MOST_ANISOTROPY
 
 
 def guess_channel_axis(shape: tuple[int, ...]) -> int | None:
     """The last axis of three or more holds channels if it is too short for a picture's width."""
     return len(shape) - 1 if len(shape) > 2 and shape[-1] <= 4 else None
+
+
+@dataclass(frozen=True)
+class Stack:
+    """How some frames, all of one size and type, are arranged."""
+
+    frames: np.ndarray  # Their indices, on the stack's axes.
+    axes: str  # A letter for each: Z, T, C for channels, and any other where it is not known.
+    spacing: tuple[float, ...] | None = None  # A voxel's depth, height and width, in any one unit.
+
+    @staticmethod
+    def of(shape: tuple[int, ...], axes: str | None = None, spacing: Sequence[float] = ()) -> "Stack":
+        """Frames in C order. A spacing that makes no sense is left out."""
+        frames, sizes = np.arange(math.prod(shape)).reshape(shape), tuple(map(float, spacing))
+        sensible = len(sizes) == 3 and all(0 < size < MOST_ANISOTROPY * min(sizes) for size in sizes)
+        return Stack(frames, "Q" * len(shape) if axes is None else axes, sizes if sensible else None)
 
 
 @dataclass(frozen=True)

@@ -49,5 +49,5 @@ def double(planes: np.ndarray) -> np.ndarray:
 
 def with_coarse(plane: np.ndarray, coarse: np.ndarray) -> np.ndarray:
     """`plane`, with its low frequencies replaced by those of `coarse`, which is half its size."""
-    rows, columns = plane.shape
-    return plane + double(blur(coarse - halve(plane), BLUR))[:rows, :columns]
+    rows, columns = plane.shape[-2:]
+    return plane + double(blur(coarse - halve(plane), BLUR))[..., :rows, :columns]

@@ -1,5 +1,7 @@
 """Checks on the residual, the input minus the result, which should be noise and nothing else."""
 
+from typing import Any
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
@@ -10,8 +12,10 @@ WHITE_PEAKS = 3.89 * 0.375 / np.array([2, 4])
 MARGIN = 1.1  # On those peaks: 4.3 deviations, which noise passes about six times in a megapixel.
 BLURRED_HEIGHT = 0.7  # About what the blur would leave of a spot in the result.
 CELL, REACH = 8, 6
-# From a row of a cell with its margins to the cell's row: a Gaussian of width 1.2, and the same twice over.
-_SMOOTHING = np.exp(-(np.subtract.outer(range(CELL), range(-REACH, CELL + REACH)) ** 2) / np.reshape([3, 6], (2, 1, 1)))
+# From a row of a cell with its margins to the cell's row: a Gaussian of width 1.2, the same twice over, and two
+# narrow ones, of 0.7 and 0.45.
+_DISTANCES = np.subtract.outer(range(CELL), range(-REACH, CELL + REACH))
+_SMOOTHING = np.exp(-(_DISTANCES**2) / np.reshape([3, 6, 1, 0.4], (4, 1, 1)))
 _SMOOTHING /= _SMOOTHING.sum(axis=2, keepdims=True)
 _AROUND = 2 * np.array([(y, x) for y in (-1, 0, 1) for x in (-1, 0, 1) if y or x]).T
 
@@ -21,13 +25,17 @@ def _reduced(plane: np.ndarray) -> list[np.ndarray]:
     return [half, halve(half)]
 
 
+def _padded(planes: np.ndarray, margins: list[tuple[int, int]], mode: Any = "constant") -> np.ndarray:
+    return np.pad(planes, [(0, 0)] * (planes.ndim - 2) + margins, mode)
+
+
 def smoothed(residual: np.ndarray) -> list[np.ndarray]:
     """At half and at quarter size, blurred to a width of about 1.5 and 3 pixels."""
-    rows, columns = residual.shape
+    rows, columns = residual.shape[-2:]
     # Zeros lie beyond the border. Repeating it would average less noise away there.
-    planes = _reduced(np.pad(residual, [(4, 4 + -side % 4) for side in residual.shape]))
+    planes = _reduced(_padded(residual, [(4, 4 + -side % 4) for side in (rows, columns)]))
     return [
-        blur(x, 0.25)[4 // k :, 4 // k :][: -(-rows // k), : -(-columns // k)]
+        blur(x, 0.25)[..., 4 // k :, 4 // k :][..., : -(-rows // k), : -(-columns // k)]
         for x, k in zip(planes, (2, 4), strict=True)
     ]
 
@@ -38,36 +46,43 @@ def _spots(removed: np.ndarray, kept: np.ndarray, limits: np.ndarray) -> np.ndar
     The height is that of a spot in the result, `kept`, over the highest of eight places around it.
     """
     found = np.abs(removed) > limits / 2
-    places = np.nonzero(found)
+    places = np.unravel_index(np.flatnonzero(found), found.shape)
     signs = np.sign(removed[places])
-    rows, columns = (np.clip(at + _AROUND[axis, :, None], 0, kept.shape[axis] - 1) for axis, at in enumerate(places))
-    height = np.maximum((signs * (kept[places] - kept[rows, columns])).min(axis=0, initial=np.inf), 0)
+    around = (np.clip(places[axis] + _AROUND[axis, :, None], 0, kept.shape[axis] - 1) for axis in (-2, -1))
+    height = np.maximum((signs * (kept[places] - kept[(*places[:-2], *around)])).min(axis=0, initial=np.inf), 0)
     found[places] = np.abs(removed[places]) + BLURRED_HEIGHT * height > np.broadcast_to(limits, found.shape)[places]
     return found
 
 
 def restore_spots(
-    result: np.ndarray, noisy: np.ndarray, peaks: np.ndarray, local_variance: np.ndarray | None
+    result: np.ndarray, noisy: np.ndarray, peaks: np.ndarray, local_variance: np.ndarray | None, sharp: bool = False
 ) -> np.ndarray:
-    """Put the smoothed residual back around places where it exceeds what noise can reach."""
-    rows, columns = result.shape
+    """Put the smoothed residual back around places where it exceeds what noise can reach, in each frame.
+
+    If `sharp`, it is hardly smoothed where it stands out from pixel to pixel, so a narrow event keeps its height.
+    """
+    rows, columns = shape = result.shape[-2:]
     residual = noisy - result
-    deviations = [1, 1] if local_variance is None else [np.sqrt(local_variance[::k, ::k]) for k in (2, 4)]
+    deviations = [1, 1] if local_variance is None else [np.sqrt(local_variance[..., ::k, ::k]) for k in (2, 4)]
     limits = (MARGIN * peak * deviation for peak, deviation in zip(peaks, deviations, strict=True))
     fine, coarse = map(_spots, smoothed(residual), _reduced(result), limits)
-    found = fine | coarse.repeat(2, axis=0).repeat(2, axis=1)[: len(fine), : fine.shape[1]]
+    found = fine | coarse.repeat(2, axis=-2).repeat(2, axis=-1)[..., : fine.shape[-2], : fine.shape[-1]]
     if not found.any():
         return result
     near = np.minimum(9 * blur(found.astype(result.dtype), 1 / 3), 1)
     # Spots are few, so only the cells that hold some are smoothed, each with a margin.
-    down, across = np.nonzero(halve(halve(near)))
-    size = [-(-side // CELL) * CELL for side in result.shape]
-    spare = [(REACH, REACH + full - side) for full, side in zip(size, result.shape, strict=True)]
-    windows = sliding_window_view(np.pad(residual, spare, "symmetric"), (CELL + 2 * REACH,) * 2)
-    once, twice = (matrix @ windows[down * CELL, across * CELL] @ matrix.T for matrix in _SMOOTHING.astype(near.dtype))
-    restored = np.zeros(size, result.dtype)
-    restored.reshape(-1, CELL, size[1] // CELL, CELL)[down, :, across] = 2 * once - twice  # Nearer a spot's height.
-    return result + double(near)[:rows, :columns] * restored[:rows, :columns]
+    *frames, down, across = np.nonzero(halve(halve(near)))
+    size, corners = [-(-side // CELL) * CELL for side in shape], (*frames, down * CELL, across * CELL)
+    spare = [(REACH, REACH + full - side) for full, side in zip(size, shape, strict=True)]
+    cells = sliding_window_view(_padded(residual, spare, "symmetric"), (CELL + 2 * REACH,) * 2, (-2, -1))[corners]
+    once, twice, *narrow = (matrix @ cells @ matrix.T for matrix in _SMOOTHING[: 4 if sharp else 2].astype(near.dtype))
+    spots = 2 * once - twice  # Nearer a spot's height.
+    if sharp:
+        deviation = 1 if local_variance is None else np.sqrt(local_variance[corners])[:, None, None]
+        spots += (np.abs(narrow[0]) / (peaks[0] * deviation) - 1).clip(0, 1) * (narrow[1] - spots)
+    restored = np.zeros((*result.shape[:-2], *size), result.dtype)
+    sliding_window_view(restored, (CELL, CELL), (-2, -1), writeable=True)[corners] = spots
+    return result + double(near)[..., :rows, :columns] * restored[..., :rows, :columns]
 
 
 def restore_light(result: np.ndarray, noisy: np.ndarray, light: np.ndarray, weights: np.ndarray | float) -> np.ndarray:
@@ -81,3 +96,15 @@ def restore_light(result: np.ndarray, noisy: np.ndarray, light: np.ndarray, weig
     # a tile's halo. The blur by 1/8 stands for that of doubling.
     shares = blur(blur(lost / blur(blur(blur(present, 0.25), 0.25), 0.125), 0.25), 0.25)
     return result + light * double(double(double(shares)))[..., :rows, :columns]
+
+
+def restore_brightness(results: np.ndarray, noisy: np.ndarray, deviation: float, likeness: np.ndarray) -> None:
+    """Give each frame of a slab its own mean again, and its own contrast as far as its `likeness` may have mixed it.
+
+    Any filter's residual resembles its result a little, so only what differs from frame to frame is put back.
+    """
+    means = results.mean(axis=(1, 2), keepdims=True)
+    centred, residual = results - means, noisy - results
+    covariance, variance = (np.einsum("fyx,fyx->f", x, centred) / centred[0].size for x in (residual, centred))
+    gains = likeness * (covariance - covariance.mean()) / (variance + (deviation / 3) ** 2)
+    results += residual.mean(axis=(1, 2), keepdims=True) + gains.astype(results.dtype)[:, None, None] * centred

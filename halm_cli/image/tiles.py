@@ -7,6 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 SIDE = 768  # The longest side of a tile, before its halo.
+SLAB_TILE = 2**22  # The most voxels in a tile of a slab, likewise.
 ALIGN = 8  # Tiles start at multiples of this, so blocks and pyramid cells lie as they would without tiles.
 
 
@@ -36,17 +37,27 @@ class Tile:
             plane = plane[index] if axis == 0 else plane[:, index]
         return plane
 
+    def crop_planes(self, planes: np.ndarray, reduction: int = 1) -> np.ndarray:
+        """The same from the last two axes."""
+        others = range(planes.ndim - 2)
+        return self.crop(planes.transpose(-2, -1, *others), reduction).transpose(*(k + 2 for k in others), 0, 1)
+
 
 def whole(shape: tuple[int, ...]) -> list[Tile]:
     return [Tile(range(shape[0]), range(shape[1]), (slice(0, shape[0]), slice(0, shape[1])), True)]
 
 
-def cover(shape: tuple[int, ...], halo: int, periodic: bool) -> list[Tile]:
-    """Tiles of near equal size. Unless the plane is tiny there is an even number, to share among threads."""
+def cover(shape: tuple[int, ...], halo: int, periodic: bool, depth: int = 1) -> list[Tile]:
+    """Tiles of near equal size, for a slab of `depth` frames. Unless it is tiny, two threads share them evenly."""
     halo = -(-halo // ALIGN) * ALIGN
-    counts = [math.ceil(side / max(SIDE, 8 * halo)) for side in shape[:2]]
+    longest = max(SIDE, 8 * halo) if depth == 1 else max(min(SIDE, math.isqrt(SLAB_TILE // depth)), 4 * halo)
+    counts = [math.ceil(side / longest) for side in shape[:2]]
     longer = int(shape[1] > shape[0])
-    if math.prod(counts) % 2 and shape[longer] >= 8 * halo and shape[0] * shape[1] >= 200**2:
+    if (
+        math.prod(counts) % 2
+        and shape[longer] >= max((8 if depth == 1 else 4) * halo, 16)
+        and shape[0] * shape[1] * depth >= 200**2
+    ):
         counts[longer] += 1
 
     def spans(side: int, count: int) -> list[tuple[range, slice]]:

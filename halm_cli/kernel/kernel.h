@@ -42,6 +42,13 @@ enum { BLOCK = 8, STRIDE = 4, GROUP = 16, MOST_OFFSETS = 1024 };
 typedef struct { ptrdiff_t rows, columns; } Size;
 typedef struct {
     Size size;
+    const float *guide, *target, *penalties;
+    const int32_t *offsets;
+    int count;      /* Of offsets. */
+    int group_size; /* 2 or GROUP. */
+} Search;
+typedef struct {
+    Size size;
     const float *noisy, *pilot, *variance, *window;
     const float *gains; /* For each group, a factor on the variance. NULL stands for 1. */
     const int32_t *groups;
@@ -49,14 +56,36 @@ typedef struct {
     int whole_groups;
 } Shrinkage;
 
+/* As in tracks.py and cubes.py. */
+enum { AROUND = 9, CUBE = 4, CUBE_GROUP = 8, MOST_CANDIDATES = 256 };
+#define TIE 1e-3f
+#define SPARE 1e14f
+
+typedef struct { Size size; int depth, reach; const float *guide; const int32_t *motion; } Tracking;
+typedef struct {
+    const float *guide, *penalties;
+    const int32_t *voxels; /* For the leader and then each offset: where its cube's voxels lie, from the first leader. */
+    int count;             /* Of offsets. */
+    ptrdiff_t leaders;     /* A multiple of MARGIN. */
+} CubeSearch;
+typedef struct {
+    Size size;
+    ptrdiff_t depth, count; /* Of groups. */
+    const float *noisy, *pilot, *variance, *window, *gains;
+    const float *analysis, *synthesis; /* From a layer's 16 values to its cosines, and back with the window. */
+} Cubes;
+
 typedef struct {
     const char *name;
     float (*start)(const Grid *, Energy);
     void (*fast_iterations)(const Grid *, Energy, Steps, int current, const float *inertia, int count, Sums *);
     void (*paper_iteration)(const Grid *, Energy, float inverse_tau, int current, int sweeps, Sums *);
     void (*smooth_holes)(const Grid *, const float *schedule, int count);
-    int (*match)(Size, const float *guide, const int32_t *offsets, const float *penalties, int count, int32_t *);
+    int (*match)(const Search *, int32_t *groups);
     int (*shrink)(const Shrinkage *, float *result);
+    void (*follow)(const Tracking *, int frame, int32_t *groups);
+    void (*match_cubes)(const CubeSearch *, int32_t *nearest);
+    void (*shrink_cubes)(const Cubes *, const int32_t *groups, float *sums, float *corners);
 } Routines;
 
 extern const Routines baseline_routines, avx2_routines, avx512_routines;

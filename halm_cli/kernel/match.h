@@ -1,25 +1,33 @@
-/* groups.match. A vector holds LANES neighbouring leaders, so each keeps its own sorted list of the nearest
- * blocks with no shuffles and no branches. A block is 2×2 cells of STRIDE×STRIDE pixels. */
+/* groups.match. A vector holds LANES neighbouring leaders. A block is 2×2 cells of STRIDE×STRIDE pixels. */
 
-/* Returns 0 if memory runs out. */
-static int match(Size size, const float *guide, const int32_t *offsets, const float *penalties, int count,
-                 int32_t *groups) {
+/* Copy a plane with each row split into STRIDE phases, so that the same pixel of neighbouring cells is adjacent. */
+static void split_rows(Size size, const float *plane, ptrdiff_t phase, float *split) {
+    for (ptrdiff_t i = 0; i < size.rows; i++)
+        for (ptrdiff_t j = 0; j < size.columns / STRIDE; j++)
+            for (int c = 0; c < STRIDE; c++)
+                split[(i * STRIDE + c) * phase + j] = plane[i * size.columns + STRIDE * j + c];
+}
+
+/* `members` is a constant, so that each case is compiled apart. */
+INLINE int search(const Search *job, int32_t *groups, int members) {
+    Size size = job->size;
+    const int32_t *offsets = job->offsets;
+    const float *penalties = job->penalties;
+    int count = job->count, planes = job->guide == job->target ? 1 : 2;
     ptrdiff_t reach = 0, cell_rows = size.rows / STRIDE, cell_columns = size.columns / STRIDE;
     for (int k = 0; k < 2 * count; k++) reach = abs(offsets[k]) > reach ? abs(offsets[k]) : reach;
 
-    /* The guide, each row split into STRIDE phases, so that the same pixel of neighbouring cells is adjacent. */
     ptrdiff_t lead = (reach / STRIDE / LANES + 1) * LANES, width = (cell_columns / LANES + 1) * LANES;
     ptrdiff_t phase = width + 2 * lead, pitch = STRIDE * phase, split_size = (size.rows + 2 * reach) * pitch;
     ptrdiff_t cells_size = count * width + LANES; /* Lanes past the last leader read on, and are dropped. */
-    float *memory = aligned_alloc(sizeof(vec), (split_size + 2 * cells_size) * sizeof(float));
+    float *memory = aligned_alloc(sizeof(vec), (planes * split_size + 2 * cells_size) * sizeof(float));
     if (!memory) return 0;
-    for (ptrdiff_t k = 0; k < split_size; k++) memory[k] = OUTSIDE;
-    memset(memory + split_size, 0, 2 * cells_size * sizeof(float));
-    float *split = memory + reach * pitch + lead, *upper = memory + split_size, *lower = upper + cells_size;
-    for (ptrdiff_t i = 0; i < size.rows; i++)
-        for (ptrdiff_t j = 0; j < cell_columns; j++)
-            for (int c = 0; c < STRIDE; c++)
-                split[i * pitch + c * phase + j] = guide[i * size.columns + STRIDE * j + c];
+    for (ptrdiff_t k = 0; k < planes * split_size; k++) memory[k] = OUTSIDE;
+    memset(memory + planes * split_size, 0, 2 * cells_size * sizeof(float));
+    float *split = memory + reach * pitch + lead, *upper = memory + planes * split_size, *lower = upper + cells_size;
+    ptrdiff_t to_target = (planes - 1) * split_size;
+    split_rows(size, job->guide, phase, split);
+    if (to_target) split_rows(size, job->target, phase, split + to_target);
 
     ptrdiff_t shifts[MOST_OFFSETS][STRIDE];
     int32_t moves[MOST_OFFSETS];
@@ -27,7 +35,7 @@ static int match(Size size, const float *guide, const int32_t *offsets, const fl
         moves[o] = offsets[2 * o] * size.columns + offsets[2 * o + 1];
         for (int c = 0; c < STRIDE; c++) {
             ptrdiff_t column = c + offsets[2 * o + 1] + STRIDE * lead;
-            shifts[o][c] = offsets[2 * o] * pitch + column % STRIDE * phase + column / STRIDE - lead;
+            shifts[o][c] = to_target + offsets[2 * o] * pitch + column % STRIDE * phase + column / STRIDE - lead;
         }
     }
 
@@ -51,21 +59,18 @@ static int match(Size size, const float *guide, const int32_t *offsets, const fl
 
         for (ptrdiff_t j = 0; i > 0 && j < cell_columns - 1; j += LANES) {
             vec nearest[GROUP - 1];
-            for (int k = 0; k < GROUP - 1; k++) nearest[k] = splat(INFINITY);
+            for (int k = 0; k < members - 1; k++) nearest[k] = splat(INFINITY);
             for (int o = 0; o < count; o++) {
                 const float *above = upper + o * width + j, *below = lower + o * width + j;
                 vec distance = (load(above) + load(above + 1)) + (load(below) + load(below + 1)) + penalties[o];
-                vec key = (vec)(((ivec)distance & -MOST_OFFSETS) | o);
-                UNROLL for (int k = GROUP - 2; k > 0; k--)
-                    nearest[k] = smaller(nearest[k], larger(nearest[k - 1], key));
-                nearest[0] = smaller(nearest[0], key);
+                keep_nearest(nearest, members - 1, key_of(distance, o));
             }
             int32_t keys[GROUP - 1][LANES];
-            UNROLL for (int k = 0; k < GROUP - 1; k++) store((float *)keys[k], nearest[k]);
+            UNROLL for (int k = 0; k < members - 1; k++) store((float *)keys[k], nearest[k]);
             for (ptrdiff_t lane = 0; lane < LANES && j + lane < cell_columns - 1; lane++) {
-                int32_t *group = groups + ((i - 1) * (cell_columns - 1) + j + lane) * GROUP;
+                int32_t *group = groups + ((i - 1) * (cell_columns - 1) + j + lane) * members;
                 group[0] = STRIDE * ((i - 1) * size.columns + j + lane);
-                for (int k = 1; k < GROUP; k++) {
+                for (int k = 1; k < members; k++) {
                     int o = keys[k - 1][lane] & (MOST_OFFSETS - 1);
                     group[k] = group[0] + (o < count ? moves[o] : 0);
                 }
@@ -76,4 +81,9 @@ static int match(Size size, const float *guide, const int32_t *offsets, const fl
     }
     free(memory);
     return 1;
+}
+
+/* Returns 0 if memory runs out. */
+static int match(const Search *job, int32_t *groups) {
+    return job->group_size == GROUP ? search(job, groups, GROUP) : search(job, groups, 2);
 }

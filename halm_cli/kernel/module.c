@@ -167,19 +167,32 @@ static PyObject *finish_call(Py_buffer *arrays, int count, int fits, int done) {
 }
 
 static PyObject *match(PyObject *self, PyObject *args) {
-    enum { GUIDE, OFFSETS, PENALTIES, GROUPS, ARRAYS };
+    enum { GUIDE, TARGET, OFFSETS, PENALTIES, GROUPS, ARRAYS };
     Py_buffer a[ARRAYS];
     Size s;
-    if (!PyArg_ParseTuple(args, "nny*y*y*w*", &s.rows, &s.columns, a + GUIDE, a + OFFSETS, a + PENALTIES, a + GROUPS))
+    int members;
+    if (!PyArg_ParseTuple(args, "nny*y*y*y*iw*", &s.rows, &s.columns, a + GUIDE, a + TARGET, a + OFFSETS,
+                          a + PENALTIES, &members, a + GROUPS))
         return NULL;
-    ptrdiff_t count = a[PENALTIES].len / 4;
-    int done = 0, fits = holds(a[GROUPS], group_count(s) * GROUP) && holds(a[GUIDE], s.rows * s.columns) &&
-                         holds(a[OFFSETS], 2 * count) && GROUP <= count && count <= MOST_OFFSETS;
+    ptrdiff_t count = a[PENALTIES].len / 4, pixels = s.rows * s.columns;
+    Search job = {s, a[GUIDE].buf, a[TARGET].buf, a[PENALTIES].buf, a[OFFSETS].buf, count, members};
+    int done = 0, fits = (members == 2 || members == GROUP) && holds(a[GROUPS], group_count(s) * members) &&
+                         holds(a[GUIDE], pixels) && holds(a[TARGET], pixels) && holds(a[OFFSETS], 2 * count) &&
+                         members <= count && count <= MOST_OFFSETS;
     if (fits) {
-        COMPUTE(done = routines->match(s, a[GUIDE].buf, a[OFFSETS].buf, a[PENALTIES].buf, count, a[GROUPS].buf))
+        COMPUTE(done = routines->match(&job, a[GROUPS].buf))
     }
     return finish_call(a, ARRAYS, fits, done);
 }
+
+/* Whether all `places` are from 0 to `last`. */
+static int all_up_to(Py_buffer places, ptrdiff_t last) {
+    int fits = last >= 0;
+    for (ptrdiff_t k = 0; k < places.len / 4; k++) fits &= ((const uint32_t *)places.buf)[k] <= (uint32_t)last;
+    return fits;
+}
+
+static ptrdiff_t last_block(Size s) { return (s.rows - BLOCK + 1) * s.columns - BLOCK; }
 
 /* An empty pilot, or empty gains, stand for none. */
 static PyObject *shrink(PyObject *self, PyObject *args) {
@@ -197,15 +210,74 @@ static PyObject *shrink(PyObject *self, PyObject *args) {
     int done = 0, fits = group_count(s) > 0 && holds(a[GROUPS], count * GROUP) && holds(a[NOISY], pixels) &&
                          (!job.pilot || holds(a[PILOT], pixels)) && holds(a[RESULT], pixels) &&
                          holds(a[VARIANCE], BLOCK * BLOCK) && holds(a[WINDOW], BLOCK) &&
-                         (!job.gains || holds(a[GAINS], count));
-    if (fits) {
-        uint32_t last_corner = pixels - (BLOCK - 1) * s.columns - BLOCK;
-        for (ptrdiff_t k = 0; k < count * GROUP; k++) fits &= (uint32_t)job.groups[k] <= last_corner;
-    }
+                         (!job.gains || holds(a[GAINS], count)) && all_up_to(a[GROUPS], last_block(s));
     if (fits) {
         COMPUTE(done = routines->shrink(&job, a[RESULT].buf))
     }
     return finish_call(a, ARRAYS, fits, done);
+}
+
+/* Whether an array is a volume of that size, small enough to be indexed by 32 bits. */
+static int is_volume(Py_buffer array, ptrdiff_t depth, Size s) {
+    return depth > 0 && s.rows > 0 && s.columns > 0 && array.len / 4 < INT32_MAX && holds(array, depth * s.rows * s.columns);
+}
+
+static PyObject *follow(PyObject *self, PyObject *args) {
+    enum { GUIDE, MOTION, GROUPS, ARRAYS };
+    Py_buffer a[ARRAYS];
+    Tracking job;
+    int frame;
+    if (!PyArg_ParseTuple(args, "inny*y*iiw*", &job.depth, &job.size.rows, &job.size.columns, a + GUIDE, a + MOTION,
+                          &frame, &job.reach, a + GROUPS))
+        return NULL;
+    job.guide = a[GUIDE].buf, job.motion = a[MOTION].buf;
+    ptrdiff_t count = group_count(job.size);
+    int fits = is_volume(a[GUIDE], job.depth, job.size) && holds(a[GROUPS], count * GROUP) &&
+               holds(a[MOTION], 4 * job.depth * count) && all_up_to(a[GROUPS], last_block(job.size)) && 0 <= frame &&
+               frame < job.depth && job.reach <= (MOST_CANDIDATES - GROUP) / (2 * AROUND);
+    if (fits) {
+        COMPUTE(routines->follow(&job, frame, a[GROUPS].buf))
+    }
+    return finish_call(a, ARRAYS, fits, 1);
+}
+
+static PyObject *match_cubes(PyObject *self, PyObject *args) {
+    enum { GUIDE, VOXELS, PENALTIES, NUMBERS, ARRAYS };
+    Py_buffer a[ARRAYS];
+    if (!PyArg_ParseTuple(args, "y*y*y*w*", a + GUIDE, a + VOXELS, a + PENALTIES, a + NUMBERS)) return NULL;
+    ptrdiff_t count = a[PENALTIES].len / 4, leaders = a[NUMBERS].len / 4 / (CUBE_GROUP - 1);
+    CubeSearch job = {a[GUIDE].buf, a[PENALTIES].buf, a[VOXELS].buf, count, leaders};
+    int fits = CUBE_GROUP <= count && count <= MOST_OFFSETS && leaders % MARGIN == 0 &&
+               holds(a[VOXELS], (count + 1) * CUBE * CUBE * CUBE) && all_up_to(a[VOXELS], a[GUIDE].len / 4 - leaders);
+    if (fits) {
+        COMPUTE(routines->match_cubes(&job, a[NUMBERS].buf))
+    }
+    return finish_call(a, ARRAYS, fits, 1);
+}
+
+/* Empty gains stand for none. */
+static PyObject *shrink_cubes(PyObject *self, PyObject *args) {
+    enum { NOISY, PILOT, GROUPS, VARIANCE, WINDOW, GAINS, ANALYSIS, SYNTHESIS, SUMS, CORNERS, ARRAYS };
+    Py_buffer a[ARRAYS];
+    Cubes job = {0};
+    if (!PyArg_ParseTuple(args, "nnny*y*y*y*y*y*y*y*w*w*", &job.depth, &job.size.rows, &job.size.columns, a + NOISY,
+                          a + PILOT, a + GROUPS, a + VARIANCE, a + WINDOW, a + GAINS, a + ANALYSIS, a + SYNTHESIS,
+                          a + SUMS, a + CORNERS))
+        return NULL;
+    job.noisy = a[NOISY].buf, job.pilot = a[PILOT].buf, job.count = a[GROUPS].len / (4 * CUBE_GROUP);
+    job.variance = a[VARIANCE].buf, job.window = a[WINDOW].buf;
+    job.gains = a[GAINS].len ? a[GAINS].buf : NULL, job.analysis = a[ANALYSIS].buf, job.synthesis = a[SYNTHESIS].buf;
+    ptrdiff_t voxels = a[NOISY].len / 4, face = CUBE * CUBE;
+    ptrdiff_t last_cube = ((job.depth - CUBE + 1) * job.size.rows - CUBE + 1) * job.size.columns - CUBE;
+    int fits = is_volume(a[NOISY], job.depth, job.size) && holds(a[GROUPS], job.count * CUBE_GROUP) &&
+               all_up_to(a[GROUPS], last_cube) && holds(a[PILOT], voxels) && holds(a[SUMS], voxels) &&
+               holds(a[CORNERS], voxels) && holds(a[VARIANCE], face) && holds(a[WINDOW], CUBE) &&
+               holds(a[ANALYSIS], face * face) && holds(a[SYNTHESIS], face * face) &&
+               (!job.gains || holds(a[GAINS], job.count));
+    if (fits) {
+        COMPUTE(routines->shrink_cubes(&job, a[GROUPS].buf, a[SUMS].buf, a[CORNERS].buf))
+    }
+    return finish_call(a, ARRAYS, fits, 1);
 }
 
 static PyObject *instruction_sets(PyObject *self, PyObject *unused) {
@@ -238,6 +310,9 @@ static PyMethodDef methods[] = {
     {"smooth_holes", smooth_holes, METH_VARARGS, "Sweep the unknown pixels towards a biharmonic surface."},
     {"match", match, METH_VARARGS, "Group similar blocks."},
     {"shrink", shrink, METH_VARARGS, "Filter groups of blocks."},
+    {"follow", follow, METH_VARARGS, "Extend one frame's groups into its neighbours."},
+    {"match_cubes", match_cubes, METH_VARARGS, "Group similar cubes."},
+    {"shrink_cubes", shrink_cubes, METH_VARARGS, "Filter groups of cubes."},
     {"instruction_sets", instruction_sets, METH_NOARGS, "The instruction sets that run here, best first."},
     {"use", use, METH_VARARGS, "Switch to another instruction set, for tests and benchmarks."},
     {NULL, NULL, 0, NULL},

@@ -6,8 +6,13 @@
 #include "solver.h"
 #include "holes.h"
 
+#include "nearest.h"
 #include "match.h"
 #include "transforms.h"
 #include "shrink.h"
+#include "track.h"
+#include "cubes.h"
 
-const Routines ROUTINES = {NAME, start, fast_iterations, paper_iteration, smooth_holes, match, shrink};
+const Routines ROUTINES = {
+    NAME, start, fast_iterations, paper_iteration, smooth_holes, match, shrink, follow, match_cubes, shrink_cubes,
+};

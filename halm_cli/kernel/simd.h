@@ -10,6 +10,7 @@
 typedef float vec __attribute__((vector_size(4 * LANES)));
 typedef int32_t ivec __attribute__((vector_size(4 * LANES)));
 typedef float loose_vec __attribute__((vector_size(4 * LANES), aligned(4), may_alias));
+typedef float quad __attribute__((vector_size(16), aligned(4), may_alias));
 
 INLINE vec load(const float *from) { return *(const loose_vec *)from; }
 INLINE void store(float *to, vec x) { *(loose_vec *)to = x; }
@@ -44,12 +45,13 @@ INLINE vec inverse_root(vec x) {
 #endif
 }
 
+INLINE float quad_total(quad x) { return (x[0] + x[2]) + (x[1] + x[3]); }
+
 INLINE float total(vec x) {
-    typedef float quad __attribute__((vector_size(16)));
     union { vec whole; quad parts[LANES / 4]; } split = {x};
     quad sum = split.parts[0];
     for (int k = 1; k < LANES / 4; k++) sum += split.parts[k];
-    return (sum[0] + sum[2]) + (sum[1] + sum[3]);
+    return quad_total(sum);
 }
 
 INLINE float largest(vec x) {

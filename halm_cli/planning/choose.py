@@ -18,10 +18,18 @@ from halm_cli.noise.measure import find_stabiliser, measure_noise
 from halm_cli.noise.noise import Noise
 from halm_cli.noise.survey import Survey, visible_range
 from halm_cli.planning.plan import Plan, Stage
-from halm_cli.planning.recipe import chosen_problem, chosen_stage, level_count, overridden
+from halm_cli.planning.recipe import (
+    chosen_problem,
+    chosen_stage,
+    level_count,
+    noise_with_neighbours,
+    on_volume,
+    overridden,
+    stage_with_neighbours,
+)
 from halm_cli.planning.remarks import alpha_note, doubt_warning, kind_note, sigma_warning
 from halm_cli.planning.scaling import choose_scale, scale_note
-from halm_cli.planning.tiling import for_tiles
+from halm_cli.planning.tiling import Volume, for_tiles
 from halm_cli.settings import Settings
 from halm_cli.texture.groups import BLOCK
 
@@ -46,8 +54,14 @@ def check_colour(frames: Sequence[Frame], settings: Settings) -> None:
         raise SettingError("--color joint has no effect on a picture that is not RGB. Leave it out.")
 
 
-def make_plan(frames: Sequence[Frame], survey: Survey, settings: Settings, scale: Scale | None = None) -> Plan:
-    """Plan for the frames of one channel."""
+def make_plan(
+    frames: Sequence[Frame],
+    survey: Survey,
+    settings: Settings,
+    scale: Scale | None = None,
+    volume: Volume | None = None,
+) -> Plan:
+    """Plan for the frames of one channel, which are denoised with their neighbours if they form a `volume`."""
     scale = scale or choose_scale(frames[0], survey, settings.data_range)
     sample = _on_scale(survey, scale)
     # None leaves it to the measurement.
@@ -81,10 +95,23 @@ def make_plan(frames: Sequence[Frame], survey: Survey, settings: Settings, scale
         alpha_note(survey.alpha) if settings.automatic else None,
     )
     plan = replace(plan, parameters=problem.settings | decisions | plan.parameters, notes=tuple(filter(None, notes)))
-    large = max(frame.shape[0] * frame.shape[1] for frame in frames) > LARGEST_UNTILED
-    if problem.solver == "fast" and (large or (settings.automatic and problem.tol == 0)):
-        return for_tiles(plan, survey)
-    return plan
+    pixels = max(frame.shape[0] * frame.shape[1] for frame in frames)
+
+    def tiled(plan: Plan, volume: Volume | None) -> Plan:
+        large = pixels * (volume.depth if volume else 1) > LARGEST_UNTILED
+        fixed = settings.automatic and problem.tol == 0
+        return for_tiles(plan, survey, volume) if problem.solver == "fast" and (large or fixed) else plan
+
+    if volume is None:
+        return tiled(plan, None)
+    if plan.noise:
+        alone = plan_for_noise(noise_with_neighbours(plan.noise), frames, scale, refine, settings).levels
+        levels = tuple(
+            tuple(stage_with_neighbours(stage, k, settings) for stage in stages) for k, stages in enumerate(alone)
+        )
+        solved = next((stage.problem for stage in levels[0] if stage), problem).settings
+        plan = replace(plan, levels=levels, parameters=plan.parameters | solved, for_planes=tiled(plan, None))
+    return tiled(on_volume(plan, volume.spacing), volume)
 
 
 def _automatic_plan(
@@ -103,9 +130,8 @@ def _automatic_plan(
 def plan_for_noise(noise: Noise, frames: Sequence[Frame], scale: Scale, refine: bool, settings: Settings) -> Plan:
     planes, count = range(len(noise.planes)), level_count(largest_shape(frames))
     levels = tuple(tuple(chosen_stage(noise, k, level, refine, settings) for k in planes) for level in range(count))
-    mapped = noise if noise.uneven_groups else None
     described, backend = _describe(noise, settings), choose_backend(settings)
-    return Plan(scale, noise.stabiliser, noise.mixing, levels, backend, described, mapped, True, black=noise.black)
+    return Plan(scale, noise.stabiliser, noise.mixing, levels, backend, described, noise, True, black=noise.black)
 
 
 def _given_plan(sample: Survey, scale: Scale, joint: bool, refine: bool, settings: Settings) -> tuple[Plan, Problem]:

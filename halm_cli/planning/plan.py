@@ -45,13 +45,14 @@ class Plan:
     levels: tuple[Level, ...]  # From the full size down, each half the size of the one before.
     backend: str
     parameters: dict[str, object]  # The decisions, as the user is told them.
-    mapped_noise: Noise | None = None  # The noise, if it varies with place.
+    noise: Noise | None = None  # What the automatic method measured.
     automatic: bool = False
     light_origin: float = 0.0  # The value that light is counted from, for the warning on rounding.
     black: float | None = None  # Where no light lies, if the shadows are to be corrected for a camera's tone curve.
     floors: np.ndarray | None = None  # In a stack, each channel's noise floor, which frames are checked against.
     tiled: bool = False  # Every stage then runs a fixed number of iterations.
     speckle_factors: np.ndarray | None = None  # For each channel, where frames cannot measure their own.
+    for_planes: "Plan | None" = None  # In a plan for a volume, that for a frame that is denoised alone.
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
 
@@ -66,6 +67,8 @@ class Plan:
     @property
     def halo(self) -> int:
         least = SPECKLE_HALO if self.automatic and self.stabiliser.name == "speckle" else 0
+        if self.automatic and len(self.stages[0].problem.spacing) == 3:
+            return max(least, *(halo(stage.problem.alpha, False) for stage in self.stages))
         return max(least, *(halo(stage.problem.alpha, stage.variance is not None) for stage in self.stages))
 
     @property

@@ -7,9 +7,10 @@ import math
 from dataclasses import replace
 
 from halm_cli.elastica.models import MODELS
+from halm_cli.elastica.operators import Spacing
 from halm_cli.elastica.problem import Problem
-from halm_cli.noise.noise import Noise
-from halm_cli.planning.plan import Stage
+from halm_cli.noise.noise import Noise, PlaneNoise, Tuning
+from halm_cli.planning.plan import Plan, Stage
 from halm_cli.settings import Settings
 
 LENGTH, BENDING = 0.45, 0.15  # a and b of the `elastica` model.
@@ -30,6 +31,10 @@ WITH_SECOND_SOLVE = 0.87  # A factor on the deviation, as that solve takes over 
 
 # Without the texture pass, the elastica result is final: less smoothing, carried further.
 UNREFINED_COARSE, UNREFINED_WEIGHT, UNREFINED_ITERATIONS = 0.2, 0.75, 20
+
+# With neighbouring frames, a shorter solve guides the texture pass as well.
+VOLUME_ALPHA, VOLUME_ITERATIONS, VOLUME_WEIGHT = 1.5, 6, 1.25
+CORRELATED = 0.4  # From this correlation on, the tuning that was fitted to single pictures holds in full.
 
 
 def level_count(shape: tuple[int, ...]) -> int:
@@ -76,3 +81,33 @@ def chosen_stage(noise: Noise, plane: int, level: int, refine: bool, settings: S
         SECOND_SOLVE.times(own.tuning.smoothness) if own.tuning.smoothness and level == 0 and not chrominance else None
     )
     return replace(stage, variance=variance / unit**2, with_threshold_pilot=not chrominance, second_solve=second)
+
+
+def noise_with_neighbours(noise: Noise) -> Noise:
+    """With neighbours, only correlated noise needs its extra strength."""
+
+    def tuning(plane: PlaneNoise) -> Tuning:
+        kept = min(abs(plane.correlation) / CORRELATED, 1)
+        strength, tilt, smoothness = plane.tuning
+        return Tuning(min(strength, strength**kept), kept * tilt, smoothness)
+
+    return replace(noise, planes=[replace(plane, tuning=tuning(plane)) for plane in noise.planes])
+
+
+def stage_with_neighbours(stage: Stage | None, level: int, settings: Settings) -> Stage | None:
+    """The solve is shorter, and the coarse levels do with small groups."""
+    if stage is None or stage.variance is None:
+        return stage
+    problem = stage.problem
+    if problem.solver == "fast" and settings.alpha is None and settings.tol is None:
+        problem = overridden(
+            replace(problem, alpha=VOLUME_ALPHA, max_iter=VOLUME_ITERATIONS).times(VOLUME_WEIGHT), settings
+        )
+    return replace(stage, problem=problem, with_threshold_pilot=stage.with_threshold_pilot and not level)
+
+
+def on_volume(plan: Plan, spacing: Spacing) -> Plan:
+    def spaced(stage: Stage | None) -> Stage | None:
+        return stage and replace(stage, problem=replace(stage.problem, spacing=spacing))
+
+    return replace(plan, levels=tuple(tuple(map(spaced, stages)) for stages in plan.levels))

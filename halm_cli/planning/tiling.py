@@ -1,10 +1,12 @@
 """Fitting a plan to tiles, or to Dask's chunks, which must all stop at the same iteration."""
 
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from halm_cli.elastica.loop import minimise
+from halm_cli.elastica.operators import Spacing
 from halm_cli.elastica.problem import Problem
 from halm_cli.image.holes import filled
 from halm_cli.image.pyramid import halve
@@ -14,10 +16,27 @@ from halm_cli.planning.recipe import ALPHA, LEVELS
 from halm_cli.settings import Settings
 
 PROBE_PATCHES = 48
+PROBE_VOLUME = (32, 128, 128)
 
 
-def for_tiles(plan: Plan, survey: Survey) -> Plan:
-    """Give each plane as many iterations as some of the survey's patches, side by side, take to reach `tol`."""
+@dataclass(frozen=True)
+class Volume:
+    """Frames that are denoised together."""
+
+    depth: int
+    spacing: Spacing
+    probe: Callable[[], np.ndarray]  # Its `probe_window`, as `survey.as_patches` gives it.
+
+
+def probe_window(shape: tuple[int, ...]) -> tuple[slice, ...]:
+    """The middle of a volume."""
+    return tuple(
+        slice(max(side - size, 0) // 2, (side + size) // 2) for side, size in zip(shape, PROBE_VOLUME, strict=True)
+    )
+
+
+def for_tiles(plan: Plan, survey: Survey, volume: Volume | None = None) -> Plan:
+    """Give each plane as many iterations as a probe takes to reach `tol`: patches side by side, or the volume's."""
     if all(stage.problem.tol == 0 for stage in plan.stages):
         return replace(plan, tiled=True)
 
@@ -28,7 +47,7 @@ def for_tiles(plan: Plan, survey: Survey) -> Plan:
         problem = replace(stage.problem, tol=0.0, max_iter=len(solution.sums))
         return replace(stage, problem=problem, capped=not solution.converged)
 
-    channels = plan.scale.to_unit(survey.mosaic(PROBE_PATCHES), plan.dtype)
+    channels = plan.scale.to_unit(volume.probe() if volume else survey.mosaic(PROBE_PATCHES), plan.dtype)
     planes, levels = plan.to_planes(filled(channels, np.isnan(channels))), []
     for stages in plan.levels:
         levels.append(tuple(map(counted, stages, planes)))

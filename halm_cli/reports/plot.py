@@ -33,6 +33,7 @@ class Scene:
     channel: int  # The frame's place among the report's channels.
     history: Sequence[Record]
     plane_names: Sequence[str]
+    cuts: tuple[np.ndarray, np.ndarray] | None  # Across the frames that were denoised together, before and after.
 
 
 def drawer_for(name: str) -> Callable[[Path, Scene, dict[str, Any]], None]:
@@ -80,11 +81,12 @@ def _draw_pictures(axes: Any, scene: Scene) -> None:
     reach = 3 * float(removed.std()) if removed.size and removed.std() > 0 else 1e-3
     crop = _most_detailed_crop(after, step, scene.shape)
     close = [_shown(view(crop), scene.rgb) for view in (scene.before, scene.after)]
+    views = {"": [before, after], ", close up": close}
+    if scene.cuts:
+        views[", across the planes"] = [_shown(cut, scene.rgb) for cut in scene.cuts]
 
-    for row, (noisy, clean), titles in (
-        (axes[0], (before, after), ("Input", "Output", f"Removed, from −{reach:.2g} to {reach:.2g}")),
-        (axes[1], close, ("Input, close up", "Output, close up", "Removed, close up")),
-    ):
+    for row, (where, (noisy, clean)) in zip(axes, views.items(), strict=True):
+        titles = f"Input{where}", f"Output{where}", f"Removed{where or f', from −{reach:.2g} to {reach:.2g}'}"
         panels = [
             (noisy - black) / (white - black),
             (clean - black) / (white - black),
@@ -94,6 +96,8 @@ def _draw_pictures(axes: Any, scene: Scene) -> None:
             smoothing = "nearest" if max(panel.shape) < 300 else "antialiased"
             axis.imshow(np.nan_to_num(panel, nan=0.5).clip(0, 1), cmap="gray", vmin=0, vmax=1, interpolation=smoothing)
             axis.set(title=title, xticks=[], yticks=[])
+    for axis in axes[2:].flat:
+        axis.set(aspect="auto", ylabel="plane")
     (top, bottom), (left, right) = ((span.start / step - 0.5, span.stop / step - 0.5) for span in crop)
     for axis in axes[0]:
         axis.add_patch(Rectangle((left, top), right - left, bottom - top, fill=False, color="orange"))
@@ -132,10 +136,13 @@ def _draw(format: str, path: Path, scene: Scene, report: dict[str, Any]) -> None
 
     from halm_cli.reports.summary import summary_rows
 
-    figure = Figure(figsize=(15, 8.4), layout="constrained")
-    axes = figure.subplots(2, 4)
+    heights = [4.2, 4.2, 2.6] if scene.cuts else [4.2, 4.2]
+    figure = Figure(figsize=(15, sum(heights)), layout="constrained")
+    axes = figure.subplots(len(heights), 4, height_ratios=heights)
+    for unused in axes[2:, 3]:
+        unused.remove()
     _draw_pictures(axes[:, :3], scene)
-    _draw_curves(axes[:, 3], scene.history, scene.plane_names, report["parameters"]["tol"])
+    _draw_curves(axes[:2, 3], scene.history, scene.plane_names, report["parameters"]["tol"])
     name = display_name(os.path.basename(report["input"]))
     name += f", frame {scene.frame + 1} of {scene.frames}" * (scene.frames > 1)
     rows = [f"{label}: {text}" for label, text in summary_rows(report, scene.channel)]

@@ -28,6 +28,15 @@ def _method_line(parameters: Report) -> str:
     return ", ".join([parameters["model"], *weights, *(word for word, applies in extras.items() if applies)])
 
 
+def _stack_line(parameters: Report) -> str:
+    parts = [parameters["stack"]]
+    if parameters["spacing"]:
+        parts.append(f"spacing {','.join(f'{size:.3g}' for size in parameters['spacing'])}")
+    if parameters["likeness"] is not None:
+        parts.append(f"likeness of neighbours {parameters['likeness']:.2f}")
+    return ", ".join(parts)
+
+
 def _channel_rows(parameters: Report) -> list[tuple[str, str]]:
     if parameters["automatic"] and parameters["a"] == 0:
         return [("noise", "none to remove")]
@@ -57,6 +66,8 @@ def summary_rows(report: Report, only_channel: int | None = None) -> list[tuple[
         rows = each[only_channel or 0]
     else:
         rows = [(label, f"channel {number}: {text}") for number, own in enumerate(each) for label, text in own]
+    if parameters.get("stack", "planes") != "planes":
+        rows.append(("stack", _stack_line(parameters)))
     counts = {"masked pixel": report["masked_pixels"], "outlier": report["outliers_filled"]}
     if any(counts.values()):
         rows.append(("filled", ", ".join(f"{n:,} {name}{'s' * (n > 1)}" for name, n in counts.items() if n)))

@@ -34,24 +34,32 @@ def haar_basis(size: int) -> Plane:
     return np.vstack([means, differences]) / np.sqrt(2)
 
 
-def match(guide: Plane, offsets: NDArray[np.int32], penalties: Plane) -> Groups:
-    """Give each leading block the blocks, at `offsets` from it, that differ least from it in `guide`.
+def nearest(distances: Plane, count: int) -> NDArray[np.int32]:
+    """The numbers of the `count` least distances on the last axis, which are positive and float32."""
+    keys = distances.view(np.int32) >> INDEX_BITS << INDEX_BITS | np.arange(distances.shape[-1], dtype=np.int32)
+    return np.sort(keys)[..., :count] % (1 << INDEX_BITS)
 
-    A group starts with its leader. Each offset's penalty, which must be positive, is added to its distance.
+
+def match(
+    guide: Plane, offsets: NDArray[np.int32], penalties: Plane, target: Plane | None = None, size: int = GROUP
+) -> Groups:
+    """Give each leading block of `guide` the blocks, at `offsets` from it in `target`, that differ least from it.
+
+    The target is by default the guide. A group starts with its leader, and has `size` members: GROUP or 2.
+    Each offset's penalty, which must be positive, is added to its distance.
     """
     rows, columns = guide.shape
     reach = int(np.abs(offsets).max())
-    padded = np.pad(guide, reach, constant_values=OUTSIDE)
-    keys = np.empty((rows // STRIDE - 1, columns // STRIDE - 1, len(offsets)), np.int32)
+    padded = np.pad(guide if target is None else target, reach, constant_values=OUTSIDE)
+    distances = np.empty((rows // STRIDE - 1, columns // STRIDE - 1, len(offsets)), np.float32)
     for index, (down, right) in enumerate(offsets + reach):
         squares = (guide - padded[down : down + rows, right : right + columns]) ** 2
         cells = squares.reshape(-1, STRIDE, columns).sum(axis=1)
         cells = np.add.reduce([cells[:, k::STRIDE] for k in range(STRIDE)])
-        distance = (cells[:-1, :-1] + cells[:-1, 1:]) + (cells[1:, :-1] + cells[1:, 1:]) + penalties[index]
-        keys[..., index] = distance.view(np.int32) >> INDEX_BITS << INDEX_BITS | index
-    nearest = np.sort(keys)[..., : GROUP - 1] % (1 << INDEX_BITS)
+        distances[..., index] = (cells[:-1, :-1] + cells[:-1, 1:]) + (cells[1:, :-1] + cells[1:, 1:]) + penalties[index]
     leaders = np.arange(guide.size).reshape(guide.shape)[:-STRIDE:STRIDE, :-STRIDE:STRIDE, None]
-    return np.concatenate([leaders, leaders + (offsets @ [columns, 1])[nearest]], axis=2).astype(np.int32)
+    members = leaders + (offsets @ [columns, 1])[nearest(distances, size - 1)]
+    return np.concatenate([leaders, members], axis=2).astype(np.int32)
 
 
 def shrink(
@@ -69,21 +77,24 @@ def shrink(
     go to cosines, and y becomes y p²/(p² + v) for the pilot's coefficient p. Without, they go to wavelets, and
     y stays only if y² > v. Across a group the transform is Haar's. With a pilot, the whole of each group
     is used, or its nearest quarter; without, its nearer half. `gains` holds a factor on the variance for each group.
-    Pixels that no group covers come back as 0.
+    Pixels that no group covers come back as 0. The frames of a volume count as one plane, each below the last.
     """
     size = GROUP // 2 if pilot is None else GROUP if whole else GROUP // 4
     basis = haar_basis(BLOCK) if pilot is None else cosine_basis(BLOCK)
     within, across = np.kron(basis, basis).astype(np.float32), haar_basis(size).astype(np.float32)
-    columns = noisy.shape[1]
+    columns = noisy.shape[-1]
     pixels = np.add.outer(np.arange(BLOCK) * columns, np.arange(BLOCK)).ravel()
     taper = np.outer(window, window).ravel()
     total, weights = np.zeros(noisy.size), np.zeros(noisy.size)
 
     def spectrum(plane: Plane, corners: Groups) -> Plane:
-        blocks = sliding_window_view(plane, (BLOCK, BLOCK))[np.divmod(corners, columns)]
+        blocks = sliding_window_view(plane.reshape(-1, columns), (BLOCK, BLOCK))[np.divmod(corners, columns)]
         return across @ (blocks.reshape(-1, BLOCK**2) @ within.T).reshape(-1, size, BLOCK**2)
 
-    for corners, gain in zip(groups[..., :size], np.ones(groups.shape[:2]) if gains is None else gains, strict=True):
+    gains = np.ones(groups.shape[:-1]) if gains is None else gains
+    for corners, gain in zip(
+        groups.reshape(len(groups), -1, GROUP)[..., :size], gains.reshape(len(groups), -1), strict=True
+    ):
         v = (gain[:, None, None] * variance.ravel()).astype(np.float32)
         y = spectrum(noisy, corners)
         if pilot is None:

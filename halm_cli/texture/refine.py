@@ -26,9 +26,9 @@ COSINES_IN_WAVELETS = (haar_basis(BLOCK) @ cosine_basis(BLOCK).T) ** 2
 
 def padded(plane: np.ndarray, dtype: type = np.float32) -> np.ndarray:
     """Mirrored to a size that can be cut into blocks."""
-    extra = [(0, max(-side % STRIDE, 2 * BLOCK - side)) for side in plane.shape]
+    extra = [(0, 0)] * (plane.ndim - 2) + [(0, max(-side % STRIDE, 2 * BLOCK - side)) for side in plane.shape[-2:]]
     plane = plane.astype(dtype, copy=False)
-    return np.pad(plane, extra, "symmetric") if extra != [(0, 0)] * 2 else plane
+    return np.pad(plane, extra, "symmetric") if any(after for _, after in extra) else plane
 
 
 def search_offsets(reach: int) -> tuple[np.ndarray, np.ndarray]:
@@ -48,9 +48,30 @@ def find_groups(noisy: Plane, smooth: Plane, backend: str, skewed: bool = False)
 
 def _group_gains(local_variance: Plane) -> Plane:
     """The least variance under each leading block. Where the noise changes abruptly, too little is safer."""
-    cells = padded(local_variance)[STRIDE // 2 :: STRIDE, STRIDE // 2 :: STRIDE]
-    pairs = np.minimum(cells[:-1], cells[1:])
-    return np.minimum(pairs[:, :-1], pairs[:, 1:])
+    cells = padded(local_variance)[..., STRIDE // 2 :: STRIDE, STRIDE // 2 :: STRIDE]
+    pairs = np.minimum(cells[..., :-1, :], cells[..., 1:, :])
+    return np.minimum(pairs[..., :-1], pairs[..., 1:])
+
+
+def filter_groups(
+    noisy: Plane,
+    pilot: Plane,
+    found: Groups,
+    variance: Plane,
+    local_variance: Plane | None,
+    threshold: float | None,
+    elastica_share: float,
+    wiener: float,
+    backend: str,
+) -> tuple[Plane, Plane]:
+    """The Wiener filter's pilot and its result, on padded planes. With no `threshold`, the pilot is the one given."""
+    shrink = BACKENDS[backend].shrink
+    gains = None if local_variance is None else _group_gains(local_variance)
+    if threshold:
+        limits = threshold**2 * COSINES_IN_WAVELETS @ variance @ COSINES_IN_WAVELETS.T
+        thresholded = shrink(noisy, None, found, False, limits, WINDOW, gains)
+        pilot = elastica_share * pilot + (1 - elastica_share) * thresholded
+    return pilot, shrink(noisy, pilot, found, bool(threshold), wiener * variance, WINDOW, gains)
 
 
 def refine(
@@ -66,12 +87,6 @@ def refine(
 
     The noise has the cosine spectrum `variance`, times `local_variance` at each pixel if that is given.
     """
-    shrink = BACKENDS[backend].shrink
-    rows, columns = noisy.shape
-    noisy, pilot = padded(noisy), padded(smooth)
-    gains = None if local_variance is None else _group_gains(local_variance)
-    if with_threshold_pilot:
-        limits = THRESHOLD**2 * COSINES_IN_WAVELETS @ variance @ COSINES_IN_WAVELETS.T
-        thresholded = shrink(noisy, None, found, False, limits, WINDOW, gains)
-        pilot = ELASTICA_SHARE * pilot + (1 - ELASTICA_SHARE) * thresholded
-    return shrink(noisy, pilot, found, with_threshold_pilot, WIENER * variance, WINDOW, gains)[:rows, :columns]
+    strengths = THRESHOLD if with_threshold_pilot else None, ELASTICA_SHARE, WIENER
+    _, result = filter_groups(padded(noisy), padded(smooth), found, variance, local_variance, *strengths, backend)
+    return result[: len(noisy), : noisy.shape[1]]

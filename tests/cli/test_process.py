@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from tests.support import HALM, halm, refusal, wait_until
+from tests.support import HALM, SAMPLES, halm, refusal, wait_until
 
 pytestmark = pytest.mark.usefixtures("pictures")
 
@@ -40,9 +40,10 @@ def test_a_closed_pipe_is_silent(arguments):
     [
         ["denoise", "colour.png", "out/in.png", "--log", "out/log.csv"],
         ["denoise", "in.png", "out/in.png", "--solver", "fast"],
+        ["denoise", SAMPLES / "cells_noisy.tif", "out/in.png", "--format", "tiff", "--stack", "volume"],
         ["batch", "in.png", "colour.png", "--out-dir", "out", "--jobs", "2", "--summary", "out/summary.csv"],
     ],
-    ids=["paper", "fast", "batch"],
+    ids=["paper", "fast", "volume", "batch"],
 )
 def test_a_signal_leaves_the_old_file_and_nothing_else(number, command):
     Path("out").mkdir()

@@ -40,7 +40,7 @@ def test_cores_cover_the_plane_once(rows, columns, halo, periodic):
 @modes
 def test_tiled_agrees_with_untiled_and_shows_no_seam(options, monkeypatch, request):
     with monkeypatch.context() as patch:
-        patch.setattr(tiles, "cover", lambda shape, halo, periodic: tiles.whole(shape))
+        patch.setattr(tiles, "cover", lambda shape, *others: tiles.whole(shape))
         whole = denoise(IMAGE, **options)
     request.getfixturevalue("small_tiles")
     tiled = denoise(IMAGE, **options)

@@ -12,7 +12,7 @@ from halm_cli.elastica.models import MODELS
 from halm_cli.elastica.problem import Problem
 from halm_cli.elastica.state import active_around
 from halm_cli.kernel import kernel
-from halm_cli.texture import groups, native_groups
+from halm_cli.texture import cubes, groups, native_groups, tracks
 from halm_cli.texture.refine import WINDOW
 from tests.support import noisy, psnr, sample
 
@@ -39,6 +39,48 @@ def test_solvers_agree_with_numpy_on_every_shape(solver, boundary, model, weight
         native, numpy = (minimise(image, problem, backend, weights=weights) for backend in ("native", "numpy"))
         assert psnr(native.image, numpy.image) > 70
         np.testing.assert_allclose(native.sums[-1].energy, numpy.sums[-1].energy, rtol=1e-3, atol=1e-9)
+
+
+@pytest.mark.parametrize("solver", ["paper", "fast"])
+@pytest.mark.parametrize("boundary", ["periodic", "neumann"])
+@pytest.mark.parametrize("weighted", [False, True])
+def test_solvers_agree_with_numpy_on_volumes(solver, boundary, weighted):
+    for shape, model in zip(
+        [(2, 1, 1), (1, 3, 5), (2, 2, 17), (3, 5, 16), (7, 4, 33), (20, 1, 2)], [*MODELS] * 2, strict=True
+    ):
+        depths = np.resize([0.7, np.inf, 3], (shape[0], 1, 1)) if solver == "fast" else 1.7
+        problem = Problem(model=model, boundary=boundary, solver=solver, tol=0, max_iter=14, spacing=(depths, 1, 1.3))
+        image, window = np.random.default_rng(0).random(shape), (slice(0, 5), slice(0, 3), slice(0, 20))
+        weights = np.resize([2, 0, 0.5, 30, 1], shape) if weighted else None
+        native, numpy = (minimise(image, problem, b, window, weights=weights) for b in ("native", "numpy"))
+        assert psnr(native.image, numpy.image) > 70
+        np.testing.assert_allclose(native.sums[-1].energy, numpy.sums[-1].energy, rtol=2e-3, atol=1e-9)
+
+
+@pytest.mark.parametrize("shape", [(4, 16, 16), (5, 20, 68), (9, 36, 24)])
+def test_tracks_and_cubes_agree_with_numpy(shape):
+    rng, depth = np.random.default_rng(0), shape[0]
+    clean = 20 * np.stack([sample("camera")[60 + k :, 60:][: shape[1], : shape[2]] for k in range(depth)], dtype="f4")
+    volume, ones = noisy(clean, 1).astype(np.float32), np.ones(len(OFFSETS), np.float32)
+    pairs = (module.match(volume[0], OFFSETS, ones, volume[1], 2) for module in (native_groups, groups))
+    assert np.mean(np.equal(*pairs)) > 0.99
+    own = groups.match(volume[1], OFFSETS, ones)
+    motion = rng.integers(-30, 30, (2, depth, *own.shape[:2], 2), np.int32)
+    for frame in (0, 2, depth - 1):
+        assert np.mean(np.equal(*(m.follow(volume, frame, own, motion, 6) for m in (native_groups, tracks)))) > 0.99
+
+    offsets, layers = np.mgrid[-3:4, -3:4, -3:4].reshape(3, -1).T.astype(np.int32), [(0, 0), (0, 2), (depth - 4, 0)]
+    search = volume, layers, offsets, rng.random(len(offsets), np.float32) + 0.01
+    found = cubes.match_cubes(*search)
+    assert np.mean(native_groups.match_cubes(*search) == found) > 0.99
+    for gains in (None, 0.1 + rng.random(len(found))):
+        job = volume, clean, found, rng.random((4, 4)) + 0.5, np.array([0.4, 1, 1, 0.4]), gains
+        np.testing.assert_allclose(native_groups.shrink_cubes(*job), cubes.shrink_cubes(*job), rtol=1e-3, atol=1e-4)
+
+
+def test_the_automatic_pipeline_agrees_with_numpy_on_a_volume():
+    image = noisy(np.stack([sample("camera")[60:93, 60 + k : 97 + k] for k in range(7)]), 0.1)
+    assert psnr(*(denoise(image, sigma=0.1, stack="volume", backend=b).image for b in ("native", "numpy"))) > 60
 
 
 @pytest.mark.parametrize(
@@ -101,8 +143,9 @@ def test_the_automatic_pipeline_agrees_with_numpy(shape):
 
 def test_arrays_that_do_not_fit_are_refused():
     plane = np.zeros((16, 16), np.float32)
+    grid = np.zeros(10, np.float32), b"", (1, 4, 4), 7, True, (0, 1, 0, 4, 0, 4), (b"", 1, 1)
     with pytest.raises(ValueError, match="does not fit"):
-        kernel.start((np.zeros(10, np.float32), b"", 4, 4, 7, True, 0, 4, 0, 4), ("elastica", 0.1, 0.1, 0, 1))
+        kernel.start(grid, ("elastica", 0.1, 0.1, 0, 1))
     with pytest.raises(ValueError, match="do not fit"):
         native_groups.shrink(plane, None, np.full((3, 3, 16), 200, np.int32), False, np.ones((8, 8)), WINDOW)
 

@@ -16,7 +16,8 @@ from halm_cli.files.picture import Picture, Source
 from halm_cli.files.tiff import tags
 from halm_cli.files.tiff.metadata import metadata_of
 from halm_cli.files.tiff.samples import Samples
-from halm_cli.files.tiff.series import Stack, stacks_of
+from halm_cli.files.tiff.series import Series, series_of
+from halm_cli.image.axes import Stack
 from halm_cli.image.frame import Frame
 
 silence_log("tifffile")
@@ -53,17 +54,17 @@ class Reader(Picture):
         self._stream.seek(0)
         # These options stop tifffile from opening other files that this one names.
         self._file = TiffFile(self._stream, name="picture", _multifile=False, is_mmstack=False, is_ndtiff=False)
-        stacks = stacks_of(self._file)
-        self.pages = self._pages(stacks)
+        series_list = self._series = series_of(self._file)
+        self.pages = self._pages(series_list)
         self._shown = [page for page in self.pages if not page.is_mask]
         if not self._shown:
             raise ValueError("it holds only a transparency mask")
-        self._check_complete(stacks)
+        self._check_complete(series_list)
         self.frames = [page.frame for page in self._shown]
         self.inverted = any(page.samples.is_inverted for page in self.pages if not page.is_mask)
         offsets = [page.directory.offset for page in self._shown if not page.plane]
-        if len(stacks) == 1 and stacks[0].offsets == offsets:
-            self.stack_shape = stacks[0].shape
+        if len(series_list) == 1 and series_list[0].offsets == offsets:
+            self.stack_shape = series_list[0].shape
         main = self._shown[0]
         self.colour_space = main.samples.colour_space
         self.metadata = metadata_of(main.directory)
@@ -71,6 +72,18 @@ class Reader(Picture):
             self.metadata.native.append("the display table")
         if len(self._shown) < len(self.pages):
             self.metadata.native.append("the transparency mask")
+
+    @property
+    def stacks(self) -> list[Stack]:
+        firsts = {page.directory.offset: index for index, page in enumerate(self._shown) if not page.plane}
+        found = []
+        for series in self._series:
+            if math.prod(series.shape) > 1 and all(offset in firsts for offset in series.offsets):
+                frames = np.add.outer([firsts[offset] for offset in series.offsets], range(series.planes_per_page))
+                found.append(
+                    replace(Stack.of(series.shape, series.axes, series.spacing), frames=frames.reshape(series.shape))
+                )
+        return found or super().stacks
 
     def stored(self, page: Page) -> np.ndarray:
         """The samples of a page as they lie in the file, shaped (H, W, S)."""
@@ -99,35 +112,37 @@ class Reader(Picture):
         self._file.filehandle.seek(directory.offset)
         return TiffPage(self._file, index=0)
 
-    def _pages(self, stacks: list[Stack]) -> list[Page]:
+    def _pages(self, series_list: list[Series]) -> list[Page]:
         places = {
-            offset: (number, place) for number, stack in enumerate(stacks) for place, offset in enumerate(stack.offsets)
+            offset: (number, place)
+            for number, series in enumerate(series_list)
+            for place, offset in enumerate(series.offsets)
         }
         # Where the OME axes are unknown, as in one file of a set, any two pages may be different channels.
-        unknown_axes = self._file.is_ome and not any(stack.kind == "ome" for stack in stacks)
+        unknown_axes = self._file.is_ome and not any(series.kind == "ome" for series in series_list)
         channels: dict[object, int] = {}
         pages = []
         directories = list(self.directories)
         for directory in directories:
             directories += directory.children.get(SUB_IFDS, [])
             number, place = places.get(directory.offset, (-1, 0))
-            stack = stacks[number] if number >= 0 else Stack("", (), "", [], 1, False)
-            page = self._page(directory, stack)
-            for plane in range(stack.planes_per_page):
-                key = (number, place if unknown_axes else stack.channel(place + plane), page.frame)
+            series = series_list[number] if number >= 0 else Series("", (), "", [], 1, False)
+            page = self._page(directory, series)
+            for plane in range(series.planes_per_page):
+                key = (number, place if unknown_axes else series.channel(place + plane), page.frame)
                 channel = 0 if page.is_mask else channels.setdefault(key, len(channels))
                 pages.append(replace(page, frame=replace(page.frame, channel=channel), plane=plane))
         return pages
 
-    def _page(self, directory: Directory, stack: Stack) -> Page:
+    def _page(self, directory: Directory, series: Series) -> Page:
         parsed = self._parse(directory)
         self._check_size(parsed.imagelength, parsed.imagewidth)
         if parsed.is_tiled:
             self._check_size(parsed.tilelength, parsed.tilewidth)
         self._check_supported(parsed)
-        self._check_data(parsed, stack.planes_per_page)
-        kind = "ome" if self._file.is_ome else "imagej" if self._file.is_imagej else stack.kind
-        samples = Samples.of_page(parsed, independent=stack.independent_samples, kind=kind)
+        self._check_data(parsed, series.planes_per_page)
+        kind = "ome" if self._file.is_ome else "imagej" if self._file.is_imagej else series.kind
+        samples = Samples.of_page(parsed, independent=series.independent_samples, kind=kind)
         is_mask = parsed.photometric == tags.MASK or bool(parsed.subfiletype & _MASK_SUBFILE)
         frame = samples.frame(parsed.imagelength, parsed.imagewidth)
         with suppress(AttributeError, ValueError):  # No tag, or no number. tifffile's own `nodata` is then 0.
@@ -163,9 +178,9 @@ class Reader(Picture):
         if not all(start and length for start, length in spans) and note not in self.notes:
             self.notes.append(note)
 
-    def _check_complete(self, stacks: list[Stack]) -> None:
+    def _check_complete(self, series_list: list[Series]) -> None:
         claim = re.match(rb"(?s)ImageJ=.*?\nimages=(\d+)", self.directories[0].raw(tags.DESCRIPTION))
         if claim and int(claim[1]) > len(self.pages) and not self._file.is_ome:
             raise EOFError
-        if missing := sum(stack.offsets.count(0) for stack in stacks):
+        if missing := sum(series.offsets.count(0) for series in series_list):
             self.notes.append(f"{self.name}: {missing} of the planes that it describes are not in the file.")

@@ -1,13 +1,16 @@
 """Which pages form a stack, and which channel each of them is."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from tifffile import TiffFile, TiffPageSeries
 
+from halm_cli.files.tiff.voxels import voxel_size
 
-class Stack(NamedTuple):
+
+class Series(NamedTuple):
     """One series of tifffile's, at one resolution."""
 
     kind: str
@@ -19,16 +22,24 @@ class Stack(NamedTuple):
     planes_per_page: int
     """Above 1 where the planes follow the first without directories, as in ImageJ files over 4 GB."""
     independent_samples: bool
+    spacing: Sequence[float] = ()
 
     def channel(self, plane: int) -> int:
         return int(np.unravel_index(plane, self.shape)[self.axes.index("C")]) if "C" in self.axes else 0
 
 
-def stacks_of(file: TiffFile) -> list[Stack]:
-    return [_stack(level, series.kind or "") for series in file.series for level in series.levels]
+def series_of(file: TiffFile) -> list[Series]:
+    found = []
+    for number, series in enumerate(file.series):
+        size, full = voxel_size(file, number), series.keyframe
+        for level in series.levels:
+            factors = 1, full.imagelength / level.keyframe.imagelength, full.imagewidth / level.keyframe.imagewidth
+            spacing = [side * factor for side, factor in zip(size, factors, strict=False)]
+            found.append(_describe(level, series.kind or "")._replace(spacing=spacing))
+    return found
 
 
-def _stack(series: TiffPageSeries, kind: str) -> Stack:
+def _describe(series: TiffPageSeries, kind: str) -> Series:
     page = series.keyframe
     planes = max(1, math.prod(series.shape) // math.prod(page.shape))
     depth = next((n for n in range(series.ndim) if math.prod(series.shape[:n]) == planes), None)
@@ -36,4 +47,4 @@ def _stack(series: TiffPageSeries, kind: str) -> Stack:
     offsets = [page.offset] if series.is_truncated else [part.offset if part else 0 for part in series]
     # tifffile stores an array of three or four planes as planar RGB unless told otherwise.
     independent = page.planarconfig == 2 and series.axes[-3:-2] in tuple("CZT")
-    return Stack(kind, tuple(shape), axes, offsets, planes if series.is_truncated else 1, independent)
+    return Series(kind, tuple(shape), axes, offsets, planes if series.is_truncated else 1, independent)

@@ -1,0 +1,106 @@
+"""What is measured on each slab of a stack: which of its frames are denoised together, and how they are coupled."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from halm_cli.elastica.operators import Spacing
+from halm_cli.elastica.problem import Problem
+from halm_cli.image.holes import filled
+from halm_cli.noise.floors import is_steady, noise_floors
+from halm_cli.noise.measure import measure_noise
+from halm_cli.noise.neighbours import Independence, brightness_steps, independence, is_moved, likeness
+from halm_cli.noise.survey import Survey, visible_range
+from halm_cli.planning.plan import Plan
+
+NOISE_STEP = 2.0  # Neighbours whose variances differ by more than this factor are not coupled.
+LEAST_NOISE_FACTOR = 1e-4
+HELPFUL_LIKENESS = 0.5
+
+
+@dataclass(frozen=True)
+class Neighbours:
+    """Frames that are denoised together."""
+
+    places: np.ndarray  # In the slab.
+    spacing: Spacing  # As given.
+    likeness: np.ndarray  # From 0 to 1, of each frame and the next.
+    brightness: np.ndarray  # (planes, frames): the flicker and drift.
+    noise_factors: np.ndarray  # Each frame's variance over that of the plan.
+    measured: bool  # Whether the solve follows the likeness, and not only the spacing.
+
+    @property
+    def frame_likeness(self) -> np.ndarray:
+        """Of each frame and the nearer of its neighbours."""
+        return np.maximum(np.r_[0, self.likeness], np.r_[self.likeness, 0])
+
+    def spacing_for(self, problem: Problem) -> Spacing:
+        """Frames lie at least as far apart as they look. The paper's solver needs one distance for all."""
+        if not self.measured:
+            return self.spacing
+        inverse = np.minimum(self.likeness, 1 / self.spacing[0])
+        with np.errstate(divide="ignore"):
+            across = 1 / np.r_[inverse, 0][:, None, None] if problem.solver == "fast" else 1 / inverse.mean()
+        return across, *self.spacing[1:]
+
+
+@dataclass(frozen=True)
+class SlabPlan:
+    parts: list[Neighbours]  # Frames that are in none are denoised as single pictures.
+    independence: Independence | None
+
+
+def _noise_factors(plan: Plan, channels: np.ndarray) -> np.ndarray:
+    """Exactly 1 for each frame whose noise is like the stack's. `channels` are the stabilised samples."""
+    factors = np.ones(channels.shape[1])
+    if plan.floors is None or plan.noise is None:
+        return factors
+    floors = noise_floors(channels.reshape(-1, *channels.shape[2:])).reshape(channels.shape[:2])
+    for frame in (frame for frame, own in enumerate(floors.T) if not is_steady(own, plan.floors)):
+        sample = Survey(*visible_range(channels[:, frame]), channels[:, frame])
+        sigma = measure_noise(sample, 0.0, "gaussian", plan.mixing is not None).sigma
+        factors[frame] = max((sigma / plan.noise.sigma) ** 2, LEAST_NOISE_FACTOR)
+    return factors
+
+
+def _runs(plan: Plan, sample: np.ndarray, factors: np.ndarray, alike: np.ndarray) -> list[np.ndarray]:
+    """The frames, split where the noise jumps, or the next frame is neither alike nor the same picture moved."""
+    jumps = np.abs(np.diff(np.log(factors))) > np.log(NOISE_STEP)
+    helps = [alike[k] > HELPFUL_LIKENESS or is_moved(sample[k], sample[k + 1], plan.backend) for k in range(len(alike))]
+    return np.split(np.arange(len(sample)), 1 + np.flatnonzero(jumps | np.logical_not(helps)))
+
+
+def plan_slab(plan: Plan, patches: np.ndarray, spacing: Spacing) -> SlabPlan:
+    """`patches` are (channels, frames, patches, rows, columns) on the [0, 1] scale, with NaN where unknown."""
+    count = patches.shape[1]
+    if not plan.stages or count < 2:
+        return SlabPlan([], Independence(1, 1.0))
+    channels = plan.stabiliser.forward(patches)
+    planes = plan.mix_colours(filled(channels, np.isnan(channels)))
+    first = next((index for index, stage in enumerate(plan.levels[0]) if stage), 0)
+    if not plan.automatic:
+        whole = Neighbours(
+            np.arange(count), spacing, likeness(planes[first]), np.zeros(planes.shape[:2]), np.ones(count), False
+        )
+        return SlabPlan([whole], Independence(1, 1.0))
+
+    assert plan.noise
+    factors = _noise_factors(plan, channels)
+    found = independence(planes[first], factors * plan.noise.planes[first].variance)
+    if found is None:
+        return SlabPlan([], None)
+    parts = []
+    for places in (np.arange(start, count, found.stride) for start in range(min(found.stride, count - found.stride))):
+        alike = likeness(planes[first, places])
+        for run in _runs(plan, planes[first, places], factors[places], alike):
+            if len(run) > 1:
+                own, gaps = places[run], alike[run[:-1]]
+                brightness = np.cumsum([np.r_[0, gaps * brightness_steps(plane[own])] for plane in planes], axis=1)
+                parts.append(Neighbours(own, spacing, gaps, brightness, found.share * factors[own], True))
+    return SlabPlan(parts, found)
+
+
+def would_help(plan: Plan, patches: np.ndarray) -> bool:
+    """Whether frames like these are alike, with noise of their own."""
+    slab = plan_slab(replace(plan, floors=None), patches, (1.0, 1.0, 1.0))
+    return [len(part.places) for part in slab.parts] == [patches.shape[1]]
