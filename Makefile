@@ -1,10 +1,13 @@
 # Every target sets up the environment it needs, in .venv.
 PYTHON ?= python3
+OLDEST_PYTHON ?= python3.10
+NEWEST_PYTHON ?= python3.13
 DATA ?= ../shared/data
 BIN := .venv/bin
+INSTALL := pip install --quiet --disable-pip-version-check
 KERNEL := setup.py $(wildcard halm_cli/kernel/*.[ch])
 
-.PHONY: demo test lint bench bench-quality fit reproduce docs clean
+.PHONY: demo test test-versions lint bench bench-quality fit reproduce docs clean
 
 demo: .venv/with-plot
 	mkdir -p out
@@ -15,7 +18,17 @@ demo: .venv/with-plot
 	@echo "The results are in out/. Open out/run.png first."
 
 test: .venv/with-test
-	HALM_DATA=$(DATA) $(BIN)/python -m pytest
+	HALM_DATA=$(DATA) $(BIN)/python -m pytest -n auto
+
+# The tests on the least versions that pyproject.toml declares, and on the newest of everything.
+test-versions:
+	$(OLDEST_PYTHON) -m venv --clear build/oldest
+	grep -oE '"[a-z]+(\[[a-z,]+\])?>=[0-9.]+"' pyproject.toml | sed -E 's/"|\[.*\]//g; s/>=/==/' > build/least.txt
+	build/oldest/bin/python -m $(INSTALL) --constraint build/least.txt --editable ".[test]"
+	HALM_DATA=$(DATA) build/oldest/bin/python -m pytest -n auto $(TESTS)
+	$(NEWEST_PYTHON) -m venv --clear build/newest
+	build/newest/bin/python -m $(INSTALL) --editable ".[test]"
+	HALM_DATA=$(DATA) build/newest/bin/python -m pytest -n auto $(TESTS)
 
 lint: .venv/with-lint
 	$(BIN)/ruff check .
@@ -51,5 +64,5 @@ $(BIN)/python:
 
 # halm with one of its extras. A change to the kernel builds it again.
 .venv/with-%: pyproject.toml $(KERNEL) | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[$*]"
+	$(BIN)/python -m $(INSTALL) --editable ".[$*]"
 	touch $@

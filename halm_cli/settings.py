@@ -2,7 +2,7 @@
 
 import math
 import numbers
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -20,10 +20,19 @@ FORMATS: dict[str, tuple[str, ...]] = {
     "bmp": (".bmp",),
     "pnm": (".pnm", ".pbm", ".pgm", ".ppm"),
     "npy": (".npy",),
+    "avif": (".avif",),
+    "jxl": (".jxl",),
+    "jpeg2000": (".jp2", ".j2k", ".j2c"),
+    "nifti": (".nii", ".nii.gz"),
+    "mrc": (".mrc", ".map", ".mrcs", ".rec", ".st", ".mrc.gz", ".map.gz"),
+    "fits": (".fits", ".fit", ".fts", ".fits.gz"),
+    "dicom": (".dcm",),
+    "zarr": (".zarr",),
 }
+WITH_QUALITY = ("jpeg", "webp", "avif")
 
 # The suffixes of formats that can be read but not written.
-READ_ONLY_SUFFIXES = (".gif",)
+READ_ONLY_SUFFIXES = (".gif", ".tga", ".qoi", ".pcx", ".sgi")
 
 CHOICES = {
     "model": ("elastica", "trv", "tac"),
@@ -45,6 +54,17 @@ MOST_ANISOTROPY = 1e4  # Of a voxel.
 
 def flag(name: str) -> str:
     return "--" + name.replace("_", "-")
+
+
+def as_flags(options: Mapping[str, object]) -> list[str]:
+    """The command line that gives these values. None is left out."""
+    words = []
+    for name, value in options.items():
+        if isinstance(value, bool):
+            words.append(flag(name if value else f"no_{name}"))
+        elif value is not None:
+            words += [flag(name), ",".join(map(str, value)) if isinstance(value, tuple) else str(value)]
+    return words
 
 
 def check_number(name: str, value: object, *, zero: bool) -> None:

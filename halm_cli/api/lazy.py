@@ -48,33 +48,58 @@ def denoise_dask(image: Any, *, channel_axis: int | None = None, mask: Any = Non
     except ImportError:
         raise missing_extra("denoise_dask", "Dask", "dask") from None
     array = image if isinstance(image, da.Array) else da.from_array(image, getattr(image, "chunks", None) or "auto")
-    axes = checked_axes(array.shape, array.dtype, channel_axis)
-    source, frame, first = axes.channels_last(array), axes.frame(array.dtype), len(axes.stack_shape)
+    denoiser = LazyDenoiser(array, settings, channel_axis, mask)
+    return denoiser.result(denoiser.plans())
 
-    frame = as_read(frame, settings)
-    check_colour([frame], settings)
-    depth = math.ceil(overlap(settings) / GRID) * GRID if settings.chosen_solver == "fast" else max(frame.shape)
-    reach = {first: depth, first + 1: depth}
-    sides = {axis: _chunks(source.shape[axis], source.chunksize[axis], depth, GRID) for axis in reach}
-    spacing = _spacing_of(axes.stack_shape, settings)
-    if spacing:
-        along, count = first - 1, axes.stack_shape[-1]
-        reach[along] = stack_halo(settings, spacing) if settings.chosen_solver == "fast" else count
-        sides[along] = _chunks(count, source.chunksize[along], reach[along], ALIGN)
-    source = source.rechunk(sides | dict.fromkeys(range(first + 2, source.ndim), -1))
-    depths = {axis: reach[axis] if len(sides.get(axis, ())) > 1 else 0 for axis in range(source.ndim)}
-    masks = None
-    if mask is not None:  # Chunked like the source, with a channel axis of length 1.
-        flags = checked_mask(da.asarray(mask), axes)
-        masks = da.asarray(flags).rechunk(source.chunks[: first + 2])[(..., *[None] * (source.ndim - first - 2))]
-    plans = _lazy_plans(source, masks, frame, settings, spacing, depths)
 
-    wrapped = range(first if settings.automatic else 0, source.ndim) if settings.chosen_boundary == "periodic" else ()
-    boundary = {axis: "periodic" if axis in wrapped else "none" for axis in depths}
-    padded = [x if x is None else da.overlap.overlap(x, depths, boundary, allow_rechunk=False) for x in (source, masks)]
-    meta = np.empty((0,) * source.ndim, array.dtype)
-    result = da.map_blocks(_denoise_chunk, *padded, plans, frame, settings, spacing, meta=meta)
-    return axes.channels_back(da.overlap.trim_internal(result, depths, boundary)).rechunk(array.chunks)
+class LazyDenoiser:
+    """A Dask array, cut into the chunks that are denoised."""
+
+    def __init__(self, array: Any, settings: Settings, channel_axis: int | None, mask: Any = None) -> None:
+        import dask.array as da
+
+        axes = checked_axes(array.shape, array.dtype, channel_axis)
+        source, frame, first = (
+            axes.channels_last(array),
+            as_read(axes.frame(array.dtype), settings),
+            len(axes.stack_shape),
+        )
+        check_colour([frame], settings)
+        depth = math.ceil(overlap(settings) / GRID) * GRID if settings.chosen_solver == "fast" else max(frame.shape)
+        reach = {first: depth, first + 1: depth}
+        sides = {axis: _chunks(source.shape[axis], source.chunksize[axis], depth, GRID) for axis in reach}
+        self.spacing = _spacing_of(axes.stack_shape, settings)
+        if self.spacing:
+            along, count = first - 1, axes.stack_shape[-1]
+            reach[along] = stack_halo(settings, self.spacing) if settings.chosen_solver == "fast" else count
+            sides[along] = _chunks(count, source.chunksize[along], reach[along], ALIGN)
+        self.source = source = source.rechunk(sides | dict.fromkeys(range(first + 2, source.ndim), -1))
+        self.depths = {axis: reach[axis] if len(sides.get(axis, ())) > 1 else 0 for axis in range(source.ndim)}
+        self.axes, self.chunks, self.frame, self.settings, self.masks = axes, array.chunks, frame, settings, None
+        if mask is not None:  # Chunked like the source, with a channel axis of length 1.
+            flags = da.asarray(checked_mask(da.asarray(mask), axes))
+            self.masks = flags.rechunk(source.chunks[: first + 2])[(..., *[None] * (source.ndim - first - 2))]
+
+    def plans(self) -> Any:
+        """Those that `denoise` would make, as a delayed value."""
+        return _lazy_plans(self.source, self.masks, self.frame, self.settings, self.spacing, self.depths)
+
+    def result(self, plans: Any) -> Any:
+        """`plans` may be delayed, or computed."""
+        import dask.array as da
+
+        source, settings, depths = self.source, self.settings, self.depths
+        first = len(self.axes.stack_shape) if settings.automatic else 0
+        wrapped = range(first, source.ndim) if settings.chosen_boundary == "periodic" else ()
+        boundary = {axis: "periodic" if axis in wrapped else "none" for axis in depths}
+        padded = [
+            x if x is None else da.overlap.overlap(x, depths, boundary, allow_rechunk=False)
+            for x in (source, self.masks)
+        ]
+        work = partial(_denoise_chunk, frame=self.frame, settings=settings, spacing=self.spacing)
+        work, arguments = (partial(work, plans=plans), padded) if isinstance(plans, Plans) else (work, [*padded, plans])
+        result = da.map_blocks(work, *arguments, meta=np.empty((0,) * source.ndim, source.dtype))
+        return self.axes.channels_back(da.overlap.trim_internal(result, depths, boundary)).rechunk(self.chunks)
 
 
 def _spacing_of(stack_shape: tuple[int, ...], settings: Settings) -> Spacing | None:
@@ -102,7 +127,6 @@ class Plans:
 def _lazy_plans(
     source: Any, masks: Any, frame: Frame, settings: Settings, spacing: Spacing | None, depths: dict[int, int]
 ) -> Any:
-    """The plans that `denoise` would make, as a delayed value."""
     from dask import delayed
 
     stack = source.shape[: source.ndim - len(frame.shape)]

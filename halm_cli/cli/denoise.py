@@ -28,7 +28,8 @@ def run_on_file(options: dict[str, Any], inpainting: bool = False) -> None:
     settings, files = from_options(Settings, options), from_options(FileOptions, options)
     console = Console(options, piping=options["target"] == "-")
 
-    from halm_cli.commands.denoise import Request, denoise_file
+    from halm_cli.commands.denoise import denoise_file
+    from halm_cli.commands.request import Request
     from halm_cli.reports.summary import describe
 
     with console.progress() as advance:

@@ -3,20 +3,22 @@
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from halm_cli.commands.calibration import calibrate
 from halm_cli.commands.mask import open_masks
 from halm_cli.commands.paths import check_distinct_files, open_input, open_reference, output_for
+from halm_cli.commands.request import Request, report_on
 from halm_cli.commands.scene import scene_of
 from halm_cli.commands.scoring import Scaled, check_comparable, on_same_scale, reference_tiles, score
 from halm_cli.engine.callbacks import Callbacks
 from halm_cli.engine.inpainter import StackInpainter
-from halm_cli.engine.output import conversion_of
+from halm_cli.engine.output import Conversion
 from halm_cli.engine.stack import StackWorker
 from halm_cli.engine.threads import core_count
 from halm_cli.engine.volume import denoiser_for
@@ -26,26 +28,7 @@ from halm_cli.image.frame import has_rgb
 from halm_cli.image.masks import Masks
 from halm_cli.image.scale import type_scale
 from halm_cli.reports import log, plot
-from halm_cli.settings import FileOptions, Settings
-
-NO_KERNEL = (
-    "halm runs on NumPy, many times slower, as its kernel is not compiled. "
-    "Install it again where GCC or Clang is installed."
-)
-
-
-@dataclass(frozen=True)
-class Request:
-    source: str
-    target: str
-    settings: Settings
-    files: FileOptions
-    reference: str | None = None
-    log: str | None = None
-    plot: str | None = None
-    mask: str | None = None
-    inpainting: bool = False  # If so, only the masked pixels change.
-    in_batch: bool = False  # If so, --color joint is ignored where it cannot apply.
+from halm_cli.settings import FileOptions
 
 
 def denoise_file(request: Request, advance: Callable[[float], None] | None = None) -> dict[str, Any]:
@@ -59,29 +42,35 @@ def denoise_file(request: Request, advance: Callable[[float], None] | None = Non
     # The stack unwinds backwards: the inputs close, and then the picture is the last file to be put in place.
     with ExitStack() as written, ExitStack() as opened:
         picture = opened.enter_context(open_input(request.source, files))
-        output = output_for(picture, request.target, files)
+        output = output_for(picture, request.target, files, request.recipe)
         clean = (
             opened.enter_context(open_reference(request.reference, files)) if request.reference is not None else None
         )
         if clean:
             check_comparable(clean, picture, request.settings)
         masks = open_masks(request.mask, picture, files, opened) if request.mask is not None else None
-        temporary, *extras = (
-            written.enter_context(atomic_output(path)) for path in (request.target, request.log, request.plot) if path
-        )
+        temporary = written.enter_context(output.atomically(request.target))
+        if picture.format == output.format == "zarr":
+            from halm_cli.commands import chunked
+
+            if chunked.is_needed(picture):
+                run = chunked.denoise_store(request, picture, output, temporary, advance)
+                return report_on(request, run, picture, output, time.perf_counter() - began)
+        extras = [written.enter_context(atomic_output(path)) for path in (request.log, request.plot) if path]
         worker = _worker_for(picture, request, masks)
         scales = [worker.plans[frame.channel].scale for frame in worker.frames]
         noisy = Scaled(picture, worker.read, scales, request.settings)
+        worker.conversion = calibrate(output, noisy, files)
         truth = on_same_scale(noisy, clean) if clean else None
         output.write(
             _output_frames(worker, picture, request, truth, advance),
             temporary,
             request.settings.threads or core_count(),
         )
-        report = _report(request, worker, picture, output, time.perf_counter() - began)
+        report = report_on(request, worker, picture, output, time.perf_counter() - began)
 
         if truth or draw:
-            result = _reopened(temporary, output, noisy, request, opened)
+            result = _reopened(temporary, output, noisy, worker.conversion, files, opened)
             if truth:
                 before, after = score(truth, noisy), score(truth, result)
                 report |= {
@@ -103,7 +92,7 @@ def _worker_for(picture: Picture, request: Request, masks: Masks | None) -> Stac
         settings = replace(settings, color="separate")
     try:
         kind = StackInpainter if request.inpainting else denoiser_for(settings)
-        return kind(picture.frames, picture.read, settings, conversion_of(request.files), masks, stacks=picture.stacks)
+        return kind(picture.frames, picture.read, settings, masks, stacks=picture.stacks)
     except FileError:  # It names the file already.
         raise
     except HalmError as error:
@@ -126,36 +115,15 @@ def _output_frames(
         yield worker.process(index, callbacks, keep_history=logging)
 
 
-def _report(request: Request, worker: StackWorker, picture: Picture, output: Output, seconds: float) -> dict[str, Any]:
-    totals, uncompiled = worker.totals, worker.backend == "numpy" and request.settings.backend is None
-    notes = worker.notes
-    if request.inpainting and output.is_lossy:
-        notes.append("the output's compression changes the known pixels too. To keep them, write .png or .tif.")
-    return {
-        "input": request.source,
-        "output": request.target,
-        "parameters": worker.parameters,
-        "backend": worker.backend,
-        "planes": totals.planes,
-        "iterations": totals.iterations,
-        "converged": totals.converged,
-        "energy": totals.energy,
-        "seconds": seconds,
-        **dict.fromkeys(("psnr", "ssim", "input_psnr", "input_ssim")),
-        "notes": [*picture.notes, *output.notes, *(f"{picture.name}: {note}" for note in notes)],
-        "warnings": [NO_KERNEL] * uncompiled + [f"{picture.name}: {warning}" for warning in worker.warnings],
-        "outliers_filled": totals.outliers,
-        "masked_pixels": totals.masked,
-    }
-
-
-def _reopened(temporary: Path, output: Output, noisy: Scaled, request: Request, opened: ExitStack) -> Scaled:
+def _reopened(
+    temporary: Path, output: Output, noisy: Scaled, conversion: Conversion, files: FileOptions, opened: ExitStack
+) -> Scaled:
     """The file as written, so that the metrics count its rounding and compression."""
-    limit = request.files.max_pixels
+    limit = files.max_pixels
     picture = opened.enter_context(open_picture(str(temporary), max_pixels=limit, channel_axis=output.channel_axis))
     scales = []
     for source, scale, stored in zip(noisy.picture.frames, noisy.scales, picture.frames, strict=False):
-        frame, scale = conversion_of(request.files).of(source, scale)
+        frame, scale = conversion.of(source, scale)
         stretched = frame.white and not stored.white and output.stretches
         scales.append(type_scale(stored) if stretched else scale)
     return Scaled(picture, picture.read, scales, noisy.settings)

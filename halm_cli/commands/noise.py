@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from halm_cli.commands.calibration import calibrate
 from halm_cli.commands.paths import check_distinct_files, open_input, output_for
 from halm_cli.commands.scoring import with_own_scale
-from halm_cli.engine.output import OutputFrame, conversion_of
+from halm_cli.engine.output import OutputFrame
 from halm_cli.engine.threads import core_count
-from halm_cli.files import atomic_output
 from halm_cli.image import tiles
 from halm_cli.settings import FileOptions
 
@@ -33,16 +33,17 @@ def add_noise_to_file(
     check_distinct_files({"IN": source}, {"OUT": target}, files.overwrite)
     rng = np.random.default_rng(seed)
     with open_input(source, files) as picture:
-        output = output_for(picture, target, files)
-        with atomic_output(target) as temporary:
+        output = output_for(picture, target, files, f"halm noise --noise {kind} --sigma {sigma} --seed {seed}")
+        with output.atomically(target) as temporary:
             scaled, notes = with_own_scale(picture, data_range)
+            conversion = calibrate(output, scaled, files)
 
             def noisy(index: int) -> np.ndarray:
                 pixels, frame, scale = scaled.read(index), picture.frames[index], scaled.scales[index]
                 # Drawn in the order of the stored samples, as `rng.standard_normal(image.shape)` would be.
                 clean = np.moveaxis(scaled.unit(index, pixels), 0, -1)
                 values = np.nan_to_num(with_noise(clean, kind, sigma, scale.zero, rng))
-                output_frame = OutputFrame(pixels, frame, scale, conversion_of(files))
+                output_frame = OutputFrame(pixels, frame, scale, conversion)
                 output_frame.store(tiles.whole(frame.shape)[0], np.moveaxis(values, -1, 0))
                 return output_frame.pixels
 

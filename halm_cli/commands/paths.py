@@ -43,7 +43,13 @@ def open_reference(path: str, files: FileOptions) -> Picture:
     return open_picture(path, max_pixels=files.max_pixels, channel_axis=axis)
 
 
-def output_for(picture: Picture, path: str, files: FileOptions) -> Output:
+def output_for(picture: Picture, path: str, files: FileOptions, recipe: str) -> Output:
     return plan_output(
-        picture, path, format=files.format, dtype=files.dtype, quality=files.quality, keep_values=files.keep_values
+        picture,
+        path,
+        format=files.format,
+        dtype=files.dtype,
+        quality=files.quality,
+        keep_values=files.keep_values,
+        recipe=recipe,
     )

@@ -13,7 +13,7 @@ from halm_cli.elastica.models import MODELS
 from halm_cli.engine.callbacks import Callbacks
 from halm_cli.engine.denoiser import StackDenoiser
 from halm_cli.errors import FileError
-from halm_cli.settings import FileOptions, Settings, flag
+from halm_cli.settings import FileOptions, Settings, as_flags
 
 MOST_TRIALS = 90
 START = (0.35, 0.1, 5.0)  # Length and bending, in units of the noise, and α. Photographs end near here.
@@ -90,7 +90,7 @@ def tune_file(
     return {
         "input": source,
         "reference": reference,
-        "flags": _flags(given | reading),
+        "flags": as_flags(given | reading),
         "parameters": given,
         "psnr": after.psnr,
         "ssim": after.ssim,
@@ -99,10 +99,3 @@ def tune_file(
         "trials": len(trials),
         "notes": notes,
     }
-
-
-def _flags(options: dict[str, Any]) -> list[str]:
-    words = []
-    for name, value in options.items():
-        words += [flag(name if value else f"no_{name}")] if isinstance(value, bool) else [flag(name), str(value)]
-    return words

@@ -5,6 +5,7 @@ import os
 from contextlib import suppress
 from pathlib import Path
 
+from halm_cli.engine import cgroups
 from halm_cli.errors import HalmError
 from halm_cli.image.frame import Frame
 
@@ -16,19 +17,23 @@ IN_VOLUME = 1.4  # A factor on SOLVING, as each field has a third part.
 
 def available() -> float:
     """The bytes that this process may still take, as far as the system tells."""
-    limits = [math.inf]
+    limits = [cgroups.free_memory()]
     with suppress(AttributeError, ValueError, OSError):
         limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
     with suppress(OSError, IndexError, ValueError):
         limits.append(1024 * int(Path("/proc/meminfo").read_text().split("MemAvailable:")[1].split()[0]))
-    for name in ("memory.max", "memory/memory.limit_in_bytes"):  # A container's, under cgroups 2 and 1.
-        with suppress(OSError, ValueError):
-            limits.append(int(Path("/sys/fs/cgroup", name).read_text()))
     with suppress(ImportError):
         import resource
 
-        limits += [limit for limit in resource.getrlimit(resource.RLIMIT_AS)[:1] if limit > 0]
-    return min(limits)
+        limits += [limit - _mapped() for limit in resource.getrlimit(resource.RLIMIT_AS)[:1] if limit > 0]
+    return max(min(limits), 0)
+
+
+def _mapped() -> int:
+    """The bytes of address space that this process has taken already."""
+    with suppress(OSError, IndexError, ValueError):
+        return int(Path("/proc/self/statm").read_text().split()[0]) * os.sysconf("SC_PAGE_SIZE")
+    return 0
 
 
 def threads_that_fit(frame: Frame, backend: str, threads: int, depth: int = 1) -> int:

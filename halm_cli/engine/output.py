@@ -1,14 +1,15 @@
 """Assemble the output frame from tiles, in its own type and scale. Alpha and hidden pixels are copied."""
 
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from halm_cli.errors import ImageError
 from halm_cli.image import tiles
-from halm_cli.image.frame import Frame, colours, hidden
-from halm_cli.image.scale import Scale, type_scale
+from halm_cli.image.frame import NO_DATA_FROM, Frame, colours, hidden
+from halm_cli.image.scale import Rescaling, Scale, type_scale
 from halm_cli.image.tiles import Tile
 from halm_cli.noise.survey import value_range
 from halm_cli.settings import FileOptions
@@ -20,9 +21,12 @@ class Conversion:
 
     dtype: str | None = None
     keep_values: bool = False
+    rescalings: Mapping[int, Rescaling] = field(default_factory=dict)  # By channel, where the output records them.
 
     def of(self, frame: Frame, scale: Scale) -> tuple[Frame, Scale]:
         """The output's frame and scale. [0, 1] is spread over the new range, unless values are kept, as floats are."""
+        if rescaling := self.rescalings.get(frame.channel):
+            return replace(frame, dtype=np.dtype(self.dtype), white=None), rescaling.of(scale)
         if self.dtype is None or (self.dtype == frame.dtype and scale.own):
             return frame, scale
         output = replace(frame, dtype=np.dtype(self.dtype), white=None)
@@ -36,6 +40,8 @@ def conversion_of(files: FileOptions) -> Conversion:
 
 def avoid_nodata(result: np.ndarray, source: np.ndarray, nodata: tuple[float, ...]) -> None:
     """A result that happens to be a no-data value moves one step towards its source, so as not to make a hole."""
+    if len(nodata) > 1 and not np.isin(result, nodata).any():
+        return
     for value in nodata:
         hit = (result == value) & (source != value)
         if result.dtype.kind == "f":
@@ -49,6 +55,7 @@ class OutputFrame:
         self.source, self.frame, self.scale = source, frame, scale
         self.output, self.output_scale = conversion.of(frame, scale)
         self.keep_values = conversion.keep_values
+        self.rescaling = conversion.rescalings.get(frame.channel)
         if self.keep_values:
             self._check_values_fit()
         self.pixels = np.empty(frame.shape, self.output.dtype)
@@ -56,7 +63,7 @@ class OutputFrame:
 
     def _check_values_fit(self) -> None:
         dtype, (low, high) = self.output.dtype, value_range(self.source, replace(self.frame, nodata=()))
-        if dtype.kind != "f" and not np.isfinite(self.source).all():
+        if dtype.kind != "f" and not (np.abs(self.source) < NO_DATA_FROM).all():
             raise ImageError(f"Some values are not finite, which {dtype} cannot hold. Choose a float for --dtype.")
         limits = np.finfo(dtype) if dtype.kind == "f" else np.iinfo(dtype)
         if low < float(limits.min) - 0.5 or high > float(limits.max) + 0.5:
@@ -86,12 +93,28 @@ class OutputFrame:
         if (mask := hidden(source, self.frame)) is not None:
             np.copyto(colours(target, self.frame), self._colours(source), "unsafe", where=mask)
         self._copy_alpha(source, target)
+        self._mark_holes(source, target)
 
     def copy_source(self) -> None:
         for tile in tiles.cover(self.frame.shape, 0, False):
             source, target = self.source[tile.core], self.pixels[tile.core]
             colours(target, self.frame)[:] = self._colours(source)
             self._copy_alpha(source, target)
+            self._mark_holes(source, target)
+
+    def _mark_holes(self, source: np.ndarray, target: np.ndarray) -> None:
+        """Give the new no-data value to all missing pixels, and to no others."""
+        if self.rescaling is None or (hole := self.rescaling.hole) is None:
+            return
+        old, new = colours(source, self.frame), colours(target, self.frame)
+        missing = old == self.rescaling.old_hole
+        if new.dtype.kind == "f":
+            beside = np.nextafter(new.dtype.type(hole), new.dtype.type(-np.inf if hole > 0 else np.inf))
+        else:
+            beside = hole + (-1 if hole == np.iinfo(new.dtype).max else 1)
+            missing |= ~(np.abs(old) < NO_DATA_FROM)
+        new[new == hole] = beside
+        new[missing] = hole
 
     def _colours(self, source: np.ndarray) -> np.ndarray:
         return self._convert(colours(source, self.frame), self.scale, self.output_scale)
@@ -106,7 +129,9 @@ class OutputFrame:
         if self.keep_values and before is self.scale:  # Exactly, and not by way of [0, 1].
             return np.rint(values) if self.frame.dtype.kind == "f" != self.output.dtype.kind else values
         unit = before.to_unit(values, np.float64)
-        return after.from_unit(unit if self.output.dtype.kind == "f" else np.nan_to_num(unit), self.output)
+        with np.errstate(over="ignore"):  # No-data values may be the largest that their type holds.
+            converted = after.from_unit(unit if self.output.dtype.kind == "f" else np.nan_to_num(unit), self.output)
+            return converted.astype(self.output.dtype)
 
 
 class MeanRestorer:

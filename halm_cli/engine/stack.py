@@ -68,7 +68,6 @@ class StackWorker(ABC):
         frames: Sequence[Frame],
         read: Callable[[int], np.ndarray],
         settings: Settings,
-        conversion: Conversion | None = None,
         masks: Masks | None = None,
         stacks: Sequence[Stack] = (),
     ) -> None:
@@ -78,7 +77,7 @@ class StackWorker(ABC):
         check_colour(self.frames, settings)
         self.backend = choose_backend(settings)
         self.threads = settings.threads or core_count()
-        self.conversion, self.totals = conversion or Conversion(), Totals()
+        self.conversion, self.totals = Conversion(), Totals()  # The conversion may be set once the plans are made.
         self.fill_plans: dict[int, FillPlan] = {}
         self.plans = {channel: self._plan(channel, indices) for channel, indices in channels_of(self.frames).items()}
 

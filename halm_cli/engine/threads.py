@@ -1,16 +1,21 @@
 """The threads of one run."""
 
+import math
 import os
 import threading
 from collections.abc import Callable, Sequence
 from typing import TypeVar
+
+from halm_cli.engine.cgroups import cpu_quota
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
 
 
 def core_count() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """The cores that this process may run on, or fewer if it has a quota."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return math.ceil(min(cores, cpu_quota()))
 
 
 class Cancelled(Exception):

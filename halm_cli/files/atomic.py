@@ -12,6 +12,7 @@ from typing import BinaryIO
 
 from halm_cli.errors import FileError
 from halm_cli.files.guards import display_name
+from halm_cli.files.signatures import is_store
 
 # These may lead to a regular file that the shell has opened, and perhaps appends to.
 _OPEN_DESCRIPTORS = ("/dev/stdout", "/dev/stderr", "/dev/fd/", "/proc/self/fd/")
@@ -31,7 +32,7 @@ def atomic_output(path: str) -> Iterator[Path]:
         is_stream = path == "-" or is_special or path.startswith(_OPEN_DESCRIPTORS)
         destination = Path(os.path.realpath(path))
         folder = _scratch_folder() if is_stream else destination.parent
-        temporary = folder / f"{_prefix(destination, os.getpid())}{os.urandom(8).hex()}.part"
+        temporary = _temporary_for(destination, folder)
         temporary.touch(0o600 if is_stream or existing else 0o666, exist_ok=False)
         yield temporary
         if path == "-":
@@ -55,13 +56,55 @@ def atomic_output(path: str) -> Iterator[Path]:
                 temporary.unlink()
 
 
+@contextmanager
+def atomic_store(path: str) -> Iterator[Path]:
+    """The same for a Zarr store, which is a folder. It replaces only another store, or an empty folder."""
+    import shutil
+
+    destination = Path(os.path.realpath(path))
+    temporary, replaced = (_temporary_for(destination, destination.parent) for _ in range(2))
+    try:
+        if path == "-" or (destination.exists() and not is_store(path) and any(destination.iterdir())):
+            raise OSError(errno.EEXIST, "a store must be a new folder, or replace another store")
+        temporary.mkdir()
+        yield temporary
+        if destination.exists():
+            _inherit(temporary, destination.stat())
+            destination.rename(replaced)
+        temporary.rename(destination)
+    except OSError as error:
+        raise FileError(f"{display_name(path)} cannot be written: {_cause(error, path.rstrip(os.sep))}.") from error
+    finally:
+        if replaced.exists() and not destination.exists():  # Stopped between the two renamings.
+            replaced.rename(destination)
+        for leftover in (temporary, replaced):
+            shutil.rmtree(leftover, ignore_errors=True)
+
+
+@contextmanager
+def scratch_beside(temporary: Path) -> Iterator[Path]:
+    """A second temporary file, which `remove_leftovers` finds too."""
+    scratch = temporary.with_suffix(".plain.part")
+    scratch.touch(0o600, exist_ok=False)
+    try:
+        yield scratch
+    finally:
+        scratch.unlink()
+
+
 def remove_leftovers(path: str, process: int) -> None:
     """Remove the temporary file for `path` of a process that was killed."""
+    import shutil
+
     destination = Path(os.path.realpath(path))
     for folder in (destination.parent, _scratch_folder()):
         with suppress(OSError):
             for temporary in folder.glob(f"{_prefix(destination, process)}*.part"):
-                temporary.unlink()
+                (shutil.rmtree if temporary.is_dir() else os.unlink)(temporary)
+
+
+def _temporary_for(destination: Path, folder: Path) -> Path:
+    return folder / f"{_prefix(destination, os.getpid())}{os.urandom(8).hex()}.part"
 
 
 def _prefix(destination: Path, process: int) -> str:

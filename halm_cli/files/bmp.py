@@ -8,8 +8,9 @@ from typing import BinaryIO
 import numpy as np
 from PIL.BmpImagePlugin import BmpImageFile
 
+from halm_cli.errors import FileError
 from halm_cli.files import pillow
-from halm_cli.files.bands import bands_of
+from halm_cli.files.bands import bands_of, read_array
 from halm_cli.files.bits import pack_rows
 from halm_cli.files.metadata import ICC, RESOLUTION, dpi_from_metric, metric_from_dpi
 from halm_cli.files.output import Capabilities, Output
@@ -19,7 +20,7 @@ from halm_cli.image.frame import Frame
 
 # The sizes of the file header and of the three versions of the header after it.
 _FILE, _CORE, _INFO, _V5 = 14, 12, 40, 124
-_PLAIN, _BIT_FIELDS = 0, 3
+_PLAIN, _BIT_FIELDS, _JPEG, _PNG, _ALPHA_BIT_FIELDS = 0, 3, 4, 5, 6
 _EMBEDDED_PROFILE, _SRGB = b"DEBM", b"BGRs"
 _BGRA_MASKS = (0xFF0000, 0xFF00, 0xFF, 0xFF000000)
 _PERCEPTUAL_INTENT = 4
@@ -34,10 +35,14 @@ class Reader(Picture):
         header = self._take(size - 4)
         if size == _CORE:
             width, height, self.bits = struct.unpack("<HH2xH", header)
-            x = y = colours = 0
+            coding = x = y = colours = 0
         else:
-            width, height, self.bits, x, y, colours = struct.unpack_from("<ii2xH8xiiI", header)
+            width, height, self.bits, coding, x, y, colours = struct.unpack_from("<ii2xHI4xiiI", header)
         self._check_size(abs(height), width)
+        if coding in (_JPEG, _PNG) or self.bits == 64:
+            content = "64 bits for each pixel" if self.bits == 64 else "a JPEG or PNG inside"
+            raise FileError(f"{self.name} is a BMP with {content}, which is not supported. Convert it to PNG.")
+        self._is_upside_down, self._masks = height > 0, list[int]()
         self.metadata.dpi = dpi_from_metric(x, y)
         if size >= _V5 and header[52:56] == _EMBEDDED_PROFILE:
             offset, length = struct.unpack_from("<II", header, 108)
@@ -52,9 +57,34 @@ class Reader(Picture):
             rgb = table.reshape(-1, entry)[: 2**self.bits, 2::-1]
             self.palette = Palette.of_colours(rgb, keep_rgb=bool(self.metadata.icc))
             self.frames = [self.palette.frame(abs(height), width)]
+        elif coding in (_BIT_FIELDS, _ALPHA_BIT_FIELDS) and self._read_masks(size > 52 or coding == _ALPHA_BIT_FIELDS):
+            deep, count = max(mask.bit_count() for mask in self._masks) > 8, len(self._masks)
+            self.frames = [Frame((abs(height), width, count), np.dtype("u2" if deep else "u1"), True, count == 4)]
         else:
             samples = len(self._open().getbands())
             self.frames = [Frame((abs(height), width, samples), np.dtype("u1"), rgb=True, alpha=samples == 4)]
+
+    def _read_masks(self, with_alpha: bool) -> bool:
+        """Pillow knows only a few layouts of bit fields, so all that state their colours are unpacked here."""
+        self._stream.seek(_FILE + _INFO)
+        *colours, alpha = struct.unpack("<4I", self._take(16 if with_alpha else 12).ljust(16, b"\0"))
+        if self.bits in (16, 32) and any(colours):
+            self._masks = colours + [alpha] * bool(alpha)
+        return bool(self._masks)
+
+    def _unpack_fields(self) -> np.ndarray:
+        (height, width, _), dtype, size = self.frames[0].shape, self.frames[0].dtype, self.bits // 8
+        self._stream.seek(10)
+        (start,), stride = struct.unpack("<I", self._take(4)), width + width * size % 4 // size
+        if start + height * stride * size > self._size:
+            raise EOFError
+        words = read_array(self._stream, start, (height, stride), np.dtype(f"<u{size}"))[:, :width]
+        pixels = np.empty(self.frames[0].shape, dtype)
+        rows = pixels[::-1] if self._is_upside_down else pixels
+        for band in bands_of(words):
+            for sample, mask in enumerate(self._masks):
+                rows[band, :, sample] = (words[band].astype(np.uint64) & mask) * np.iinfo(dtype).max // max(mask, 1)
+        return pixels
 
     def _open(self) -> BmpImageFile:
         self._stream.seek(0)
@@ -68,6 +98,8 @@ class Reader(Picture):
         return BmpImageFile(file)
 
     def _decode(self, index: int) -> np.ndarray:
+        if self._masks:
+            return self._unpack_fields()
         pixels = pillow.to_array(self._open())
         return self.palette.colours(pixels) if self.palette else pixels
 

@@ -2,7 +2,7 @@
 
 import io
 
-from halm_cli.files.ifd import RATIONAL, SHORT, Directory, DirectoryReader, DirectoryWriter
+from halm_cli.files.ifd import RATIONAL, SHORT, Directory, DirectoryReader, DirectoryWriter, start_file
 from halm_cli.files.metadata import Metadata
 
 PREFIX = b"Exif\0\0"
@@ -13,14 +13,14 @@ _INCH, _CENTIMETRE = 2, 3
 def parse(exif: bytes) -> Directory:
     """The main directory of an EXIF block; an empty one if the block is missing or unreadable."""
     try:
-        return DirectoryReader(io.BytesIO(exif), lenient=True).first()
+        return DirectoryReader(io.BytesIO(exif), lenient=True).first().fitting(len(exif))
     except (EOFError, ValueError):
         return Directory("<")
 
 
 def serialise(directory: Directory) -> bytes:
     stream = io.BytesIO()
-    stream.write(bytes(8))
+    start_file(stream, [directory])
     DirectoryWriter(stream, directory.order).write_file([directory])
     return stream.getvalue()
 

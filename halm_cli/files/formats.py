@@ -1,53 +1,82 @@
-"""Which module reads or writes a file: by content for an input, by name for an output."""
+"""Open an input, or plan an output, with the module of its format."""
 
 import io
 import os
 import re
 import sys
 from importlib import import_module
+from importlib.util import find_spec
+from types import ModuleType
 from typing import BinaryIO
 
 import numpy as np
 
-from halm_cli.errors import FileError, SettingError
+from halm_cli.errors import FileError, HalmError, SettingError, missing_extra
 from halm_cli.files.guards import display_name, reading
 from halm_cli.files.output import Output
 from halm_cli.files.picture import Picture, Source
+from halm_cli.files.signatures import GZIP, START_BYTES, ZIPPED, format_by_name, identify, is_store
 from halm_cli.settings import FORMATS, MAX_PIXELS
 
-# Each name is a module of this package, with a `Reader` and, if it is in FORMATS, a `Writer`.
-_SIGNATURES = {
-    "png": rb"\x89PNG\r\n\x1a\n",
-    "jpeg": rb"\xff\xd8\xff",
-    "tiff": rb"II[*+]\0|MM\0[*+]",
-    "npy": rb"\x93NUMPY",
-    "webp": rb"(?s)RIFF....WEBP",
-    "bmp": rb"(?s)BM.{13}\0\0\0",
-    "pnm": rb"P[1-6][\s#]",
-    "gif": rb"GIF8[79]a",
+# The formats that are extras of the same name: what they are called, and the libraries that they need.
+_EXTRAS = {
+    "nifti": ("NIfTI", "nibabel"),
+    "mrc": ("MRC", "mrcfile"),
+    "fits": ("FITS", "astropy"),
+    "dicom": ("DICOM", "pydicom"),
+    "zarr": ("OME-Zarr", "zarr", "dask"),
 }
 # A pipe that brings more than this waits in a temporary file.
 _PIPE_BYTES_IN_MEMORY = 1 << 24
 
 
 def open_picture(path: str, *, max_pixels: int = MAX_PIXELS, channel_axis: int | None = None) -> Picture:
-    """Open a file, or standard input for "-". Use the result as a context manager.
+    """Open a file, a Zarr store, or standard input for "-". Use the result as a context manager.
 
     `max_pixels` limits each frame. `channel_axis` says which axis of a .npy array holds the samples.
     """
-    name = "standard input" if path == "-" else display_name(path)
-    stream = _open_seekable(path, name)
+    name, is_folder = "standard input" if path == "-" else display_name(path), path != "-" and is_store(path)
+    stream = io.BytesIO() if is_folder else _open_seekable(path, name)
     try:
         with reading(name):
-            format = _identify(stream.read(32), name)
+            start = stream.read(START_BYTES)
+            if start.startswith(GZIP) and start[2:3] == b"\x08":
+                stream, format = _unzipped(stream, path, name)
+            else:
+                format = "zarr" if is_folder else identify(start, path, name)
         if channel_axis is not None and format != "npy":
-            raise SettingError(f"--channel-axis is for .npy files, and {name} is {format.upper()}.")
-        reader = import_module(f"{__package__}.{format}").Reader
+            raise SettingError(f"--channel-axis is for .npy files, and {name} is not one.")
+        reader = _module(format, name).Reader
         with reading(name):
-            return reader(Source(stream, name, max_pixels, channel_axis))
+            return reader(Source(stream, name, max_pixels, channel_axis, path))
     except BaseException:
         stream.close()
         raise
+
+
+def lacking_extra(format: str | None) -> HalmError | None:
+    """The error for a file in this format, if its library is not installed."""
+    label, *libraries = _EXTRAS.get(format or "", ("",))
+    lacking = [library for library in libraries if find_spec(library) is None]
+    return missing_extra(label, lacking[0], str(format)) if lacking else None
+
+
+def _module(format: str, name: str) -> ModuleType:
+    if error := lacking_extra(format):
+        raise FileError(f"{name}: {error}")
+    return import_module(f"{__package__}.{format}")
+
+
+def _unzipped(stream: BinaryIO, path: str, name: str) -> tuple[BinaryIO, str]:
+    """A copy without the gzip, as frames are read in any order, and its format."""
+    import gzip
+
+    stream.seek(0)
+    with stream, gzip.open(stream) as plain:
+        if (format := identify(plain.read(START_BYTES), path, name)) not in ZIPPED:
+            raise FileError(f"{name} is compressed with gzip. Unpack it first.")
+        plain.seek(0)
+        return _drain(plain), format
 
 
 def plan_output(
@@ -58,38 +87,29 @@ def plan_output(
     dtype: str | None = None,
     quality: int | None = None,
     keep_values: bool = False,
+    recipe: str = "halm",
 ) -> Output:
     """Decide how `picture` is written to `path`, and refuse what the format cannot hold.
 
     With `dtype`, the frames to be written are of that type and on its full range, unless they `keep_values`.
+    `recipe` is the command that makes them, for the formats that record it.
     """
     format = format or _format_of(path)
     if format not in FORMATS:
         raise SettingError(f"--format must be one of {', '.join(FORMATS)}, not {format!r}.")
-    writer = import_module(f"{__package__}.{format}").Writer
+    writer = _module(format, display_name(path)).Writer
     if quality is not None and not writer.can.quality:
-        raise SettingError(f"--quality is for JPEG and WebP, and has no effect on {writer.can.label}.")
+        raise SettingError(f"--quality is for JPEG, WebP and AVIF, and has no effect on {writer.can.label}.")
     if dtype is not None and not re.fullmatch(r"u?int(8|16|32|64)|float(16|32|64)", dtype):
         raise SettingError(f"--dtype must be a type such as uint8, uint16 or float32, not {dtype!r}.")
-    return writer(picture, path, None if dtype is None else np.dtype(dtype), quality, keep_values)
-
-
-def _identify(start: bytes, name: str) -> str:
-    if not start:
-        raise FileError(f"{name} is empty.")
-    for format, signature in _SIGNATURES.items():
-        if re.match(signature, start):
-            return format
-    raise FileError(f"{name} is not an image in a known format: PNG, TIFF, JPEG, WebP, BMP, PNM, GIF or .npy.")
+    return writer(picture, path, None if dtype is None else np.dtype(dtype), quality, keep_values, recipe)
 
 
 def _format_of(path: str) -> str:
     if path == "-":
         raise SettingError("Writing to standard output needs --format, such as --format png.")
-    suffix = os.path.splitext(path)[1].lower()
-    for format, suffixes in FORMATS.items():
-        if suffix in suffixes:
-            return format
+    if format := format_by_name(path):
+        return format
     usual = ", ".join(suffixes[0] for suffixes in FORMATS.values())
     raise FileError(
         f"{display_name(path)} does not name a format that can be written. End it in one of {usual}, or pass --format."
@@ -117,7 +137,7 @@ def _open_seekable(path: str, name: str) -> BinaryIO:
         raise FileError(f"{name} cannot be read: {(error.strerror or str(error)).lower()}.") from error
 
 
-def _drain(pipe: BinaryIO) -> BinaryIO:
+def _drain(pipe: BinaryIO | io.BufferedIOBase) -> BinaryIO:
     block = pipe.read(_PIPE_BYTES_IN_MEMORY)
     if len(block) < _PIPE_BYTES_IN_MEMORY:
         return io.BytesIO(block)

@@ -1,5 +1,6 @@
 """Wrappers for decoders: one-line errors, no warnings or logging, and a prompt answer to Ctrl-C."""
 
+import os
 import struct
 import warnings
 from collections.abc import Callable, Iterator
@@ -29,9 +30,9 @@ def reading(name: str) -> Iterator[None]:
         raise FileError(f"{name} does not fit in memory.") from error
     except (EOFError, struct.error) as error:
         raise FileError(f"{name} is truncated: it ends before its picture does.") from error
-    except Exception as error:  # Decoders answer damaged data with every kind of exception.
+    except Exception as error:  # Decoders answer damage, and features that they lack, with any exception.
         cause = display_name(" ".join(str(error).split())[:200].rstrip(".") or type(error).__name__)
-        raise FileError(f"{name} is damaged or of an unsupported kind: {cause}.") from error
+        raise FileError(f"{name} cannot be decoded: {cause}.") from error
 
 
 def silence_log(library: str) -> None:
@@ -39,6 +40,19 @@ def silence_log(library: str) -> None:
     import logging
 
     logging.getLogger(library).addHandler(logging.NullHandler())
+
+
+@contextmanager
+def silent_stderr() -> Iterator[None]:
+    """For a C library that prints its complaints itself."""
+    with open(os.devnull, "wb") as nowhere:
+        saved = os.dup(2)
+        try:
+            os.dup2(nowhere.fileno(), 2)
+            yield
+        finally:
+            os.dup2(saved, 2)
+            os.close(saved)
 
 
 def interruptible(call: Callable[[], T]) -> T:

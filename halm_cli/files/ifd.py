@@ -9,34 +9,24 @@ import numpy as np
 
 BYTE, ASCII, SHORT, LONG, RATIONAL, UNDEFINED, IFD, LONG8, IFD8 = 1, 2, 3, 4, 5, 7, 13, 16, 18
 # Bytes per value, by type.
-_SIZES = {
-    1: 1,
-    2: 1,
-    3: 2,
-    4: 4,
-    5: 8,
-    6: 1,
-    7: 1,
-    8: 2,
-    9: 4,
-    10: 8,
-    11: 4,
-    12: 8,
-    13: 4,
-    16: 8,
-    17: 8,
-    18: 8,
-}
-_SIZES[129] = 1  # UTF-8 text, from EXIF 3.0
+_TYPES_BY_SIZE = {1: (1, 2, 6, 7, 129), 2: (3, 8), 4: (4, 9, 11, 13), 8: (5, 10, 12, 16, 17, 18)}
+_SIZES = {type: size for size, types in _TYPES_BY_SIZE.items() for type in types}
+
+HEADER_BYTES = 16  # BigTIFF's, which is the longer.
 
 SUB_IFDS, EXIF_IFD, GPS_IFD, INTEROPERABILITY_IFD = 330, 34665, 34853, 40965
 _POINTERS = (SUB_IFDS, EXIF_IFD, GPS_IFD, INTEROPERABILITY_IFD)
+
+MAKER_NOTE = 37500
+# These makers count offsets from the note's own start. The others count from the file's, so their notes cannot move.
+_MOVABLE_NOTES = (b"Nikon\0\2", b"OLYMPUS\0", b"OM SYSTEM\0", b"FUJIFILM", b"Apple iOS\0", b"PENTAX \0")
 
 
 class Tag(NamedTuple):
     code: int
     type: int
     value: bytes
+    fixed_at: int = 0  # The offset at which the value must lie, if it cannot move.
 
 
 class Directory:
@@ -51,6 +41,18 @@ class Directory:
     def without(self, codes: Container[int]) -> "Directory":
         copy = Directory(self.order, (tag for tag in self.tags if tag.code not in codes))
         copy.children = {code: children for code, children in self.children.items() if code not in codes}
+        return copy
+
+    def fixed_tags(self) -> list[Tag]:
+        """Those that cannot move, here and in the directories below."""
+        below = [tag for group in self.children.values() for child in group for tag in child.fixed_tags()]
+        return [tag for tag in self.tags if tag.fixed_at] + below
+
+    def fitting(self, room: int) -> "Directory":
+        """A copy without the tags that would have to lie in a header, or past the first `room` bytes."""
+        fits = [tag for tag in self.tags if not tag.fixed_at or HEADER_BYTES <= tag.fixed_at <= room - len(tag.value)]
+        copy = Directory(self.order, fits)
+        copy.children = {code: [child.fitting(room) for child in group] for code, group in self.children.items()}
         return copy
 
     def find(self, code: int) -> Tag | None:
@@ -129,14 +131,18 @@ class DirectoryReader(_Layout):
         for code, type, number, field in self.entry.iter_unpack(entries):
             try:
                 if type in _SIZES:
-                    self._add(directory, Tag(code, type, self._value(number * _SIZES[type], field)))
+                    self._add(directory, self._tag(code, type, number * _SIZES[type], field))
             except EOFError:
                 if not self._lenient:
                     raise
         return directory, self.offset.unpack(following.ljust(self.offset.size, b"\0"))[0]
 
-    def _value(self, size: int, field: bytes) -> bytes:
-        return field[:size] if size <= len(field) else self._bytes(self.offset.unpack(field)[0], size)
+    def _tag(self, code: int, type: int, size: int, field: bytes) -> Tag:
+        if size <= len(field):
+            return Tag(code, type, field[:size])
+        (offset,) = self.offset.unpack(field)
+        value = self._bytes(offset, size)
+        return Tag(code, type, value, offset if code == MAKER_NOTE and not value.startswith(_MOVABLE_NOTES) else 0)
 
     def _add(self, directory: Directory, tag: Tag) -> None:
         if tag.code not in _POINTERS and tag.type not in (IFD, IFD8):
@@ -169,8 +175,17 @@ class DirectoryReader(_Layout):
         return self._stream.read(count)
 
 
+def start_file(stream: BinaryIO, directories: Iterable[Directory]) -> None:
+    """Leave room for the header, and write the values that cannot move."""
+    stream.write(bytes(HEADER_BYTES))
+    for tag in (tag for directory in directories for tag in directory.fixed_tags()):
+        stream.seek(tag.fixed_at)
+        stream.write(tag.value)
+    stream.seek(0, os.SEEK_END)
+
+
 class DirectoryWriter(_Layout):
-    """Writes directories at the stream's position, which must leave room for the header."""
+    """Writes directories at the position of a stream that `start_file` began."""
 
     def __init__(self, stream: BinaryIO, order: str, *, big: bool = False) -> None:
         super().__init__(order, big)
@@ -202,8 +217,8 @@ class DirectoryWriter(_Layout):
             known_type = code in _POINTERS and not self.big
             flat.put(code, LONG if known_type else IFD8 if self.big else IFD, self._write_chain(children))
         entries = []
-        for code, type, value in sorted(flat.tags, key=lambda tag: tag.code):
-            field = value if len(value) <= self.offset.size else self.offset.pack(self._append(value))
+        for code, type, value, fixed_at in sorted(flat.tags, key=lambda tag: tag.code):
+            field = value if len(value) <= self.offset.size else self.offset.pack(fixed_at or self._append(value))
             entries.append(self.entry.pack(code, type, len(value) // _SIZES[type], field))
         return self._append(self.count.pack(len(entries)) + b"".join(entries) + self.offset.pack(0))
 

@@ -1,7 +1,8 @@
 """A planned output, whatever its format: what it can hold, and the frames on their way to it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import BinaryIO, ClassVar
@@ -9,10 +10,12 @@ from typing import BinaryIO, ClassVar
 import numpy as np
 
 from halm_cli.errors import FileError
+from halm_cli.files.atomic import atomic_output
 from halm_cli.files.bands import bands_of
 from halm_cli.files.metadata import EXIF
 from halm_cli.files.picture import Picture
 from halm_cli.image.frame import Frame
+from halm_cli.image.scale import Rescaling
 
 DEFAULT_QUALITY = 95
 
@@ -28,8 +31,12 @@ class Capabilities:
     cmyk: bool = False
     any_array: bool = False
     """Stacks, and any type and number of samples."""
+    copies_own: bool = True
+    """From a file in the same format, all metadata is copied."""
     any_white: bool = False
     """Values need no stretching when white is less than their type's maximum."""
+    nan_for_holes: bool = False
+    """Floats can have no other no-data value."""
     quality: bool = False
     max_side: int = 2**31 - 1
 
@@ -41,12 +48,15 @@ class Output(ABC):
     can: ClassVar[Capabilities]
 
     def __init__(
-        self, picture: Picture, path: str, dtype: np.dtype | None, quality: int | None, keep_values: bool
+        self, picture: Picture, path: str, dtype: np.dtype | None, quality: int | None, keep_values: bool, recipe: str
     ) -> None:
         self.notes: list[str] = []
         # What `open_picture` needs to find the same frames in the written file.
         self.channel_axis: int | None = None
-        self._picture = picture
+        # Where the format records how a new type's values relate to the old: the number of each frame's record.
+        self.calibrations: list[int] = []
+        self.rescalings: Mapping[int, Rescaling] = {}
+        self._picture, self._recipe = picture, recipe
         self._path = Path(path)
         self._quality = quality
         self._threads = 1  # For compression.
@@ -65,6 +75,14 @@ class Output(ABC):
     @property
     def is_lossy(self) -> bool:
         return self.can.quality
+
+    def atomically(self, path: str) -> AbstractContextManager[Path]:
+        """Where to `write`, so that the output appears whole at `path`, or not at all."""
+        return atomic_output(path)
+
+    def recalibrate(self, rescalings: Mapping[int, Rescaling]) -> None:
+        """Take what each of the `calibrations` must record. Call it before `write`."""
+        self.rescalings = rescalings
 
     def write(self, frames: Iterable[np.ndarray], target: Path, threads: int = 1) -> None:
         """Write the file at `target`, taking the frames one at a time. The picture must still be open."""
@@ -108,7 +126,7 @@ class Output(ABC):
         name, label, metadata = self._picture.name, self.can.label, self._picture.metadata
         kept = set(self._metadata.portable()) & set(self.can.metadata)
         lost = [item for item in metadata.portable() if item not in kept] + metadata.native
-        if lost and not self._same_format:
+        if lost and not (self._same_format and self.can.copies_own):
             self.notes.append(f"{name}: the {label} output leaves out {', '.join(dict.fromkeys(lost))}.")
         if self._turns and metadata.orientation != 1:
             self.notes.append(f"{name}: {label} has no orientation tag, so the pixels are turned upright.")

@@ -23,6 +23,7 @@ class Source:
     name: str
     max_pixels: int
     channel_axis: int | None
+    path: str
 
 
 class Picture(ABC):

@@ -90,8 +90,11 @@ def hidden(pixels: np.ndarray, frame: Frame) -> np.ndarray | None:
     mask: np.ndarray | np.bool_ = np.False_
     if frame.dtype.kind == "f" and not -NO_DATA_FROM < values.min() <= values.max() < NO_DATA_FROM:
         mask = ~(np.abs(values) < NO_DATA_FROM)
-    for value in frame.nodata:
-        mask = mask | (values == value)
+    if len(frame.nodata) > 2:  # A range of integers, as in DICOM.
+        mask = mask | np.isin(values, frame.nodata)
+    else:
+        for value in frame.nodata:
+            mask = mask | (values == value)
     if frame.alpha:
         mask = mask | (pixels[..., -1] == 0)
     return np.broadcast_to(mask, values.shape) if mask.any() else None

@@ -43,6 +43,27 @@ class Scale:
         return np.rint(values, out=values).clip(limits.min, top, out=values)
 
 
+@dataclass(frozen=True)
+class Rescaling:
+    """How stored values change with their type, where a file records that: new = gain · old + offset."""
+
+    gain: float = 1.0
+    offset: float = 0.0
+    old_hole: float | None = None  # The value that marks missing data, before and after.
+    hole: float | None = None
+
+    @property
+    def is_identity(self) -> bool:
+        return (self.gain, self.offset) == (1, 0)
+
+    def of(self, scale: Scale) -> Scale:
+        return scale if self.is_identity else Scale(self.gain * scale.black + self.offset, self.gain * scale.span, True)
+
+    def calibration(self, slope: float, intercept: float) -> tuple[float, float]:
+        """From the pair that turned the old values into physical ones, the pair that does so for the new."""
+        return slope / self.gain, intercept - slope * self.offset / self.gain
+
+
 def type_scale(frame: Frame) -> Scale:
     """The range that the type, or the file, declares."""
     if frame.dtype.kind == "f":

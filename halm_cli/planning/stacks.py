@@ -33,7 +33,7 @@ class Sequences:
     note: str | None = None
 
 
-def _axis_for(stack: Stack, kind: str) -> int | None:
+def axis_for(stack: Stack, kind: str) -> int | None:
     """The axis of that name; or else the last that has none; or else the other of Z and T, which many files mix up."""
     named = {name: axis for axis, name in enumerate(stack.axes) if stack.frames.shape[axis] > 1}
     unnamed = [axis for name, axis in named.items() if name not in "CZT"]
@@ -51,7 +51,7 @@ def spacing_of(stack: Stack, settings: Settings) -> Spacing:
 def sequences_of(stack: Stack, settings: Settings) -> Sequences | None:
     """None for a single frame."""
     kind = str(settings.stack)
-    if (axis := _axis_for(stack, kind)) is None:
+    if (axis := axis_for(stack, kind)) is None:
         if stack.frames.size == 1:
             return None
         raise ImageError(
@@ -68,11 +68,11 @@ def sequences_of(stack: Stack, settings: Settings) -> Sequences | None:
 def neighbours_to_try(stacks: Sequence[Stack]) -> dict[tuple[str, ...], list[int]]:
     """For each set of --stack's choices that would run along one axis, three frames from the middle of that axis."""
     stack, tried = max(stacks, key=lambda stack: stack.frames.size), {}
-    for axis in sorted({axis for kind in AXES if (axis := _axis_for(stack, kind)) is not None}):
+    for axis in sorted({axis for kind in AXES if (axis := axis_for(stack, kind)) is not None}):
         choices = tuple(
             kind
             for kind in AXES
-            if _axis_for(stack, kind) == axis and stack.axes[axis] not in "ZT".replace(AXES[kind], "")
+            if axis_for(stack, kind) == axis and stack.axes[axis] not in "ZT".replace(AXES[kind], "")
         )
         row = np.moveaxis(stack.frames, axis, -1).reshape(-1, stack.frames.shape[axis])[0].tolist()
         tried[choices] = row[max(len(row) // 2 - 1, 0) :][:3]

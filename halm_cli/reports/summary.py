@@ -72,7 +72,9 @@ def summary_rows(report: Report, only_channel: int | None = None) -> list[tuple[
     if any(counts.values()):
         rows.append(("filled", ", ".join(f"{n:,} {name}{'s' * (n > 1)}" for name, n in counts.items() if n)))
     ending = "" if report["converged"] else " (the cap)"
-    solved = f"{report['iterations']} iterations{ending}, energy {report['energy']:.2f}"
+    solved = f"{report['iterations']} iterations{ending}" + f", energy {report['energy']:.2f}" * math.isfinite(
+        report["energy"]
+    )
     rows.append(("solver", f"{parameters['solver']} on {report['backend']}, {solved}"))
     if report["psnr"] is not None:
         rows.append(("PSNR", f"{report['input_psnr']:.2f} -> {report['psnr']:.2f} dB"))

@@ -3,7 +3,10 @@
 import numpy as np
 from PIL import Image, ImageCms
 
+from halm_cli.commands.denoise import denoise_file
+from halm_cli.commands.request import Request
 from halm_cli.files import open_picture, plan_output
+from halm_cli.settings import FileOptions, Settings
 
 
 def noise(shape, dtype="uint8", top=None):
@@ -76,3 +79,12 @@ def with_corner(value):
 
 def assert_same(actual, expected):
     np.testing.assert_array_equal(actual, expected, strict=True)
+
+
+def run(source, target, *, files=None, **settings):
+    """`halm denoise` in this process. Returns its report."""
+    return denoise_file(Request(str(source), str(target), Settings(**settings), FileOptions(**files or {})))
+
+
+def round_trip(source, target, **files):
+    return run(source, target, files=files, a=0, b=0)

@@ -1,8 +1,20 @@
+import struct
+
 import numpy as np
 import pytest
 from PIL import Image
 
-from tests.files.support import assert_same, loaded, noise, pixels_of, profile, rewritten, saved, with_corner
+from halm_cli.errors import FileError
+from tests.files.support import (
+    assert_same,
+    loaded,
+    noise,
+    pixels_of,
+    profile,
+    rewritten,
+    saved,
+    with_corner,
+)
 
 
 @pytest.mark.parametrize("mode", ["1", "L", "P", "RGB"])
@@ -27,3 +39,37 @@ def test_alpha_and_profile_are_stored(tmp_path):
     result = rewritten(saved(tmp_path / "in.png", pixels, icc_profile=icc), "out.bmp")
     assert_same(np.asarray(loaded(result)), pixels)
     assert loaded(rewritten(result, "back.png")).info["icc_profile"] == icc
+
+
+def write_bmp(path, bits, coding, extra, data, size):
+    start = 54 + len(extra)
+    info = struct.pack("<IiiHHII16x", 40, *size, 1, bits, coding, len(data))
+    path.write_bytes(struct.pack("<2sI4xI", b"BM", start + len(data), start) + info + extra + data)
+    return path
+
+
+@pytest.mark.parametrize(
+    ("bits", "masks", "dtype"),
+    [
+        (32, (0xFF000000, 0xFF0, 0xFF0000), "uint8"),
+        (32, (0x3FF00000, 0xFFC00, 0x3FF), "uint16"),
+        (16, (0xF00, 0xF0, 0xF), "uint8"),
+    ],
+)
+def test_any_bit_fields_open_with_all_their_depth(tmp_path, bits, masks, dtype):
+    words = noise((5, 4), f"<u{bits // 8}")
+    source = write_bmp(tmp_path / "in.bmp", bits, 3, struct.pack("<3I", *masks), words.tobytes(), (3 + bits // 32, 5))
+    expected = np.dstack([(words[::-1, : 3 + bits // 32] & mask) / mask for mask in masks]) * np.iinfo(dtype).max
+    assert pixels_of(source).dtype == dtype
+    np.testing.assert_allclose(pixels_of(source), expected, atol=1)
+
+
+def test_four_bit_runs_of_odd_length_are_read_whole(tmp_path):
+    grays = np.repeat(np.arange(0, 256, 17, dtype=np.uint8), 4).tobytes()
+    source = write_bmp(tmp_path / "in.bmp", 4, 2, grays, bytes([0, 3, 0x12, 0x30, 2, 0x45, 0, 0, 0, 1]), (5, 1))
+    assert pixels_of(source).tolist() == [[17, 34, 51, 68, 85]]
+
+
+def test_what_is_not_supported_is_not_called_damaged(tmp_path):
+    with pytest.raises(FileError, match="PNG inside, which is not supported"):
+        pixels_of(write_bmp(tmp_path / "in.bmp", 0, 5, b"", bytes(40), (5, 1)))

@@ -1,3 +1,4 @@
+import gzip
 import io
 import subprocess
 import sys
@@ -10,15 +11,16 @@ from PIL import Image
 
 from halm_cli.errors import FileError, SettingError
 from halm_cli.files import formats, open_picture, plan_output
-from halm_cli.settings import FORMATS
 from tests.files.support import assert_same, frames_of, noise, pixels_of, planes_of, rewritten, saved, smooth
 
+FORMATS = ["png", "tiff", "jpeg", "webp", "bmp", "pnm", "npy", "avif", "jxl", "jpeg2000"]  # Those that hold RGB.
 
-@pytest.fixture(params=[*FORMATS, "gif"])
+
+@pytest.fixture(params=[*FORMATS, "gif", "simple"])
 def sample(request, tmp_path):
     """A file of each format, named after it."""
-    if request.param == "gif":
-        return saved(tmp_path / "gif", smooth(), format="GIF")
+    if format := {"gif": "GIF", "simple": "SGI"}.get(request.param):
+        return saved(tmp_path / request.param, smooth(), format=format)
     return rewritten(saved(tmp_path / "in.png", smooth()), request.param, format=request.param)
 
 
@@ -97,7 +99,29 @@ def test_what_is_not_an_image_is_named_with_the_cause(tmp_path, monkeypatch, nam
         open_picture(name)
 
 
-@pytest.mark.parametrize("suffix", ["gif", "png", "webp"])
+@pytest.mark.parametrize(
+    ("start", "words"),
+    [
+        (b"\0\0\0\x18ftypheic\0\0\0\0mif1heic", "HEIC.*heif-convert"),
+        (b"\0\0\0\x18ftypcrx \0\0\0\1crx isom", "camera raw.*Develop"),
+        (b"II*\0\x10\0\0\0CR\2\0", "camera raw"),
+        (b"FUJIFILMCCD-RAW 0201", "camera raw"),
+        (b"IIRO\x08\0\0\0", "camera raw"),
+        (b"v/1\x01\2\0\0\0", "OpenEXR.*oiiotool"),
+        (b"ZISRAWFILE", "CZI.*bfconvert"),
+        (b"\xda\xce\xbe\x0a", "ND2.*bfconvert"),
+        (b"\x70\0\0\0\x10\x20\0\0\x2a", "LIF.*bfconvert"),
+        (gzip.compress(b"P5 1 1 255 x"), "gzip"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_a_format_that_is_not_read_is_named_with_a_way_to_convert_it(tmp_path, start, words):
+    (tmp_path / "in").write_bytes(start + bytes(400))
+    with pytest.raises(FileError, match=words):
+        frames_of(tmp_path / "in")
+
+
+@pytest.mark.parametrize("suffix", ["gif", "png", "webp", "avif"])
 def test_animation_is_refused(tmp_path, suffix):
     source = saved(tmp_path / f"in.{suffix}", smooth(), save_all=True, append_images=[Image.fromarray(~smooth())])
     with pytest.raises(FileError, match="animated"):

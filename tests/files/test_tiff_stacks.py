@@ -1,3 +1,4 @@
+import os
 import tracemalloc
 
 import numpy as np
@@ -6,7 +7,7 @@ import tifffile
 
 from halm_cli.errors import FileError
 from halm_cli.files.tiff import writer
-from tests.files.support import assert_same, frames_of, noise, notes_for, planes_of, rewritten
+from tests.files.support import assert_same, frames_of, noise, notes_for, pixels_of, planes_of, rewritten
 
 
 @pytest.fixture
@@ -150,7 +151,21 @@ def write_ome(path, *files):
 
 def test_ome_output_does_not_point_back_at_the_noisy_file(source):
     xml = write_ome(source, "in.tif")
-    assert tifffile.tiffcomment(rewritten(source)) == xml.replace(' FileName="in.tif"', "")
+    assert tifffile.tiffcomment(rewritten(source)) == xml.replace('<UUID FileName="in.tif">urn:uuid:0</UUID>', "")
+
+
+def test_an_ome_file_whose_references_have_no_name_is_mended(source):
+    xml = write_ome(source, "in.tif")
+    tifffile.tiffcomment(source, xml.replace(' FileName="in.tif"', ""))
+    assert "<UUID" not in tifffile.tiffcomment(rewritten(source))
+
+
+def test_the_other_files_of_an_ome_set_are_never_opened(source, monkeypatch):
+    monkeypatch.chdir(source.parent)
+    write_ome(source, "in.tif", "other.tif")
+    os.mkfifo("other.tif")  # Opening it would wait for ever.
+    assert_same(pixels_of(source), noise((5, 6)))
+    assert '<UUID FileName="other.tif">' in tifffile.tiffcomment(rewritten(source))
 
 
 def test_one_file_of_an_ome_set_is_read_alone(source):

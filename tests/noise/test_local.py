@@ -63,7 +63,9 @@ def test_a_steady_series_does_not_flicker():
     changed[0] = noisy(clean, 0.2)  # The survey skips this one.
     result = denoise(changed)
     np.testing.assert_array_equal(result.image[1:], denoise(stack).image[1:])
-    assert ["in 1 of 16 frames" in note for note in result.notes] == [True]
+    advice, apart = result.notes
+    assert "would remove more noise" in advice
+    assert "in 1 of 16 frames" in apart
 
 
 TOO_STRONG = pytest.mark.xfail(reason="Padding raises the fitted strength, which costs 0.31 dB.")

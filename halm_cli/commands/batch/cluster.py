@@ -15,8 +15,8 @@ from pathlib import Path
 from typing import Any
 
 from halm_cli.commands.batch.attempt import attempt, failed_or_skipped, make_folder
-from halm_cli.commands.denoise import Request
 from halm_cli.commands.paths import open_input, open_reference
+from halm_cli.commands.request import Request
 from halm_cli.errors import FileError, HalmError, missing_extra
 from halm_cli.files import atomic_output
 from halm_cli.files.guards import display_name
@@ -59,6 +59,8 @@ def denoise_bytes(request: Request, source: bytes, reference: bytes | None, mask
 
 def _submit(client: Any, request: Request) -> Any:
     """Headers are checked here first, so that a file that cannot be read fails in the usual words."""
+    if any(path and os.path.isdir(path) for path in (request.source, request.reference, request.mask)):
+        raise FileError("A Zarr store cannot be sent to a cluster. Leave out --scheduler, or use denoise_dask.")
     open_input(request.source, request.files).close()
     if request.reference:
         open_reference(request.reference, request.files).close()

@@ -1,24 +1,31 @@
 """Which files a batch reads, and where each result goes."""
 
 import os
+import re
 import sys
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
 
 from halm_cli.commands.paths import identity
 from halm_cli.errors import SettingError
+from halm_cli.files.formats import lacking_extra
 from halm_cli.files.guards import display_name
+from halm_cli.files.signatures import START_BYTES, format_by_content, format_by_name, is_store, split_suffix
 from halm_cli.settings import FORMATS, READ_ONLY_SUFFIXES
 
 WRITABLE = tuple(suffix for suffixes in FORMATS.values() for suffix in suffixes)
 READABLE = WRITABLE + READ_ONLY_SUFFIXES
+SHARED_SUFFIXES = (".map", ".rec", ".st")
 
 
 @dataclass(frozen=True)
 class Entry:
     source: str
     name: str  # Below the folder that was given, or else the file's own name.
-    wanted: bool = True  # False for a file in a folder whose suffix is no image's.
+    wanted: bool = True  # False for a file in a folder that is no image by its name, or needs a missing extra.
+    format: str | None = None  # Where the name does not tell it.
+    lacking: str | None = None  # The message that names a missing extra.
 
 
 def find_entries(sources: Sequence[str], passed_over: Sequence[str]) -> list[Entry]:
@@ -28,7 +35,10 @@ def find_entries(sources: Sequence[str], passed_over: Sequence[str]) -> list[Ent
     skipped = {identity(folder) for folder in passed_over}
     entries: dict[tuple[object, str], Entry] = {}
     for source in sources:
-        found = _walk(source, "", skipped) if os.path.isdir(source) else [Entry(source, os.path.basename(source))]
+        if os.path.isdir(source) and not is_store(source):
+            found: Iterable[Entry] = _walk(source, "", skipped)
+        else:
+            found = [replace(_entry(source, os.path.basename(os.path.abspath(source))), wanted=True, lacking=None)]
         for entry in found:
             entries.setdefault((identity(entry.source), entry.name), entry)
     return list(entries.values())
@@ -45,14 +55,41 @@ def _walk(folder: str, prefix: str, skipped: set[object]) -> Iterator[Entry]:
     for name in (name for name in names if not name.startswith(".")):
         path = os.path.join(folder, name)
         if not os.path.isdir(path):
-            yield Entry(path, os.path.join(prefix, name), name.lower().endswith(READABLE))
+            yield _entry(path, os.path.join(prefix, name))
         elif identity(path) not in skipped:
-            yield from _walk(path, os.path.join(prefix, name), skipped)
+            below = os.path.join(prefix, name)
+            yield from [_entry(path, below)] if is_store(path) else _walk(path, below, skipped)
+
+
+def _entry(path: str, name: str) -> Entry:
+    """DICOM files often have a number for a suffix, or none. MRC's suffixes are used by other programs too."""
+    format, suffix, unnamed = format_by_name(name), split_suffix(name)[1].lower(), None
+    wanted = format is not None or suffix in READ_ONLY_SUFFIXES
+    if is_store(path):
+        format, unnamed, wanted = "zarr", "zarr", True
+    elif suffix in SHARED_SUFFIXES:
+        wanted = _content_of(path) == "mrc"
+    elif (
+        re.fullmatch(r"(\.\d+|\.ima)?", suffix)
+        and os.path.basename(name) != "DICOMDIR"
+        and _content_of(path) == "dicom"
+    ):
+        format, unnamed, wanted = "dicom", "dicom", True
+    lacking = lacking_extra(format) if wanted else None
+    return Entry(path, name, wanted and not lacking, unnamed, str(lacking) if lacking else None)
+
+
+def _content_of(path: str) -> str | None:
+    with suppress(OSError):
+        if os.path.isfile(path):  # Not a FIFO, which would wait.
+            with open(path, "rb") as file:
+                return format_by_content(file.read(START_BYTES))
+    return None
 
 
 def output_name(name: str, format: str | None) -> str:
-    """The input's name, with another suffix if the format calls for one. GIF, which is only read, becomes PNG."""
-    stem, suffix = os.path.splitext(name)
+    """The input's name, with another suffix if the format calls for one. What is only read becomes PNG."""
+    stem, suffix = split_suffix(name)
     if format is None:
         return stem + ".png" if suffix.lower() in READ_ONLY_SUFFIXES else name
     return name if suffix.lower() in FORMATS[format] else stem + FORMATS[format][0]
@@ -61,7 +98,7 @@ def output_name(name: str, format: str | None) -> str:
 def find_reference(folder: str, name: str) -> str:
     """The picture of that name in `folder`, or else one whose name differs only in its suffix."""
     exact = os.path.join(folder, name)
-    others = (os.path.splitext(exact)[0] + suffix for suffix in READABLE)
+    others = (split_suffix(exact)[0] + suffix for suffix in READABLE)
     return next((path for path in (exact, *others) if os.path.exists(path)), exact)
 
 

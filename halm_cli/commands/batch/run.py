@@ -10,16 +10,17 @@ from typing import Any
 
 from halm_cli.commands.batch.attempt import attempt, failed_or_skipped, make_folder
 from halm_cli.commands.batch.listing import check_targets, find_entries, find_reference, output_name
-from halm_cli.commands.denoise import Request
 from halm_cli.commands.mask import open_mask
 from halm_cli.commands.paths import identity
+from halm_cli.commands.request import Request
 from halm_cli.engine.threads import core_count
 from halm_cli.errors import FileError, SettingError
 from halm_cli.files import atomic_output
 from halm_cli.files.guards import display_name
+from halm_cli.files.signatures import format_by_name, is_store
 from halm_cli.reports import Report
 from halm_cli.reports.table import write_summary
-from halm_cli.settings import FORMATS, FileOptions, Settings
+from halm_cli.settings import WITH_QUALITY, FileOptions, Settings
 
 
 @dataclass(frozen=True)
@@ -54,19 +55,23 @@ class Batch:
         listed = find_entries(options.sources, [folder for folder in (options.out_dir, references) if folder])
         mask = options.mask and identity(options.mask)  # It may lie among the inputs.
         entries = [entry for entry in listed if entry.wanted and not (mask and identity(entry.source) == mask)]
-        self.others = Counter(os.path.splitext(entry.name)[1].lower() for entry in listed if not entry.wanted)
+        others = (entry.name for entry in listed if not entry.wanted and not entry.lacking)
+        self.others = Counter(os.path.splitext(name)[1].lower() for name in others)
+        self.lacking = Counter(entry.lacking for entry in listed if entry.lacking)
+        if not entries and self.lacking:
+            raise FileError(next(iter(self.lacking)))
         if not entries:
             raise FileError(f"There are no images in {', '.join(map(display_name, options.sources))}.")
         targets = [os.path.join(options.out_dir, output_name(entry.name, files.format)) for entry in entries]
-        lossy = [target.lower().endswith(FORMATS["jpeg"] + FORMATS["webp"]) for target in targets]
+        lossy = [format_by_name(target) in WITH_QUALITY for target in targets]
         if files.quality and not any(lossy):
-            raise SettingError("--quality is for JPEG and WebP, and no output is either. Leave it out.")
+            raise SettingError("--quality is for JPEG, WebP and AVIF, and no output is one of them. Leave it out.")
         self.requests = [
             Request(
                 entry.source,
                 target,
                 settings,
-                files if has_quality else replace(files, quality=None),
+                replace(files, format=files.format or entry.format, quality=files.quality if has_quality else None),
                 find_reference(references, entry.name) if references else None,
                 mask=options.mask,
                 in_batch=True,
@@ -92,6 +97,9 @@ class Batch:
             )
             remark(f"Left out, as their names are not those of images that halm reads: {kinds}.")
 
+        for message, count in self.lacking.items():
+            remark(f"Left out {count} files. {message}")
+
         def keep(report: Report) -> None:
             reports[report["output"]] = report
             finished(report)
@@ -116,7 +124,7 @@ class Batch:
     def _run_files(self, keep: Callable[[Report], None], remark: Callable[[str], None]) -> None:
         due = []
         for request in self.requests:
-            if self.options.skip_existing and os.path.isfile(request.target):
+            if self.options.skip_existing and (os.path.isfile(request.target) or is_store(request.target)):
                 keep(failed_or_skipped(request, None))
             else:
                 due.append(request)

@@ -13,7 +13,7 @@ OME_TYPES = {name: name for name in ("uint8", "uint16", "uint32", "int8", "int16
 OME_TYPES |= {"float32": "float", "float64": "double"}
 IMAGEJ_TYPES = ("uint8", "uint16", "int16", "float32")
 
-_OME_FILE = re.compile(rb"""(<(?:\w+:)?UUID)\s+FileName=(["'])(.*?)\2(\s*>\s*([^<\s]*))""")
+_OME_FILE = re.compile(rb"""<(?:\w+:)?UUID\b((?:[^>"']|"[^"]*"|'[^']*')*?)(?:/>|>\s*([^<\s]*)\s*</(?:\w+:)?UUID>)""")
 
 
 def convention_of(description: bytes) -> str | None:
@@ -54,26 +54,25 @@ def ome_with_type(xml: bytes, dtype: np.dtype) -> bytes:
     return re.sub(rb"<(?:\w+:)?Pixels\s[^>]*>", retype, xml)
 
 
-def ome_renamed(xml: bytes, name: str) -> bytes:
-    """Drop the file's old name for itself: readers would take the pixels from that file if it is near."""
+def ome_renamed(xml: bytes, name: str | None) -> bytes:
+    """Drop the file's references to itself, unless they bear `name`. Readers then look in the file that they opened."""
     own = _own_uuid(xml)
 
     def rename(file: re.Match[bytes]) -> bytes:
-        is_stale = file[5] == own and unescape(file[3].decode(errors="replace")) != name
-        return file[1] + file[4] if is_stale else file[0]
+        old = re.search(rb"""(?s)FileName\s*=\s*(["'])(.*?)\1""", file[1])
+        return file[0] if file[2] != own or (old and unescape(old[2].decode(errors="replace")) == name) else b""
 
     return _OME_FILE.sub(rename, xml)
 
 
 def ome_names_other_files(xml: bytes) -> bool:
-    own = _own_uuid(xml)
-    return b"BinaryOnly" in xml or any(file[5] != own for file in _OME_FILE.finditer(xml))
+    return b"BinaryOnly" in xml or re.search(rb"<(\w+:)?UUID\b", ome_renamed(xml, None)) is not None
 
 
 def _own_uuid(xml: bytes) -> bytes | None:
     if root := re.search(rb"""<(?:\w+:)?OME\s[^>]*?\bUUID=["']([^"']*)""", xml):
         return root[1]
-    named = {file[5] for file in _OME_FILE.finditer(xml)}
+    named = {file[2] for file in _OME_FILE.finditer(xml)}
     return named.pop() if len(named) == 1 else None
 
 

@@ -9,12 +9,15 @@ from halm_cli.files.tiff.descriptions import convention_of
 # Make, model, date, artist and copyright.
 _CREDITS = (271, 272, 306, 315, 33432)
 _SHARED_WITH_EXIF = (*_CREDITS, exif.ORIENTATION, tags.SOFTWARE)
+_EXIF_ROOM = 60_000  # JPEG holds 64 kB, and the other tags follow the maker note.
 _NATIVE = {
     301: "the transfer function",
     319: "chromaticities",
     33723: "IPTC",
     34377: "Photoshop resources",
     34735: "the georeferencing",
+    tags.GDAL_METADATA: "GDAL's metadata, with any scale and offset",
+    tags.GDAL_NODATA: "the no-data value",
 }
 
 
@@ -37,7 +40,9 @@ def metadata_of(directory: Directory) -> Metadata:
     if shared.children or metadata.orientation != 1 or any(shared.find(code) for code in _CREDITS):
         if metadata.dpi:
             exif.put_dpi(shared, metadata.dpi)
-        metadata.exif = exif.serialise(shared)
+        fitting = shared.fitting(_EXIF_ROOM)
+        metadata.exif = exif.serialise(fitting)
+        metadata.native += ["the maker note"] * (fitting.fixed_tags() != shared.fixed_tags())
     return metadata
 
 

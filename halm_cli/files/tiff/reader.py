@@ -4,6 +4,7 @@ import math
 import re
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from tifffile import TIFF, TiffFile, TiffPage
@@ -13,7 +14,8 @@ from halm_cli.files.bands import read_array
 from halm_cli.files.guards import interruptible, reading, silence_log
 from halm_cli.files.ifd import SUB_IFDS, Directory, DirectoryReader
 from halm_cli.files.picture import Picture, Source
-from halm_cli.files.tiff import tags
+from halm_cli.files.signatures import refusal_of
+from halm_cli.files.tiff import descriptions, segments, tags
 from halm_cli.files.tiff.metadata import metadata_of
 from halm_cli.files.tiff.samples import Samples
 from halm_cli.files.tiff.series import Series, series_of
@@ -23,10 +25,7 @@ from halm_cli.image.frame import Frame
 silence_log("tifffile")
 silence_log("imagecodecs")
 
-_COMPRESSED_BYTES_AT_ONCE = 1 << 23
 _RAW_PHOTOMETRICS = (32803, 34892)
-_MASK_SUBFILE = 4
-_FAX_COMPRESSIONS = (2, 3, 4)
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,9 +50,9 @@ class Reader(Picture):
             raise EOFError
         first = self.directories[0]
         self._check_size(first.integer(tags.HEIGHT, 0), first.integer(tags.WIDTH, 0))
-        self._stream.seek(0)
-        # These options stop tifffile from opening other files that this one names.
-        self._file = TiffFile(self._stream, name="picture", _multifile=False, is_mmstack=False, is_ndtiff=False)
+        self._refuse_raw()
+        self._is_ome = descriptions.convention_of(first.raw(tags.DESCRIPTION)) == "OME"
+        self._file = self._open_alone(first.raw(tags.DESCRIPTION))
         series_list = self._series = series_of(self._file)
         self.pages = self._pages(series_list)
         self._shown = [page for page in self.pages if not page.is_mask]
@@ -68,10 +67,33 @@ class Reader(Picture):
         main = self._shown[0]
         self.colour_space = main.samples.colour_space
         self.metadata = metadata_of(main.directory)
-        if main.samples.photometric == tags.PALETTE and not main.samples.palette:
+        if main.samples.has_display_table:
             self.metadata.native.append("the display table")
+        self.vendor_headers = self._vendor_headers()
+        self.metadata.native += [f"the {vendor} header" for vendor in self.vendor_headers]
         if len(self._shown) < len(self.pages):
             self.metadata.native.append("the transparency mask")
+
+    def _open_alone(self, description: bytes) -> TiffFile:
+        """tifffile would open the other files that this one names, so it is not told of any."""
+        options: dict[str, Any] = {"is_mmstack": False, "is_ndtiff": False, "is_ome": False}
+        if self._is_ome and not descriptions.ome_names_other_files(description):
+            xml = descriptions.ome_renamed(description, None).rstrip(b"\0 \r\n")
+            options |= {"is_ome": True, "omexml": xml.decode(errors="replace")}
+        self._stream.seek(0)
+        return TiffFile(self._stream, name="picture", **options)
+
+    def _refuse_raw(self) -> None:
+        for directory in self.directories:
+            for own in (directory, *directory.children.get(SUB_IFDS, [])):
+                if own.integer(tags.PHOTOMETRIC, 0) in _RAW_PHOTOMETRICS or own.find(tags.DNG_VERSION):
+                    raise refusal_of("raw", self.name)
+
+    def _vendor_headers(self) -> list[str]:
+        self._stream.seek(0)
+        start = self._stream.read(32)
+        headers = tags.VENDOR_HEADERS.items()
+        return [vendor for (place, number), vendor in headers if start[place:][:4] == number.to_bytes(4, "little")]
 
     @property
     def stacks(self) -> list[Stack]:
@@ -89,20 +111,18 @@ class Reader(Picture):
         """The samples of a page as they lie in the file, shaped (H, W, S)."""
         with reading(self.name):
             parsed = self._parse(page.directory)
-            if parsed.compression not in TIFF.DECOMPRESSORS:
+            if parsed.compression in tags.FAX:
                 from halm_cli.files.tiff import fax
 
                 return fax.decode(self._stream, page.directory)
-            if page.plane:
+            if page.plane or (parsed.is_final and parsed.dtype != bool):
                 offset = parsed.dataoffsets[0] + page.plane * parsed.nbytes
                 dtype = np.dtype(page.directory.order + page.samples.dtype.char)
-                array = read_array(self._stream, offset, parsed.shaped, dtype)
+                array = read_array(self._stream, offset, parsed.shaped, dtype)[:, 0]
             else:
-                array = interruptible(
-                    lambda: parsed.asarray(squeeze=False, maxworkers=1, buffersize=_COMPRESSED_BYTES_AT_ONCE)
-                )
+                array = interruptible(lambda: segments.decode(self._stream, parsed))
             array = array.view(np.uint8) if array.dtype == bool else array
-            return array[0, 0] if len(array) == 1 else np.moveaxis(array[:, 0, ..., 0], 0, 2)
+            return array[0] if len(array) == 1 else np.moveaxis(array[..., 0], 0, 2)
 
     def _decode(self, index: int) -> np.ndarray:
         page = self._shown[index]
@@ -119,7 +139,7 @@ class Reader(Picture):
             for place, offset in enumerate(series.offsets)
         }
         # Where the OME axes are unknown, as in one file of a set, any two pages may be different channels.
-        unknown_axes = self._file.is_ome and not any(series.kind == "ome" for series in series_list)
+        unknown_axes = self._is_ome and not any(series.kind == "ome" for series in series_list)
         channels: dict[object, int] = {}
         pages = []
         directories = list(self.directories)
@@ -141,26 +161,26 @@ class Reader(Picture):
             self._check_size(parsed.tilelength, parsed.tilewidth)
         self._check_supported(parsed)
         self._check_data(parsed, series.planes_per_page)
-        kind = "ome" if self._file.is_ome else "imagej" if self._file.is_imagej else series.kind
+        kind = "ome" if self._is_ome else "imagej" if self._file.is_imagej else series.kind
         samples = Samples.of_page(parsed, independent=series.independent_samples, kind=kind)
-        is_mask = parsed.photometric == tags.MASK or bool(parsed.subfiletype & _MASK_SUBFILE)
+        is_mask = parsed.photometric == tags.MASK or bool(parsed.subfiletype & tags.MASK_SUBFILE)
         frame = samples.frame(parsed.imagelength, parsed.imagewidth)
         with suppress(AttributeError, ValueError):  # No tag, or no number. tifffile's own `nodata` is then 0.
             frame = replace(frame, nodata=(float(parsed.tags.valueof(tags.GDAL_NODATA).replace(",", ".")),))
         return Page(directory, samples, frame, is_mask)
 
     def _check_supported(self, page: TiffPage) -> None:
-        if page.photometric in _RAW_PHOTOMETRICS or tags.DNG_VERSION in page.tags:
-            raise FileError(f"{self.name} is a camera raw file. Develop it to TIFF or PNG first.")
         if page.dtype is None or page.dtype.kind not in "buif":
             kind = "complex" if page.sampleformat in (5, 6) else f"{page.bitspersample}-bit"
             raise FileError(f"{self.name} holds {kind} samples of a type that is not supported.")
         if page.imagedepth > 1:
             raise FileError(f"{self.name} stores a volume in one page. Save it with one page per slice.")
-        is_fax = page.compression in _FAX_COMPRESSIONS and page.bitspersample == page.samplesperpixel == 1
+        is_fax = page.compression in tags.FAX and page.bitspersample == page.samplesperpixel == 1
         if page.compression not in TIFF.DECOMPRESSORS and not is_fax:
             name = getattr(page.compression, "name", page.compression)
             raise FileError(f"{self.name} uses compression {name}, which cannot be decoded. Save it with LZW.")
+        if page.is_subsampled and (page.compression not in tags.JPEG or page.planarconfig == 2):
+            raise FileError(f"{self.name} holds subsampled YCbCr, which is not supported. Save it as RGB.")
         if page.imagelength * page.imagewidth * page.samplesperpixel > 5 * self._max_pixels:
             raise FileError(
                 f"{self.name} claims {page.samplesperpixel} samples for each of {page.imagewidth}×"
@@ -174,13 +194,14 @@ class Reader(Picture):
             raise EOFError
         if planes > 1 and spans[0][0] + planes * page.nbytes > self._size:
             raise EOFError
+        segments.check_plain_lengths(page)
         note = f"{self.name}: some strips or tiles are not stored, and are read as the no-data value."
         if not all(start and length for start, length in spans) and note not in self.notes:
             self.notes.append(note)
 
     def _check_complete(self, series_list: list[Series]) -> None:
         claim = re.match(rb"(?s)ImageJ=.*?\nimages=(\d+)", self.directories[0].raw(tags.DESCRIPTION))
-        if claim and int(claim[1]) > len(self.pages) and not self._file.is_ome:
+        if claim and int(claim[1]) > len(self.pages) and not self._is_ome:
             raise EOFError
         if missing := sum(series.offsets.count(0) for series in series_list):
             self.notes.append(f"{self.name}: {missing} of the planes that it describes are not in the file.")

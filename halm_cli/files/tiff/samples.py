@@ -10,7 +10,6 @@ from halm_cli.files.palette import Palette
 from halm_cli.files.tiff import tags
 from halm_cli.image.frame import Frame
 
-_JPEG_COMPRESSIONS = (6, 7, 33007, 34892)
 # The mean step between entries is 1 to 2 levels in display tables (hot, jet, viridis, hsv), and over 6
 # in the palettes of photographs and drawings.
 _MAX_RAMP_STEP = 4
@@ -29,6 +28,8 @@ class Samples:
     palette: Palette | None = None
     independent: bool = False
     """The axes say that the samples are slices or channels, whatever `photometric` says."""
+    measured: bool = False
+    """The values are measurements, and min-is-white only says how to display them."""
 
     @classmethod
     def of_page(cls, page: TiffPage, *, independent: bool, kind: str) -> "Samples":
@@ -38,7 +39,7 @@ class Samples:
         bits, count, photometric = page.bitspersample, page.samplesperpixel, int(page.photometric)
         if not isinstance(bits, int) or dtype.kind != "u":  # RGB 565 and 24-bit floats are widened.
             bits = 8 * dtype.itemsize
-        if photometric == tags.YCBCR and page.compression in _JPEG_COMPRESSIONS and page.planarconfig == 1:
+        if photometric == tags.YCBCR and page.compression in tags.JPEG and page.planarconfig == 1:
             photometric = tags.RGB
         if (photometric in (tags.RGB, tags.YCBCR) and count < 3) or tags.PHOTOMETRIC not in page.tags:
             photometric = tags.MIN_IS_BLACK
@@ -48,7 +49,8 @@ class Samples:
         elif photometric in (tags.MIN_IS_WHITE, tags.MIN_IS_BLACK) and bits in (1, 2, 4) and count == 1:
             palette = Palette(Palette.of_grays(bits).table[:: 1 if photometric else -1])
         extras = tuple(int(extra) for extra in page.extrasamples)[: count - 1]
-        return cls(dtype, bits, count, photometric, extras, palette, independent)
+        measured = not palette and (kind in ("imagej", "ome") or any(code in page.tags for code in tags.GEO))
+        return cls(dtype, bits, count, photometric, extras, palette, independent, measured)
 
     @classmethod
     def of_frame(cls, frame: Frame, *, cmyk: bool = False) -> "Samples":
@@ -61,7 +63,7 @@ class Samples:
     def colour_space(self) -> str | None:
         if self.photometric == tags.SEPARATED:
             return "CMYK" if self.count - (self._alpha is not None) == 4 else "ink"
-        if self.photometric == tags.MIN_IS_WHITE and self.dtype.kind != "u":
+        if self.photometric == tags.MIN_IS_WHITE and self.dtype.kind != "u" and not self.measured:
             return "min-is-white"
         if self.photometric > tags.SEPARATED:
             return {tags.YCBCR: "YCbCr", tags.CIELAB: "CIELAB"}.get(self.photometric, "non-RGB")
@@ -131,7 +133,11 @@ class Samples:
 
     @property
     def is_inverted(self) -> bool:
-        return self.photometric == tags.MIN_IS_WHITE and self.dtype.kind == "u"
+        return self.photometric == tags.MIN_IS_WHITE and self.dtype.kind == "u" and not self.measured
+
+    @property
+    def has_display_table(self) -> bool:
+        return self.measured and self.photometric in (tags.MIN_IS_WHITE, tags.PALETTE)
 
     def _indices(self, pixels: np.ndarray) -> np.ndarray | None:
         assert self.palette

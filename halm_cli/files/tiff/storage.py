@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import BinaryIO
 
 import numpy as np
+from tifffile import TIFF
 
 from halm_cli.files.bands import bands_of, map_in_order
 from halm_cli.files.bits import pack_rows
@@ -93,16 +94,14 @@ class Storage:
         if self.tile and block.shape[:2] != self.tile:
             rows, columns = self.tile
             block = np.pad(block, ((0, rows - block.shape[0]), (0, columns - block.shape[1]), (0, 0)))
-        values, step = block.reshape(len(block), -1), block.shape[2]
         predictor = self._predictor(samples)
         if samples.bits != 8 * samples.dtype.itemsize:
-            octets = pack_rows(values, samples.bits)
-        elif predictor == _FLOAT_DIFFERENCES:  # Each row is its high bytes, then the next bytes, and so on.
-            by_byte = pack_rows(values, samples.bits).reshape(*values.shape, -1).swapaxes(1, 2)
-            octets = _differences(by_byte.reshape(len(block), -1), step)
+            octets = pack_rows(block.reshape(len(block), -1), samples.bits)
         else:
-            values = _differences(values, step) if predictor == _DIFFERENCES else values
-            octets = np.ascontiguousarray(values, order + samples.dtype.str[1:]).view(np.uint8)
+            if predictor != _NO_PREDICTOR:
+                block = TIFF.PREDICTORS[predictor](np.ascontiguousarray(block), axis=1)
+            order = "=" if predictor == _FLOAT_DIFFERENCES else order  # That one sets the order of the bytes itself.
+            octets = np.ascontiguousarray(block, order + samples.dtype.str[1:]).reshape(len(block), -1).view(np.uint8)
         return self._compress(np.ascontiguousarray(octets))
 
     def _compress(self, octets: np.ndarray) -> bytes:
@@ -115,9 +114,3 @@ class Storage:
         # PackBits must start anew on each row, which its encoder does for a 2-D array.
         data = octets if self.compression == tags.PACKBITS else octets.tobytes()
         return getattr(imagecodecs, f"{_CODECS[self.compression]}_encode")(data)
-
-
-def _differences(rows: np.ndarray, step: int) -> np.ndarray:
-    differences = rows.copy()
-    differences[:, step:] -= rows[:, :-step]
-    return differences

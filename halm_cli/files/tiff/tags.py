@@ -1,16 +1,19 @@
 """The numbers of the TIFF tags and values that are interpreted."""
 
-WIDTH, HEIGHT, BITS, COMPRESSION, PHOTOMETRIC = 256, 257, 258, 259, 262
+SUBFILE_TYPE, WIDTH, HEIGHT, BITS, COMPRESSION, PHOTOMETRIC = 254, 256, 257, 258, 259, 262
 DESCRIPTION, STRIP_OFFSETS, SAMPLES, ROWS_PER_STRIP, STRIP_BYTES = 270, 273, 277, 278, 279
 X_RESOLUTION, Y_RESOLUTION = 282, 283
 PLANAR, SOFTWARE, PREDICTOR, COLOUR_MAP = 284, 305, 317, 320
 TILE_WIDTH, TILE_HEIGHT, TILE_OFFSETS, TILE_BYTES = 322, 323, 324, 325
 EXTRA_SAMPLES, SAMPLE_FORMAT, XMP, ICC = 338, 339, 700, 34675
 IMAGEJ_LENGTHS, IMAGEJ_METADATA, DNG_VERSION = 50838, 50839, 50706
-GDAL_NODATA = 42113
+GDAL_METADATA, GDAL_NODATA = 42112, 42113
+GEO = frozenset({33550, 33922, 34264, 34735, GDAL_METADATA, GDAL_NODATA})  # Any of them marks a raster of measurements.
 
 MIN_IS_WHITE, MIN_IS_BLACK, RGB, PALETTE, MASK, SEPARATED, YCBCR, CIELAB = 0, 1, 2, 3, 4, 5, 6, 8
 UNSPECIFIED, PREMULTIPLIED_ALPHA, ALPHA = 0, 1, 2
+OVERVIEW, MASK_SUBFILE = 1, 4
+FAX, JPEG = (2, 3, 4), (6, 7, 33007, 34892)
 UNCOMPRESSED, LZW, DEFLATE, PACKBITS, OLD_DEFLATE, LZMA, ZSTD = 1, 5, 8, 32773, 32946, 34925, 50000
 
 # How the pixels lie in the file: written anew for every page.
@@ -21,7 +24,7 @@ STORAGE = frozenset(
 )
 YCBCR_CODING = frozenset({529, 530, 531, 532})
 # Stated in sample values, and so wrong for another type: ranges, response curves, the no-data value.
-VALUE_BOUND = frozenset({280, 281, 290, 291, 301, COLOUR_MAP, 336, 340, 341, 342, 532, 42113})
+VALUE_BOUND = frozenset({280, 281, 290, 291, 301, COLOUR_MAP, 336, 340, 341, 342, 532, GDAL_NODATA})
 # Blocks with file offsets inside them, which a copy would leave dangling.
 UNMOVABLE = {
     **dict.fromkeys((33471, 33560), "Olympus"),
@@ -29,3 +32,5 @@ UNMOVABLE = {
     34412: "Zeiss LSM",
     **dict.fromkeys((65420, 65426, 65432), "Hamamatsu NDPI"),
 }
+# Headers that lie after the file's own, where no tag points: their offset, and the number that stands there.
+VENDOR_HEADERS = {(8, 54773648): "Micro-Manager", (8, 483729): "Micro-Manager", (16, 117637889): "ScanImage"}

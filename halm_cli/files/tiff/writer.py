@@ -12,18 +12,18 @@ from tifffile import COMPRESSION
 from halm_cli.errors import FileError
 from halm_cli.files import exif
 from halm_cli.files.bands import bands_of
-from halm_cli.files.ifd import ASCII, SUB_IFDS, Directory, DirectoryWriter
+from halm_cli.files.ifd import ASCII, SUB_IFDS, Directory, DirectoryWriter, start_file
 from halm_cli.files.metadata import COMMENT, EXIF, ICC, RESOLUTION, XMP
 from halm_cli.files.output import Capabilities, Output
 from halm_cli.files.palette import look_ahead
-from halm_cli.files.tiff import descriptions, tags
+from halm_cli.files.tiff import descriptions, gdal, tags
 from halm_cli.files.tiff.metadata import directory_for
 from halm_cli.files.tiff.reader import Page, Reader
 from halm_cli.files.tiff.samples import Samples
 from halm_cli.files.tiff.storage import KEPT_COMPRESSIONS, Storage
 from halm_cli.image.frame import Frame
 
-_HEADER_BYTES = 16
+_MAKER_NOTE_ROOM = 2**20  # A note that must lie later would leave too large a gap before it.
 _CLASSIC_BYTES = 2**32
 
 
@@ -46,8 +46,18 @@ class Writer(Output):
         for compression in sorted(compressions.difference(KEPT_COMPRESSIONS)):
             name = next((known.name for known in COMPRESSION if known == compression), "unknown")
             self.notes.append(f"{source.name}: {name} compression is replaced by Deflate, which is lossless.")
-        for vendor in sorted({tags.UNMOVABLE[tag.code] for tag in self._first.tags if tag.code in tags.UNMOVABLE}):
-            self.notes.append(f"{source.name}: the {vendor} metadata cannot be copied, and is left out.")
+        vendors = sorted({tags.UNMOVABLE[tag.code] for tag in self._first.tags if tag.code in tags.UNMOVABLE})
+        lost = [f"{vendor} metadata" for vendor in vendors] + [f"{vendor} header" for vendor in source.vendor_headers]
+        if any(old.fitting(_MAKER_NOTE_ROOM).fixed_tags() != old.fixed_tags() for old in source.directories):
+            lost.append("maker note")
+        self.notes += [f"{source.name}: the {part} cannot be copied, and is left out." for part in lost]
+        if gdal.is_cloud_optimised(source.directories):
+            self.notes.append(
+                f"{source.name}: the output is no longer a cloud-optimised GeoTIFF. "
+                "gdal_translate -of COG makes it one again."
+            )
+        if self._converted and gdal.is_raster(self._first) and source.pages[0].samples.measured:
+            self.calibrations = [0] * len(self._frames)  # Overviews have none of their own.
 
     def _check_conversion(self, source: Reader, convention: str | None) -> None:
         dtype = self._frames[0].dtype.name
@@ -66,14 +76,15 @@ class Writer(Output):
 
     def _encode(self, frames: Iterator[np.ndarray], stream: BinaryIO) -> None:
         source = self._picture
-        stream.write(bytes(_HEADER_BYTES))
         if not isinstance(source, Reader):
+            start_file(stream, [self._first])
             self._finish(stream, self._write_new(frames, stream), big=False)
             return
-        is_huge_imagej = self._is_huge_imagej(source)
+        start_file(stream, (directory.fitting(_MAKER_NOTE_ROOM) for directory in source.directories))
+        start, is_huge_imagej = stream.tell(), self._is_huge_imagej(source)
         if is_huge_imagej:  # Room for the copied tags, the new ones, and an entry for each strip.
             strips = math.prod(self._frames[0].shape[::2])
-            stream.write(bytes(len(exif.serialise(self._first)) + 4096 + 8 * strips))
+            stream.write(bytes(len(exif.serialise(self._first.fitting(_MAKER_NOTE_ROOM))) + 4096 + 8 * strips))
         shown = [page for page in source.pages if not page.is_mask]
         if not any(page.samples.palette for page in shown):
             directories = self._write_like(source, frames, stream, keep_palettes=False)
@@ -85,7 +96,7 @@ class Writer(Output):
             with look_ahead(frames, fits, Path(stream.name).parent) as (all_fit, frames):
                 directories = self._write_like(source, frames, stream, keep_palettes=all_fit)
         if is_huge_imagej:
-            stream.seek(_HEADER_BYTES)
+            stream.seek(start)
             DirectoryWriter(stream, self._first.order).write_file(directories[:1])
         else:
             self._finish(stream, directories, big=source.is_big)
@@ -138,8 +149,7 @@ class Writer(Output):
             return old if keep_palette else Samples.of_frame(frame)
         if (frame.dtype, frame.white) == (page.frame.dtype, page.frame.white):
             return old
-        is_gray = old.photometric in (tags.MIN_IS_WHITE, tags.PALETTE) and old.colour_space is None
-        photometric = tags.MIN_IS_BLACK if is_gray else old.photometric
+        photometric = tags.MIN_IS_BLACK if old.is_inverted or old.photometric == tags.PALETTE else old.photometric
         return replace(old, dtype=frame.dtype, bits=8 * frame.dtype.itemsize, photometric=photometric)
 
     def _copy_tags(self, page: Page, samples: Samples) -> Directory:
@@ -153,13 +163,20 @@ class Writer(Output):
             dropped |= tags.YCBCR_CODING
         if page.plane:
             dropped |= {tags.DESCRIPTION, tags.IMAGEJ_LENGTHS, tags.IMAGEJ_METADATA}
-        directory = page.directory.without(dropped)
+        directory = page.directory.without(dropped).fitting(_MAKER_NOTE_ROOM)
         directory.tags = [
             tag._replace(value=self._description(tag.value, page, samples)) if tag.code == tags.DESCRIPTION else tag
             for tag in directory.tags
         ]
         if changed and not page.samples.palette:
             descriptions.drop_imagej_ranges(directory)
+        gdal.drop_statistics(directory)
+        if self.rescalings and not page.is_mask:
+            (rescaling,) = self.rescalings.values()
+            if rescaling.hole is not None:
+                gdal.put_nodata(directory, rescaling.hole)
+            if not rescaling.is_identity and not page.directory.integer(tags.SUBFILE_TYPE, 0) & tags.OVERVIEW:
+                gdal.recalibrate(directory, page.frame.channels, rescaling)
         return directory
 
     def _description(self, text: bytes, page: Page, samples: Samples) -> bytes:

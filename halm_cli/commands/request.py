@@ -1,0 +1,71 @@
+"""What is asked of one file, and the report on it."""
+
+from dataclasses import asdict, dataclass
+from typing import Any, Protocol
+
+from halm_cli.engine.stack import Totals
+from halm_cli.files import Output, Picture
+from halm_cli.settings import FileOptions, Settings, as_flags
+
+NO_KERNEL = (
+    "halm runs on NumPy, many times slower, as its kernel is not compiled. "
+    "Install it again where GCC or Clang is installed."
+)
+
+
+@dataclass(frozen=True)
+class Request:
+    source: str
+    target: str
+    settings: Settings
+    files: FileOptions
+    reference: str | None = None
+    log: str | None = None
+    plot: str | None = None
+    mask: str | None = None
+    inpainting: bool = False  # If so, only the masked pixels change.
+    in_batch: bool = False  # If so, --color joint is ignored where it cannot apply.
+
+    @property
+    def recipe(self) -> str:
+        """The command, as far as it decides the result, and with no file's name."""
+        flags = as_flags(asdict(self.settings) | {"threads": None, "mask": self.mask and "FILE"})
+        return " ".join(["halm", "inpaint" if self.inpainting else "denoise", *flags])
+
+
+class Finished(Protocol):
+    """What the report needs to know of a run."""
+
+    totals: Totals
+    backend: str
+
+    @property
+    def parameters(self) -> dict[str, object]: ...
+    @property
+    def notes(self) -> list[str]: ...
+    @property
+    def warnings(self) -> list[str]: ...
+
+
+def report_on(request: Request, run: Finished, picture: Picture, output: Output, seconds: float) -> dict[str, Any]:
+    """What --json prints."""
+    totals, uncompiled = run.totals, run.backend == "numpy" and request.settings.backend is None
+    notes = run.notes
+    if request.inpainting and output.is_lossy:
+        notes.append("the output's compression changes the known pixels too. To keep them, write .png or .tif.")
+    return {
+        "input": request.source,
+        "output": request.target,
+        "parameters": run.parameters,
+        "backend": run.backend,
+        "planes": totals.planes,
+        "iterations": totals.iterations,
+        "converged": totals.converged,
+        "energy": totals.energy,
+        "seconds": seconds,
+        **dict.fromkeys(("psnr", "ssim", "input_psnr", "input_ssim")),
+        "notes": [*picture.notes, *output.notes, *(f"{picture.name}: {note}" for note in notes)],
+        "warnings": [NO_KERNEL] * uncompiled + [f"{picture.name}: {warning}" for warning in run.warnings],
+        "outliers_filled": totals.outliers,
+        "masked_pixels": totals.masked,
+    }

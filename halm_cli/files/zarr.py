@@ -1,0 +1,212 @@
+"""OME-Zarr on a local disk, through zarr. Every level of every image is denoised, and all else is copied."""
+
+import json
+import math
+import os
+import shutil
+from collections.abc import Iterable, Iterator
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+import zarr
+
+from halm_cli.errors import FileError
+from halm_cli.files.arrays import ArrayPicture
+from halm_cli.files.atomic import atomic_store
+from halm_cli.files.guards import display_name
+from halm_cli.files.output import Capabilities, Output
+from halm_cli.files.picture import Source
+from halm_cli.image.axes import guess_channel_axis
+from halm_cli.image.frame import Frame
+
+_METADATA = ("zarr.json", ".zarray", ".zattrs")
+_LETTERS = {"time": "T", "channel": "C", "space": "Z", "t": "T", "c": "C", "z": "Z"}  # By an axis's type or name.
+_UNITS = {"angstrom": 1e-10} | {
+    f"{prefix}meter": 10.0**-power for prefix, power in (("", 0), ("centi", 2), ("milli", 3), ("micro", 6), ("nano", 9))
+}
+
+
+@dataclass(frozen=True)
+class Level:
+    """One array of pixels."""
+
+    path: str  # In the store.
+    array: Any
+    depth: int  # How many of its axes make the stack.
+
+    @property
+    def run(self) -> int:
+        """How many frames along the stack's last axis are stored together."""
+        return self.blocks[self.depth - 1] if self.depth else 1
+
+    @property
+    def blocks(self) -> tuple[int, ...]:
+        """The shape of what one file holds."""
+        return getattr(self.array, "shards", None) or self.array.chunks
+
+    def run_around(self, place: int) -> tuple[tuple[Any, ...], int]:
+        """The index of the run that holds a frame, and the frame's place in it."""
+        if not self.depth:
+            return (...,), 0
+        *outer, last = map(int, np.unravel_index(place, self.array.shape[: self.depth]))
+        first = last - last % self.run
+        return (*outer, slice(first, min(first + self.run, self.array.shape[self.depth - 1]))), last - first
+
+
+def _json(path: Path) -> dict[str, Any]:
+    return json.loads(path.read_bytes()) if path.is_file() else {}
+
+
+def _is_array(folder: Path) -> bool:
+    return (folder / ".zarray").is_file() or _json(folder / "zarr.json").get("node_type") == "array"
+
+
+def _multiscales(folder: Path) -> Iterator[tuple[Path, dict[str, Any]]]:
+    """The images at and below a group, as in a plate. Labels are not among them."""
+    attributes = _json(folder / ".zattrs") or _json(folder / "zarr.json").get("attributes", {})
+    attributes = attributes.get("ome", attributes)
+    if "labels" in attributes or "image-label" in attributes:
+        return
+    yield from ((folder, image) for image in attributes.get("multiscales", []))
+    for child in sorted(folder.iterdir()):
+        if child.is_dir() and child.name != "labels" and not _is_array(child):
+            yield from _multiscales(child)
+
+
+def _spacing(axes: list[dict[str, Any]], *transformed: dict[str, Any]) -> list[float]:
+    """Along Z, Y and X, from the scales of a level and of its image."""
+    scales = [
+        step["scale"] for part in transformed for step in part.get("coordinateTransformations", []) if "scale" in step
+    ]
+    sizes = np.prod(scales, axis=0).tolist() if scales else []
+    pairs = zip(axes, sizes, strict=False)
+    return [size * _UNITS.get(axis.get("unit", ""), 1e-6) for axis, size in pairs if _letter(axis) == "Z"]
+
+
+def _letter(axis: dict[str, Any]) -> str:
+    name = str(axis.get("name")).lower()
+    return _LETTERS.get(axis.get("type") or ("z" if name in ("x", "y") else name), "Q")
+
+
+class Reader(ArrayPicture):
+    format = "zarr"
+
+    def __init__(self, source: Source) -> None:
+        super().__init__(source)
+        self.root, self.levels = Path(source.path), list[Level]()
+        self._cached: tuple[object, Any] = None, None
+        if (self.root / "zarr.json").is_file() and zarr.__version__.startswith("2."):
+            raise FileError(f"{self.name} is Zarr version 3, which needs zarr 3, and so Python 3.11 or later.")
+        if _is_array(self.root):
+            self._add_level(self.root, None, [])
+        else:
+            for folder, image in _multiscales(self.root):
+                axes = [{"name": axis} if isinstance(axis, str) else axis for axis in image.get("axes", "tczyx")]
+                for level in image["datasets"]:
+                    self._add_level(folder / level["path"], "".join(map(_letter, axes)), _spacing(axes, level, image))
+        if not self.levels:
+            raise FileError(f"{self.name} is a Zarr group with no OME image in it. Name one of its arrays.")
+        self.metadata.native.append("the OME-Zarr metadata and any labels")
+
+    def _add_level(self, folder: Path, letters: str | None, spacing: list[float]) -> None:
+        path = os.path.relpath(folder, self.root)
+        if path.split(os.sep)[0] == os.pardir or not _is_array(folder):
+            raise ValueError(f"it names the array {path}, which is not in it")
+        if any(level.path == path for level in self.levels):
+            return
+        if any(b'pickle"' in (folder / name).read_bytes() for name in _METADATA[:2] if (folder / name).is_file()):
+            raise FileError(f"{self.name} holds pickled objects, which are never loaded.")
+        array = zarr.open_array(folder.absolute(), mode="r")
+        shape, dtype = array.shape, np.dtype(array.dtype).newbyteorder("=")
+        if dtype.kind not in "uif" or len(shape) < 2:
+            raise FileError(f"{self.name} holds an array of {dtype} with shape {shape}, which is not a picture.")
+        if letters is not None and (len(letters) != len(shape) or not letters.endswith("ZZ")):
+            raise FileError(f"{self.name} does not have Y and X as its last axes, which is not supported.")
+        depth = len(shape) - 2 - (letters is None and guess_channel_axis(shape) is not None)
+        samples = shape[depth + 2 :]
+        frame = Frame(shape[depth:], dtype, samples in ((3,), (4,)), samples == (4,))
+        self._check_size(math.prod(array.chunks[:-1]), array.chunks[-1])
+        self._add_array(frame, shape[:depth], letters[:depth] if letters else "Q" * depth, spacing)
+        self.levels.append(Level(path, array, depth))
+
+    def _decode(self, index: int) -> np.ndarray:
+        number, place = self.locate(index)
+        level, frame = self.levels[number], self.frames[index]
+        run, offset = level.run_around(place)
+        if self._cached[0] != (number, run):
+            self._cached = None, None
+            self._cached = (number, run), level.array[run].reshape(-1, *frame.shape)
+        return self._cached[1][offset].astype(frame.dtype)
+
+
+class Writer(Output):
+    format = "zarr"
+    can = Capabilities("OME-Zarr", any_array=True, any_white=True)
+
+    def _prepare(self) -> None:
+        source = self._picture
+        if not isinstance(source, Reader):
+            raise FileError(f"Zarr is written only from Zarr, and {source.name} is not a store. Write .tif.")
+        if self._converted and not self._keep_values:
+            raise self._refusal("would be rescaled by --dtype", "Add --keep-values")
+        self._source = source
+
+    def atomically(self, path: str) -> AbstractContextManager[Path]:
+        source, target = self._source.root.resolve(), Path(path).resolve()
+        if source in target.parents or target in source.parents:
+            raise FileError(
+                f"Of {self._source.name} and {display_name(path)}, one lies in the other. Name another store."
+            )
+        return atomic_store(path)
+
+    def start(self, target: Path) -> list[Any]:
+        """Copy the store without its pixels, and return each level's array, ready to be filled."""
+        source = self._source
+        empty = {os.path.normpath(source.root / level.path) for level in source.levels}
+        for folder, folders, files in os.walk(source.root, followlinks=True, onerror=_fail):
+            if os.path.normpath(folder) in empty:
+                folders[:], files = [], [name for name in files if name in _METADATA]
+            (copy := target / os.path.relpath(folder, source.root)).mkdir(exist_ok=True)
+            for name in files:
+                shutil.copyfile(os.path.join(folder, name), copy / name)
+        if self._converted:
+            _retype(target, [level.path for level in source.levels], self._frames[0].dtype)
+        return [zarr.open_array((target / level.path).absolute(), mode="r+") for level in source.levels]
+
+    def write(self, frames: Iterable[np.ndarray], target: Path, threads: int = 1) -> None:
+        arrays, waiting = self.start(target), []
+        for index, pixels in enumerate(self._adapted(frames)):
+            number, place = self._source.locate(index)
+            run, _ = self._source.levels[number].run_around(place)
+            waiting.append(pixels)
+            if run[-1] is ... or len(waiting) == run[-1].stop - run[-1].start:
+                arrays[number][run], waiting = pixels if run[-1] is ... else np.stack(waiting), []
+
+    def _encode(self, frames: Iterator[np.ndarray], stream: BinaryIO) -> None:
+        raise TypeError("a store is a folder, and not a stream")
+
+
+def _fail(error: OSError) -> None:
+    raise error
+
+
+def _retype(root: Path, paths: list[str], dtype: np.dtype) -> None:
+    """Change the type in the arrays' metadata, and drop the consolidated copies of that."""
+
+    def with_byte_order(fields: dict[str, Any]) -> dict[str, Any]:
+        return fields | {"configuration": {"endian": "little"}} if fields.get("name") == "bytes" else fields
+
+    for path in paths:
+        if (file := root / path / ".zarray").is_file():
+            fields = _json(file) | {"dtype": dtype.newbyteorder("<").str, "filters": None}
+        else:
+            file = file.with_name("zarr.json")
+            fields = json.loads(file.read_bytes(), object_hook=with_byte_order) | {"data_type": dtype.name}
+        file.write_text(json.dumps(fields | {"fill_value": 0}, indent=2))
+    for parent in {root / parent for path in paths for parent in Path(path).parents}:
+        (parent / ".zmetadata").unlink(missing_ok=True)
+        if (fields := _json(parent / "zarr.json")).pop("consolidated_metadata", None):
+            (parent / "zarr.json").write_text(json.dumps(fields, indent=2))
