@@ -64,5 +64,6 @@ $(BIN)/python:
 
 # halm with one of its extras. A change to the kernel builds it again.
 .venv/with-%: pyproject.toml $(KERNEL) | $(BIN)/python
+	rm -f halm_cli/kernel/*.so
 	$(BIN)/python -m $(INSTALL) --editable ".[$*]"
 	touch $@

@@ -15,7 +15,9 @@ setup(
             # No -march=native: module.c picks the instruction set at run time.
             # No -ffast-math: linking with it makes the whole process flush denormals.
             extra_compile_args=["-O3", "-g0", "-fno-math-errno", "-ffp-contract=fast", "-Wno-psabi"],
+            py_limited_api=True,
             optional=True,
         )
-    ]
+    ],
+    options={"bdist_wheel": {"py_limited_api": "cp310"}},
 )

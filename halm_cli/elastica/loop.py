@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -11,9 +12,11 @@ from halm_cli.elastica.native_state import NativeState
 from halm_cli.elastica.operators import Plane
 from halm_cli.elastica.problem import Problem
 from halm_cli.elastica.state import EVERYWHERE, NumpyState, State, Sums, Window
+from halm_cli.elastica.team import Team
 from halm_cli.errors import HalmError
 
 BACKENDS: dict[str, Callable[..., State]] = {"numpy": NumpyState, "native": NativeState}
+OnStep = Callable[[Sums, float, Plane], None]
 
 # The fast solver runs this many iterations in one pass through the cache, and tests for its stop after each
 # pass. Every backend tests at the same iterations, so all stop alike.
@@ -42,14 +45,16 @@ def minimise(
     problem: Problem,
     backend: str,
     counted: Window = EVERYWHERE,
-    on_step: Callable[[Sums, float, Plane], None] | None = None,
+    on_step: OnStep | None = None,
     stepwise: bool = False,
     weights: Plane | None = None,
     active: np.ndarray | None = None,
+    threads: int = 1,
 ) -> Solution:
     """Iterate until ‖u − u_prev‖/‖u_prev‖ < tol. `weights` is the fidelity term's w, by default 1.
 
     The fast solver works only on the `active` pixels, if those are given; see `state.active_around`.
+    The paper's solver, in the kernel, may use several `threads`.
 
     `on_step` gets each iteration's sums, the seconds so far, and the image: that iteration's if `stepwise`, and
     otherwise the one at the end of its pass.
@@ -57,8 +62,16 @@ def minimise(
     Descent is proved for the fast solver without inertia only. Should the energy rise with it, that step is
     undone, by replaying the ones before it, and the run goes on without inertia.
     """
-    began, active = time.perf_counter(), active if problem.solver == "fast" else None
-    state = BACKENDS[backend](f, problem, counted, weights, active)
+    active, shared = active if problem.solver == "fast" else None, (problem.solver, backend) == ("paper", "native")
+    with Team(threads if shared else 1, f.size) as team:
+        kind = partial(NativeState, team=team) if shared else BACKENDS[backend]
+        return _iterate(lambda: kind(f, problem, counted, weights, active), problem, backend, on_step, stepwise)
+
+
+def _iterate(
+    start: Callable[[], State], problem: Problem, backend: str, on_step: OnStep | None, stepwise: bool
+) -> Solution:
+    began, state = time.perf_counter(), start()
     inertial = problem.solver == "fast"
     period = (PASS if problem.tol else LONG_PASS) if inertial else 1
     history: list[Sums] = []
@@ -67,7 +80,7 @@ def minimise(
         count = 1 if stepwise else min(period - done % period, problem.max_iter - done)
         steps = state.advance([problem.inertia(k + 1) * inertial for k in range(done, done + count)])
         if inertial and (kept := _descending(history, steps, backend)) < count:
-            state = BACKENDS[backend](f, problem, counted, weights, active)
+            state = start()
             for k in range(done + kept):
                 state.advance([problem.inertia(k + 1)])
             steps, inertial = steps[:kept], False

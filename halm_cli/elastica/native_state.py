@@ -9,6 +9,7 @@ from halm_cli.elastica.models import AbsoluteCurvature
 from halm_cli.elastica.operators import Field, Plane
 from halm_cli.elastica.problem import Problem
 from halm_cli.elastica.state import EVERYWHERE, Sums, Window
+from halm_cli.elastica.team import Team
 from halm_cli.elastica.updates import update_image, update_weighted_image
 from halm_cli.elastica.work_array import WorkArray
 from halm_cli.kernel import kernel
@@ -24,7 +25,9 @@ class NativeState:
         counted: Window = EVERYWHERE,
         weights: Plane | None = None,
         active: np.ndarray | None = None,
+        team: Team | None = None,
     ) -> None:
+        self._team = team or Team()
         self.problem, self._counted, self._weights = problem, counted, weights
         last_plane = kernel.OLD if problem.solver == "paper" else kernel.W if weights is None else kernel.WEIGHT
         self._work = WorkArray(f.shape, last_plane, problem.grid, counted, active)
@@ -66,7 +69,13 @@ class NativeState:
                 sweeps, self._work[other][:] = 0, self._solve_in_numpy()
         inverse_step = 1 / self.problem.step(self._largest_q)
         *row, self._largest_q = kernel.paper_iteration(
-            self._work.description, self._energy, inverse_step, self._current, sweeps
+            self._work.description,
+            self._energy,
+            inverse_step,
+            self._current,
+            sweeps,
+            self._team.shared,
+            self._team.size,
         )
         if sweeps % 2 or not sweeps:
             self._current = other

@@ -30,8 +30,8 @@ class WorkArray:
         self._work = memory[:size].reshape(layout)
         sides, counted = (1, *shape)[-3:], (slice(None), *counted)[-3:]
         window = tuple(end for span, side in zip(counted, sides, strict=True) for end in span.indices(side)[:2])
-        spans = b"" if active is None else np.ascontiguousarray(active[:, ::SPAN])
-        across = (np.ones(sides[0]) / np.ravel(grid.spacing[0])).astype(np.float32) if volume else b""
+        spans = None if active is None else np.ascontiguousarray(active[:, ::SPAN])
+        across = (np.ones(sides[0]) / np.ravel(grid.spacing[0])).astype(np.float32) if volume else None
         inverse_spacing = across, 1 / grid.spacing[-2], 1 / grid.spacing[-1]
         self.description = (memory, spans, sides, layout[-2], grid.periodic, window, inverse_spacing)
 

@@ -49,14 +49,18 @@ class TileSteps:
     def solve(self, noisy: list[np.ndarray]) -> tuple[np.ndarray, list[Run]]:
         """Minimise the elastica energy on each plane."""
         smooth = np.empty((len(noisy), *noisy[0].shape), self.plan.dtype)
+        # With no other tiles to work on, the threads take a plane each, unless a callback needs the planes in order,
+        # or the kernel can share each plane among them more evenly.
+        indices, spare = range(len(noisy)), self.threads.count if self.tile.is_whole else 1
+        shares = (
+            self.plan.backend == "native" and self.plan.stages[0].problem.solver == "paper" and self.unknown is None
+        )
+        parallel = spare > 1 and not self.on_iteration and not (shares and spare < len(noisy))
 
         def work(index: int) -> Run:
-            smooth[index], run = self._solve_plane(index, noisy[index])
+            smooth[index], run = self._solve_plane(index, noisy[index], spare // len(noisy) if parallel else spare)
             return run
 
-        # With no other tiles to work on, the threads take a plane each, unless a callback needs them in order.
-        indices = range(len(noisy))
-        parallel = self.tile.is_whole and not self.on_iteration
         return smooth, self.threads.map(work, indices) if parallel else [work(index) for index in indices]
 
     def refine(self, noisy: list[np.ndarray], smooth: np.ndarray) -> np.ndarray:
@@ -106,7 +110,7 @@ class TileSteps:
     ) -> None:
         result[:] = restore_spots(result, noisy, peaks, local)
 
-    def _solve_plane(self, index: int, noisy: np.ndarray) -> tuple[np.ndarray, Run]:
+    def _solve_plane(self, index: int, noisy: np.ndarray, threads: int) -> tuple[np.ndarray, Run]:
         stage, run = self.stages[index], Run(self.pixels)
         if stage is None:
             self.on_progress(self.share)
@@ -127,7 +131,9 @@ class TileSteps:
         if self.unknown is not None:
             weights = ~self.unknown[index] * (np.float32(1) if weights is None else weights)
         scaled = self._spaced(problem.rescaled(1 / stage.unit))
-        solution = minimise(noisy, scaled, self.plan.backend, self.counted, on_step, bool(squared_error), weights)
+        solution = minimise(
+            noisy, scaled, self.plan.backend, self.counted, on_step, bool(squared_error), weights, threads=threads
+        )
         self.on_progress(self.share * (1 - len(run.sums) / problem.max_iter))
         run.converged = solution.converged and not stage.capped
         return solution.image, run

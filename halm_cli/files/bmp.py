@@ -11,7 +11,7 @@ from PIL.BmpImagePlugin import BmpImageFile
 from halm_cli.errors import FileError
 from halm_cli.files import pillow
 from halm_cli.files.bands import bands_of, read_array
-from halm_cli.files.bits import pack_rows
+from halm_cli.files.bits import pack_rows, unpack_rows
 from halm_cli.files.metadata import ICC, RESOLUTION, dpi_from_metric, metric_from_dpi
 from halm_cli.files.output import Capabilities, Output
 from halm_cli.files.palette import Palette
@@ -20,7 +20,7 @@ from halm_cli.image.frame import Frame
 
 # The sizes of the file header and of the three versions of the header after it.
 _FILE, _CORE, _INFO, _V5 = 14, 12, 40, 124
-_PLAIN, _BIT_FIELDS, _JPEG, _PNG, _ALPHA_BIT_FIELDS = 0, 3, 4, 5, 6
+_PLAIN, _RLE4, _BIT_FIELDS, _JPEG, _PNG, _ALPHA_BIT_FIELDS = 0, 2, 3, 4, 5, 6
 _EMBEDDED_PROFILE, _SRGB = b"DEBM", b"BGRs"
 _BGRA_MASKS = (0xFF0000, 0xFF00, 0xFF, 0xFF000000)
 _PERCEPTUAL_INTENT = 4
@@ -31,7 +31,7 @@ class Reader(Picture):
 
     def __init__(self, source: Source) -> None:
         super().__init__(source)
-        (size,) = struct.unpack_from("<I", self._take(_FILE + 4), _FILE)
+        (size,) = struct.unpack_from("<I", start := self._take(_FILE + 4), _FILE)
         header = self._take(size - 4)
         if size == _CORE:
             width, height, self.bits = struct.unpack("<HH2xH", header)
@@ -42,7 +42,8 @@ class Reader(Picture):
         if coding in (_JPEG, _PNG) or self.bits == 64:
             content = "64 bits for each pixel" if self.bits == 64 else "a JPEG or PNG inside"
             raise FileError(f"{self.name} is a BMP with {content}, which is not supported. Convert it to PNG.")
-        self._is_upside_down, self._masks = height > 0, list[int]()
+        self._is_upside_down, self._masks, self._coding = height > 0, list[int](), coding
+        self._start = int.from_bytes(start[10:14], "little")
         self.metadata.dpi = dpi_from_metric(x, y)
         if size >= _V5 and header[52:56] == _EMBEDDED_PROFILE:
             offset, length = struct.unpack_from("<II", header, 108)
@@ -74,8 +75,7 @@ class Reader(Picture):
 
     def _unpack_fields(self) -> np.ndarray:
         (height, width, _), dtype, size = self.frames[0].shape, self.frames[0].dtype, self.bits // 8
-        self._stream.seek(10)
-        (start,), stride = struct.unpack("<I", self._take(4)), width + width * size % 4 // size
+        start, stride = self._start, width + width * size % 4 // size
         if start + height * stride * size > self._size:
             raise EOFError
         words = read_array(self._stream, start, (height, stride), np.dtype(f"<u{size}"))[:, :width]
@@ -85,6 +85,22 @@ class Reader(Picture):
             for sample, mask in enumerate(self._masks):
                 rows[band, :, sample] = (words[band].astype(np.uint64) & mask) * np.iinfo(dtype).max // max(mask, 1)
         return pixels
+
+    def _unpack_runs(self) -> np.ndarray:
+        """RLE4. Before version 13, which Python 3.10 cannot have, Pillow drops a pixel from each odd literal run."""
+        indices, x, y = np.zeros(self.frames[0].shape[:2], np.uint8), 0, 0
+        self._stream.seek(self._start)
+        while y < len(indices) and (pair := self._take(2)) != b"\0\1":
+            if pair == b"\0\0":  # The end of a row.
+                x, y = 0, y + 1
+            elif pair == b"\0\2":  # A jump.
+                right, down = self._take(2)
+                x, y = x + right, y + down
+            else:
+                count, data = (pair[0], pair[1:] * 128) if pair[0] else (pair[1], self._take((pair[1] + 3) // 4 * 2))
+                run = indices[y, x : x + count]
+                run[:], x = unpack_rows(np.frombuffer(data, np.uint8)[None], 4, len(run))[0], x + count
+        return indices[::-1] if self._is_upside_down else indices
 
     def _open(self) -> BmpImageFile:
         self._stream.seek(0)
@@ -100,7 +116,7 @@ class Reader(Picture):
     def _decode(self, index: int) -> np.ndarray:
         if self._masks:
             return self._unpack_fields()
-        pixels = pillow.to_array(self._open())
+        pixels = self._unpack_runs() if self.palette and self._coding == _RLE4 else pillow.to_array(self._open())
         return self.palette.colours(pixels) if self.palette else pixels
 
 

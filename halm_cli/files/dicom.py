@@ -2,9 +2,10 @@
 
 import copy
 import hashlib
+import io
 import uuid
 from collections.abc import Iterator
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
 import numpy as np
 from pydicom import Dataset, dcmread, dcmwrite
@@ -16,7 +17,7 @@ from pydicom.uid import UID, ExplicitVRLittleEndian, JPEGLSTransferSyntaxes, JPE
 from halm_cli import __version__
 from halm_cli.errors import FileError
 from halm_cli.files.arrays import ArrayPicture
-from halm_cli.files.guards import silence_log
+from halm_cli.files.guards import reading, silence_log
 from halm_cli.files.output import Capabilities, Output
 from halm_cli.files.picture import Source
 from halm_cli.image.frame import Frame
@@ -135,18 +136,27 @@ class Writer(Output):
 
     def _encode(self, frames: Iterator[np.ndarray], stream: BinaryIO) -> None:
         source, frame = self._source, self._frames[0]
-        dataset = _copy_of(source)
+        stored = frame.dtype.newbyteorder("<" if source.syntax.is_little_endian else ">")
+        data = b"".join(_within_bits(pixels, source.dataset).astype(stored).tobytes() for pixels in frames)
+        with reading(source.name):  # pydicom parses each element only when it is needed.
+            dataset = self._derived(data)
+            dcmwrite(file := io.BytesIO(), dataset)
+        stream.write(file.getbuffer())
+
+    def _derived(self, data: bytes) -> Dataset:
+        source, frame = self._source, self._frames[0]
+        dataset = copy.deepcopy(source.dataset)
+        for keyword in (source.keyword, *_VOID):
+            dataset.pop(keyword, None)
         if source.syntax.is_compressed:
             dataset.file_meta.TransferSyntaxUID = ExplicitVRLittleEndian
-        stored = frame.dtype.newbyteorder("<" if source.syntax.is_little_endian else ">")
-        data = b"".join(_within_bits(pixels, dataset).astype(stored).tobytes() for pixels in frames)
         self._mark_derived(dataset, data)
         kind = {"f4": "OF", "f8": "OD", "u1": "OB", "i1": "OB"}.get(frame.dtype.str[1:], "OW")
         dataset.add_new(source.keyword, kind, data + bytes(len(data) % 2))
         if frame.rgb:
             dataset.PhotometricInterpretation, dataset.PlanarConfiguration = "RGB", 0
         dataset.preamble = bytes(128)  # A TIFF header there would point to the old places.
-        dcmwrite(stream, dataset)
+        return dataset
 
     def _mark_derived(self, dataset: Dataset, pixels: bytes) -> None:
         """The new UIDs follow from the old ones and the command, so a series stays one, in any number of runs."""
@@ -164,14 +174,6 @@ class Writer(Output):
         for element in dataset.iterall():
             if element.keyword in ("ImageType", "FrameType") and element.VM:
                 element.value = ["DERIVED", *(element.value[1:] if element.VM > 1 else ["SECONDARY"])]
-
-
-def _copy_of(source: Reader) -> Any:
-    """The input's header, which can be changed while frames are still being read."""
-    dataset = copy.deepcopy(source.dataset)
-    for keyword in (source.keyword, *_VOID):
-        dataset.pop(keyword, None)
-    return dataset
 
 
 def _within_bits(pixels: np.ndarray, dataset: Dataset) -> np.ndarray:

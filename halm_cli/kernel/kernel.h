@@ -4,6 +4,8 @@
 #include <stddef.h>
 #include <stdint.h>
 
+#include "team.h"
+
 /* The solver's work array is [depth][rows][planes][MARGIN + columns rounded up to MARGIN], and MARGIN floats more.
  * Places -1 and `columns` of a row hold what lies beyond the border, so the loops have no special ends.
  * U and V take turns as u and u_prev. W is q φ′(div n). Only the paper's solver has RIGHT and OLD.
@@ -27,7 +29,7 @@ typedef struct {
     float inverse_height, inverse_width;             /* Of a volume's pixels. */
     ptrdiff_t front, back, top, bottom, left, right; /* The window that Sums cover. */
     float *counted;                                  /* For each column: 1 in the window, else 0. */
-    float *open;                                     /* For each column: 0 if a Neumann border is on its right, else 1. */
+    float *open;                                     /* For each column: 0 at a Neumann border on its right, else 1. */
     const char *active; /* For each row, a flag for each MARGIN columns: whether they are solved for. NULL if all are. */
 } Grid;
 
@@ -79,7 +81,8 @@ typedef struct {
     const char *name;
     float (*start)(const Grid *, Energy);
     void (*fast_iterations)(const Grid *, Energy, Steps, int current, const float *inertia, int count, Sums *);
-    void (*paper_iteration)(const Grid *, Energy, float inverse_tau, int current, int sweeps, Sums *);
+    int (*paper_iteration)(const Grid *, Energy, float inverse_tau, int current, int sweeps, Team *, int threads,
+                           Sums *);
     void (*smooth_holes)(const Grid *, const float *schedule, int count);
     int (*match)(const Search *, int32_t *groups);
     int (*shrink)(const Shrinkage *, float *result);

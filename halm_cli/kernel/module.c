@@ -1,6 +1,8 @@
 /* The kernel's Python module: check the arguments, release the GIL, call the best instruction set. */
 #define PY_SSIZE_T_CLEAN
+#define Py_LIMITED_API 0x030A0000 /* One build serves every Python from 3.10 on. */
 #include <Python.h>
+#include <string.h>
 
 #include "kernel.h"
 
@@ -19,42 +21,59 @@ static ptrdiff_t stride_of(ptrdiff_t columns) { return MARGIN + (columns + MARGI
 static const Routines *supported[3], *routines;
 static int supported_count;
 
+/* The headers of later Pythons do not count references to None, but 3.10 needs that. */
+static PyObject *none(void) { return Py_BuildValue(""); }
+
 static int require(int condition, const char *otherwise) {
     if (!condition) PyErr_SetString(PyExc_ValueError, otherwise);
     return condition;
 }
 
-static int holds(Py_buffer array, ptrdiff_t count) { return array.len == 4 * count; }
+/* The memory of a NumPy array in C order, which the call's arguments keep alive. None stands for an empty one.
+ * It comes from NumPy's array interface, as the buffer protocol is not in the stable ABI of Python 3.10. */
+typedef struct { void *data; ptrdiff_t bytes; } Array;
 
-typedef struct { Grid grid; Py_buffer memory, active, gaps; } HeldGrid;
-
-static void release_grid(HeldGrid *held) {
-    PyMem_Free(held->grid.counted);
-    PyBuffer_Release(&held->memory);
-    PyBuffer_Release(&held->active);
-    PyBuffer_Release(&held->gaps);
+static int take_array(PyObject *object, Array *array, int for_writing) {
+    *array = (Array){NULL, 0};
+    if (object == Py_None) return 1;
+    PyObject *interface = PyObject_GetAttrString(object, "__array_interface__");
+    PyObject *bytes = interface ? PyObject_GetAttrString(object, "nbytes") : NULL;
+    PyObject *data = bytes ? PyMapping_GetItemString(interface, "data") : NULL;
+    PyObject *strides = data ? PyMapping_GetItemString(interface, "strides") : NULL;
+    unsigned long long address;
+    int read_only, taken = strides && PyArg_ParseTuple(data, "Kp", &address, &read_only) &&
+                           require(strides == Py_None && !(for_writing && read_only),
+                          "an array is strided or read-only");
+    if (taken) *array = (Array){(void *)(uintptr_t)address, PyLong_AsSsize_t(bytes)};
+    Py_DecRef(interface), Py_DecRef(bytes), Py_DecRef(data), Py_DecRef(strides);
+    return taken && array->bytes >= 0;
 }
 
+/* Converters for PyArg_ParseTuple. */
+static int readable(PyObject *object, void *array) { return take_array(object, array, 0); }
+static int writable(PyObject *object, void *array) { return take_array(object, array, 1); }
+#define IN(array) readable, &(array)
+#define OUT(array) writable, &(array)
+
+static int holds(Array array, ptrdiff_t count) { return array.bytes == 4 * count; }
+
+static void release_grid(Grid *g) { PyMem_Free(g->counted); }
+
 /* `description` comes from a WorkArray. */
-static int hold_grid(PyObject *description, HeldGrid *held, int last_plane, int current) {
-    Grid *g = &held->grid;
-    if (!PyArg_ParseTuple(description, "w*y*(nnn)np(nnnnnn)(y*ff)", &held->memory, &held->active, &g->depth, &g->rows,
+static int hold_grid(PyObject *description, Grid *g, int last_plane, int current) {
+    Array memory, active, gaps;
+    if (!PyArg_ParseTuple(description, "O&O&(nnn)np(nnnnnn)(O&ff)", OUT(memory), IN(active), &g->depth, &g->rows,
                           &g->columns, &g->planes, &g->periodic, &g->front, &g->back, &g->top, &g->bottom, &g->left,
-                          &g->right, &held->gaps, &g->inverse_height, &g->inverse_width))
+                          &g->right, IN(gaps), &g->inverse_height, &g->inverse_width))
         return 0;
-    g->work = held->memory.buf;
+    g->work = memory.data, g->active = active.data, g->inverse_gaps = gaps.data;
     g->stride = stride_of(g->columns);
-    g->active = held->active.len ? held->active.buf : NULL;
-    g->inverse_gaps = held->gaps.len ? held->gaps.buf : NULL;
-    g->counted = NULL;
-    int fits = (g->inverse_gaps ? holds(held->gaps, g->depth) && !g->active : g->depth == 1) && g->rows > 0 &&
+    int fits = (g->inverse_gaps ? holds(gaps, g->depth) && !g->active : g->depth == 1) && g->rows > 0 &&
                g->columns > 0 && g->planes > last_plane + !!g->inverse_gaps && (current == U || current == V) &&
-               holds(held->memory, g->depth * g->rows * g->planes * g->stride + MARGIN) &&
-               (!g->active || held->active.len == g->rows * (g->stride / MARGIN - 1));
-    if (require(fits, "the work array does not fit the grid") &&
-        !(g->counted = PyMem_Malloc(2 * g->stride * sizeof(float))))
-        PyErr_NoMemory();
-    if (!g->counted) return release_grid(held), 0;
+               holds(memory, g->depth * g->rows * g->planes * g->stride + MARGIN) &&
+               (!g->active || active.bytes == g->rows * (g->stride / MARGIN - 1));
+    if (!require(fits, "the work array does not fit the grid")) return 0;
+    if (!(g->counted = PyMem_Malloc(2 * g->stride * sizeof(float)))) return PyErr_NoMemory(), 0;
     g->open = g->counted + g->stride;
     for (ptrdiff_t j = 0; j < g->stride; j++) {
         g->counted[j] = g->left <= j && j < g->right;
@@ -85,70 +104,100 @@ static PyObject *stride(PyObject *self, PyObject *args) {
 
 static PyObject *start(PyObject *self, PyObject *args) {
     PyObject *grid;
-    HeldGrid held;
+    Grid held;
     Energy e;
     float largest_q;
     if (!PyArg_ParseTuple(args, "O!(O&ffff)", GRID(grid), ENERGY(e)) || !hold_grid(grid, &held, W, U)) return NULL;
-    COMPUTE(largest_q = routines->start(&held.grid, e))
+    COMPUTE(largest_q = routines->start(&held, e))
     release_grid(&held);
     return PyFloat_FromDouble(largest_q);
 }
 
 static PyObject *fast_iterations(PyObject *self, PyObject *args) {
     PyObject *grid;
-    HeldGrid held;
+    Grid held;
     Energy e;
     Steps s;
     PyObject *inertias;
     int current;
     if (!PyArg_ParseTuple(args, "O!(O&ffff)(fff)iO!", GRID(grid), ENERGY(e), &s.inverse_tau, &s.lipschitz, &s.sweep,
                           &current, &PyTuple_Type, &inertias) ||
-        !require(PyTuple_GET_SIZE(inertias) <= DEEPEST_PASS, "too many iterations for one pass"))
+        !require(PyTuple_Size(inertias) <= DEEPEST_PASS, "too many iterations for one pass"))
         return NULL;
-    int count = PyTuple_GET_SIZE(inertias);
+    int count = PyTuple_Size(inertias);
     float inertia[DEEPEST_PASS];
     Sums sums[DEEPEST_PASS] = {{0}};
     for (int k = 0; k < count; k++)
-        if ((inertia[k] = PyFloat_AsDouble(PyTuple_GET_ITEM(inertias, k))) == -1 && PyErr_Occurred()) return NULL;
+        if ((inertia[k] = PyFloat_AsDouble(PyTuple_GetItem(inertias, k))) == -1 && PyErr_Occurred()) return NULL;
     if (!hold_grid(grid, &held, W, current)) return NULL;
-    COMPUTE(routines->fast_iterations(&held.grid, e, s, current, inertia, count, sums))
+    COMPUTE(routines->fast_iterations(&held, e, s, current, inertia, count, sums))
     release_grid(&held);
     PyObject *result = PyList_New(count);
     for (int k = 0; result && k < count; k++) {
         PyObject *row = sums_tuple(sums[k]);
-        if (row) PyList_SET_ITEM(result, k, row);
+        if (row) PyList_SetItem(result, k, row);
         else Py_CLEAR(result);
     }
     return result;
 }
 
+static void free_team(PyObject *capsule) { PyMem_Free(PyCapsule_GetPointer(capsule, "team")); }
+
+static PyObject *new_team(PyObject *self, PyObject *unused) {
+    Team *team = PyMem_Calloc(1, sizeof(Team));
+    PyObject *capsule = team ? PyCapsule_New(team, "team", free_team) : PyErr_NoMemory();
+    if (!capsule) PyMem_Free(team);
+    return capsule;
+}
+
+/* A converter for PyArg_ParseTuple. */
+static int team_of(PyObject *capsule, void *team) {
+    return (*(Team **)team = PyCapsule_GetPointer(capsule, "team")) != NULL;
+}
+
+static PyObject *help(PyObject *self, PyObject *capsule) {
+    Team *team;
+    if (!team_of(capsule, &team)) return NULL;
+    COMPUTE(help_until_dismissed(team))
+    return none();
+}
+
+static PyObject *dismiss(PyObject *self, PyObject *capsule) {
+    Team *team;
+    if (!team_of(capsule, &team)) return NULL;
+    atomic_store(&team->dismissed, 1);
+    return none();
+}
+
 static PyObject *paper_iteration(PyObject *self, PyObject *args) {
     PyObject *grid;
-    HeldGrid held;
+    Grid held;
     Energy e;
+    Team *team;
     float inverse_tau;
-    int current, sweeps;
+    int current, sweeps, threads, done;
     Sums sums = {0};
-    if (!PyArg_ParseTuple(args, "O!(O&ffff)fii", GRID(grid), ENERGY(e), &inverse_tau, &current, &sweeps) ||
-        !require(0 <= sweeps && sweeps <= MOST_SWEEPS, "too many sweeps") || !hold_grid(grid, &held, OLD, current))
+    if (!PyArg_ParseTuple(args, "O!(O&ffff)fiiO&i", GRID(grid), ENERGY(e), &inverse_tau, &current, &sweeps, team_of,
+                          &team, &threads) ||
+        !require(0 <= sweeps && sweeps <= MOST_SWEEPS && threads > 0, "too many sweeps, or no threads") ||
+        !hold_grid(grid, &held, OLD, current))
         return NULL;
-    COMPUTE(routines->paper_iteration(&held.grid, e, inverse_tau, current, sweeps, &sums))
+    COMPUTE(done = routines->paper_iteration(&held, e, inverse_tau, current, sweeps, team, threads, &sums))
     release_grid(&held);
-    return sums_tuple(sums);
+    return done ? sums_tuple(sums) : PyErr_NoMemory();
 }
 
 static PyObject *smooth_holes(PyObject *self, PyObject *args) {
     PyObject *grid;
-    HeldGrid held;
-    Py_buffer schedule;
-    if (!PyArg_ParseTuple(args, "O!y*", GRID(grid), &schedule)) return NULL;
+    Grid held;
+    Array schedule;
+    if (!PyArg_ParseTuple(args, "O!O&", GRID(grid), IN(schedule))) return NULL;
     int fits = hold_grid(grid, &held, N1, U);
     if (fits) {
-        COMPUTE(routines->smooth_holes(&held.grid, schedule.buf, schedule.len / (2 * sizeof(float))))
+        COMPUTE(routines->smooth_holes(&held, schedule.data, schedule.bytes / (2 * sizeof(float))))
         release_grid(&held);
     }
-    PyBuffer_Release(&schedule);
-    return fits ? Py_NewRef(Py_None) : NULL;
+    return fits ? none() : NULL;
 }
 
 /* How many groups a plane has, or -1 if it cannot be cut into cells. */
@@ -158,116 +207,117 @@ static ptrdiff_t group_count(Size s) {
     return fits ? (s.rows / STRIDE - 1) * (s.columns / STRIDE - 1) : -1;
 }
 
-/* Release the arrays, and raise what went wrong, if anything. */
-static PyObject *finish_call(Py_buffer *arrays, int count, int fits, int done) {
-    for (int k = 0; k < count; k++) PyBuffer_Release(arrays + k);
+/* Raise what went wrong, if anything. */
+static PyObject *finish_call(int fits, int done) {
     if (!require(fits, "the arrays do not fit the plane")) return NULL;
     if (!done) return PyErr_NoMemory();
-    Py_RETURN_NONE;
+    return none();
 }
 
 static PyObject *match(PyObject *self, PyObject *args) {
     enum { GUIDE, TARGET, OFFSETS, PENALTIES, GROUPS, ARRAYS };
-    Py_buffer a[ARRAYS];
+    Array a[ARRAYS];
     Size s;
     int members;
-    if (!PyArg_ParseTuple(args, "nny*y*y*y*iw*", &s.rows, &s.columns, a + GUIDE, a + TARGET, a + OFFSETS,
-                          a + PENALTIES, &members, a + GROUPS))
+    if (!PyArg_ParseTuple(args, "nnO&O&O&O&iO&", &s.rows, &s.columns, IN(a[GUIDE]), IN(a[TARGET]), IN(a[OFFSETS]),
+                          IN(a[PENALTIES]), &members, OUT(a[GROUPS])))
         return NULL;
-    ptrdiff_t count = a[PENALTIES].len / 4, pixels = s.rows * s.columns;
-    Search job = {s, a[GUIDE].buf, a[TARGET].buf, a[PENALTIES].buf, a[OFFSETS].buf, count, members};
+    ptrdiff_t count = a[PENALTIES].bytes / 4, pixels = s.rows * s.columns;
+    Search job = {s, a[GUIDE].data, a[TARGET].data, a[PENALTIES].data, a[OFFSETS].data, count, members};
     int done = 0, fits = (members == 2 || members == GROUP) && holds(a[GROUPS], group_count(s) * members) &&
                          holds(a[GUIDE], pixels) && holds(a[TARGET], pixels) && holds(a[OFFSETS], 2 * count) &&
                          members <= count && count <= MOST_OFFSETS;
     if (fits) {
-        COMPUTE(done = routines->match(&job, a[GROUPS].buf))
+        COMPUTE(done = routines->match(&job, a[GROUPS].data))
     }
-    return finish_call(a, ARRAYS, fits, done);
+    return finish_call(fits, done);
 }
 
 /* Whether all `places` are from 0 to `last`. */
-static int all_up_to(Py_buffer places, ptrdiff_t last) {
+static int all_up_to(Array places, ptrdiff_t last) {
     int fits = last >= 0;
-    for (ptrdiff_t k = 0; k < places.len / 4; k++) fits &= ((const uint32_t *)places.buf)[k] <= (uint32_t)last;
+    for (ptrdiff_t k = 0; k < places.bytes / 4; k++) fits &= ((const uint32_t *)places.data)[k] <= (uint32_t)last;
     return fits;
 }
 
 static ptrdiff_t last_block(Size s) { return (s.rows - BLOCK + 1) * s.columns - BLOCK; }
 
-/* An empty pilot, or empty gains, stand for none. */
+/* The pilot and the gains may be None. */
 static PyObject *shrink(PyObject *self, PyObject *args) {
     enum { NOISY, PILOT, GROUPS, VARIANCE, GAINS, WINDOW, RESULT, ARRAYS };
-    Py_buffer a[ARRAYS];
+    Array a[ARRAYS];
     Size s;
     int whole_groups;
-    if (!PyArg_ParseTuple(args, "nny*y*y*py*y*y*w*", &s.rows, &s.columns, a + NOISY, a + PILOT, a + GROUPS,
-                          &whole_groups, a + VARIANCE, a + GAINS, a + WINDOW, a + RESULT))
+    if (!PyArg_ParseTuple(args, "nnO&O&O&pO&O&O&O&", &s.rows, &s.columns, IN(a[NOISY]), IN(a[PILOT]), IN(a[GROUPS]),
+                          &whole_groups, IN(a[VARIANCE]), IN(a[GAINS]), IN(a[WINDOW]), OUT(a[RESULT])))
         return NULL;
-    ptrdiff_t count = a[GROUPS].len / (4 * GROUP);
-    Shrinkage job = {s, a[NOISY].buf, a[PILOT].len ? a[PILOT].buf : NULL, a[VARIANCE].buf,
-                     a[WINDOW].buf, a[GAINS].len ? a[GAINS].buf : NULL, a[GROUPS].buf, count, whole_groups};
+    ptrdiff_t count = a[GROUPS].bytes / (4 * GROUP);
+    Shrinkage job = {s, a[NOISY].data, a[PILOT].data, a[VARIANCE].data,
+                     a[WINDOW].data, a[GAINS].data, a[GROUPS].data, count, whole_groups};
     ptrdiff_t pixels = s.rows * s.columns;
     int done = 0, fits = group_count(s) > 0 && holds(a[GROUPS], count * GROUP) && holds(a[NOISY], pixels) &&
                          (!job.pilot || holds(a[PILOT], pixels)) && holds(a[RESULT], pixels) &&
                          holds(a[VARIANCE], BLOCK * BLOCK) && holds(a[WINDOW], BLOCK) &&
                          (!job.gains || holds(a[GAINS], count)) && all_up_to(a[GROUPS], last_block(s));
     if (fits) {
-        COMPUTE(done = routines->shrink(&job, a[RESULT].buf))
+        COMPUTE(done = routines->shrink(&job, a[RESULT].data))
     }
-    return finish_call(a, ARRAYS, fits, done);
+    return finish_call(fits, done);
 }
 
 /* Whether an array is a volume of that size, small enough to be indexed by 32 bits. */
-static int is_volume(Py_buffer array, ptrdiff_t depth, Size s) {
-    return depth > 0 && s.rows > 0 && s.columns > 0 && array.len / 4 < INT32_MAX && holds(array, depth * s.rows * s.columns);
+static int is_volume(Array array, ptrdiff_t depth, Size s) {
+    return depth > 0 && s.rows > 0 && s.columns > 0 && array.bytes / 4 < INT32_MAX &&
+           holds(array, depth * s.rows * s.columns);
 }
 
 static PyObject *follow(PyObject *self, PyObject *args) {
     enum { GUIDE, MOTION, GROUPS, ARRAYS };
-    Py_buffer a[ARRAYS];
+    Array a[ARRAYS];
     Tracking job;
     int frame;
-    if (!PyArg_ParseTuple(args, "inny*y*iiw*", &job.depth, &job.size.rows, &job.size.columns, a + GUIDE, a + MOTION,
-                          &frame, &job.reach, a + GROUPS))
+    if (!PyArg_ParseTuple(args, "innO&O&iiO&", &job.depth, &job.size.rows, &job.size.columns, IN(a[GUIDE]),
+                          IN(a[MOTION]), &frame, &job.reach, OUT(a[GROUPS])))
         return NULL;
-    job.guide = a[GUIDE].buf, job.motion = a[MOTION].buf;
+    job.guide = a[GUIDE].data, job.motion = a[MOTION].data;
     ptrdiff_t count = group_count(job.size);
     int fits = is_volume(a[GUIDE], job.depth, job.size) && holds(a[GROUPS], count * GROUP) &&
                holds(a[MOTION], 4 * job.depth * count) && all_up_to(a[GROUPS], last_block(job.size)) && 0 <= frame &&
                frame < job.depth && job.reach <= (MOST_CANDIDATES - GROUP) / (2 * AROUND);
     if (fits) {
-        COMPUTE(routines->follow(&job, frame, a[GROUPS].buf))
+        COMPUTE(routines->follow(&job, frame, a[GROUPS].data))
     }
-    return finish_call(a, ARRAYS, fits, 1);
+    return finish_call(fits, 1);
 }
 
 static PyObject *match_cubes(PyObject *self, PyObject *args) {
     enum { GUIDE, VOXELS, PENALTIES, NUMBERS, ARRAYS };
-    Py_buffer a[ARRAYS];
-    if (!PyArg_ParseTuple(args, "y*y*y*w*", a + GUIDE, a + VOXELS, a + PENALTIES, a + NUMBERS)) return NULL;
-    ptrdiff_t count = a[PENALTIES].len / 4, leaders = a[NUMBERS].len / 4 / (CUBE_GROUP - 1);
-    CubeSearch job = {a[GUIDE].buf, a[PENALTIES].buf, a[VOXELS].buf, count, leaders};
+    Array a[ARRAYS];
+    if (!PyArg_ParseTuple(args, "O&O&O&O&", IN(a[GUIDE]), IN(a[VOXELS]), IN(a[PENALTIES]), OUT(a[NUMBERS])))
+        return NULL;
+    ptrdiff_t count = a[PENALTIES].bytes / 4, leaders = a[NUMBERS].bytes / 4 / (CUBE_GROUP - 1);
+    CubeSearch job = {a[GUIDE].data, a[PENALTIES].data, a[VOXELS].data, count, leaders};
     int fits = CUBE_GROUP <= count && count <= MOST_OFFSETS && leaders % MARGIN == 0 &&
-               holds(a[VOXELS], (count + 1) * CUBE * CUBE * CUBE) && all_up_to(a[VOXELS], a[GUIDE].len / 4 - leaders);
+               holds(a[VOXELS], (count + 1) * CUBE * CUBE * CUBE) && all_up_to(a[VOXELS], a[GUIDE].bytes / 4 - leaders);
     if (fits) {
-        COMPUTE(routines->match_cubes(&job, a[NUMBERS].buf))
+        COMPUTE(routines->match_cubes(&job, a[NUMBERS].data))
     }
-    return finish_call(a, ARRAYS, fits, 1);
+    return finish_call(fits, 1);
 }
 
-/* Empty gains stand for none. */
+/* The gains may be None. */
 static PyObject *shrink_cubes(PyObject *self, PyObject *args) {
     enum { NOISY, PILOT, GROUPS, VARIANCE, WINDOW, GAINS, ANALYSIS, SYNTHESIS, SUMS, CORNERS, ARRAYS };
-    Py_buffer a[ARRAYS];
+    Array a[ARRAYS];
     Cubes job = {0};
-    if (!PyArg_ParseTuple(args, "nnny*y*y*y*y*y*y*y*w*w*", &job.depth, &job.size.rows, &job.size.columns, a + NOISY,
-                          a + PILOT, a + GROUPS, a + VARIANCE, a + WINDOW, a + GAINS, a + ANALYSIS, a + SYNTHESIS,
-                          a + SUMS, a + CORNERS))
+    if (!PyArg_ParseTuple(args, "nnnO&O&O&O&O&O&O&O&O&O&", &job.depth, &job.size.rows, &job.size.columns, IN(a[NOISY]),
+                          IN(a[PILOT]), IN(a[GROUPS]), IN(a[VARIANCE]), IN(a[WINDOW]), IN(a[GAINS]), IN(a[ANALYSIS]),
+                          IN(a[SYNTHESIS]), OUT(a[SUMS]), OUT(a[CORNERS])))
         return NULL;
-    job.noisy = a[NOISY].buf, job.pilot = a[PILOT].buf, job.count = a[GROUPS].len / (4 * CUBE_GROUP);
-    job.variance = a[VARIANCE].buf, job.window = a[WINDOW].buf;
-    job.gains = a[GAINS].len ? a[GAINS].buf : NULL, job.analysis = a[ANALYSIS].buf, job.synthesis = a[SYNTHESIS].buf;
-    ptrdiff_t voxels = a[NOISY].len / 4, face = CUBE * CUBE;
+    job.noisy = a[NOISY].data, job.pilot = a[PILOT].data, job.count = a[GROUPS].bytes / (4 * CUBE_GROUP);
+    job.variance = a[VARIANCE].data, job.window = a[WINDOW].data;
+    job.gains = a[GAINS].data, job.analysis = a[ANALYSIS].data, job.synthesis = a[SYNTHESIS].data;
+    ptrdiff_t voxels = a[NOISY].bytes / 4, face = CUBE * CUBE;
     ptrdiff_t last_cube = ((job.depth - CUBE + 1) * job.size.rows - CUBE + 1) * job.size.columns - CUBE;
     int fits = is_volume(a[NOISY], job.depth, job.size) && holds(a[GROUPS], job.count * CUBE_GROUP) &&
                all_up_to(a[GROUPS], last_cube) && holds(a[PILOT], voxels) && holds(a[SUMS], voxels) &&
@@ -275,16 +325,16 @@ static PyObject *shrink_cubes(PyObject *self, PyObject *args) {
                holds(a[ANALYSIS], face * face) && holds(a[SYNTHESIS], face * face) &&
                (!job.gains || holds(a[GAINS], job.count));
     if (fits) {
-        COMPUTE(routines->shrink_cubes(&job, a[GROUPS].buf, a[SUMS].buf, a[CORNERS].buf))
+        COMPUTE(routines->shrink_cubes(&job, a[GROUPS].data, a[SUMS].data, a[CORNERS].data))
     }
-    return finish_call(a, ARRAYS, fits, 1);
+    return finish_call(fits, 1);
 }
 
 static PyObject *instruction_sets(PyObject *self, PyObject *unused) {
     PyObject *names = PyTuple_New(supported_count);
     for (int k = 0; names && k < supported_count; k++) {
         PyObject *name = PyUnicode_FromString(supported[k]->name);
-        if (name) PyTuple_SET_ITEM(names, k, name);
+        if (name) PyTuple_SetItem(names, k, name);
         else Py_CLEAR(names);
     }
     return names;
@@ -296,7 +346,7 @@ static PyObject *use(PyObject *self, PyObject *args) {
     for (int k = 0; k < supported_count; k++) {
         if (strcmp(name, supported[k]->name) == 0) {
             routines = supported[k];
-            Py_RETURN_NONE;
+            return none();
         }
     }
     return PyErr_Format(PyExc_ValueError, "this processor lacks %s", name);
@@ -306,6 +356,9 @@ static PyMethodDef methods[] = {
     {"stride", stride, METH_VARARGS, "How many floats the work array has for a row of so many columns."},
     {"start", start, METH_VARARGS, "Set the first iterate from f. Returns the largest q."},
     {"fast_iterations", fast_iterations, METH_VARARGS, "Run the fast solver. Returns each iteration's sums."},
+    {"new_team", new_team, METH_NOARGS, "What the threads of `paper_iteration` share."},
+    {"help", help, METH_O, "Work for a team until it is dismissed."},
+    {"dismiss", dismiss, METH_O, "Let a team's helpers return."},
     {"paper_iteration", paper_iteration, METH_VARARGS, "Run one iteration. Returns the sums and the largest q."},
     {"smooth_holes", smooth_holes, METH_VARARGS, "Sweep the unknown pixels towards a biharmonic surface."},
     {"match", match, METH_VARARGS, "Group similar blocks."},

@@ -4,6 +4,7 @@
 
 #include "updates.h"
 #include "solver.h"
+#include "paper.h"
 #include "holes.h"
 
 #include "nearest.h"

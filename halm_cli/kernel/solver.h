@@ -1,4 +1,4 @@
-/* The orders in which the solvers visit the layers: a plane's rows, or a volume's planes. */
+/* The start, and the order in which the fast solver visits the layers: a plane's rows, or a volume's planes. */
 
 INLINE ptrdiff_t layer_count(const Grid *g) { return g->inverse_gaps ? g->depth : g->rows; }
 
@@ -19,12 +19,9 @@ INLINE ptrdiff_t layer_count(const Grid *g) { return g->inverse_gaps ? g->depth 
 
 static void sweep_layer(const Grid *grid, ptrdiff_t i, float alpha, float step, float inertia, int current,
                         Sums *sums) {
-    if (grid->planes > WEIGHT + !!grid->inverse_gaps) ON_LAYER(i, sweep_row(g, r, alpha, step, inertia, current, 1, sums));
+    int weighted = grid->planes > WEIGHT + !!grid->inverse_gaps;
+    if (weighted) ON_LAYER(i, sweep_row(g, r, alpha, step, inertia, current, 1, sums));
     else ON_LAYER(i, sweep_row(g, r, alpha, step, inertia, current, 0, sums));
-}
-
-static void chebyshev_layer(const Grid *grid, ptrdiff_t i, float alpha, float inertia, float step, int current) {
-    ON_LAYER(i, chebyshev_row(g, r, alpha, inertia, step, current));
 }
 
 static void clear_margins(const Grid *g) {
@@ -72,38 +69,4 @@ static void fast_iterations(const Grid *grid, Energy e, Steps s, int current, co
             }
         }
     }
-}
-
-/* One iteration of Algorithm 1 in one pass, ordered like `fast_iterations`. update_image is Chebyshev's iteration
- * on (I − αΔ) u = RIGHT, whose eigenvalues lie in [1, 1 + α‖Δ‖], started from the last u. With no sweeps, the
- * caller has left the new u in the other plane. */
-static void paper_iteration(const Grid *grid, Energy e, float inverse_tau, int current, int sweeps, Sums *sums) {
-    double half_bound = grid->inverse_gaps ? bound_at(grid, 0) / 2 : 4;
-    double centre = 1 + half_bound * e.alpha, radius = half_bound * e.alpha / centre, omega = 2;
-    float weights[MOST_SWEEPS] = {1};
-    for (int k = 1; k < sweeps; k++) weights[k] = omega = 1 / (1 - radius * radius * omega / 4);
-    int lag = sweeps ? sweeps : 1, next = lag % 2 ? other(current) : current;
-    ptrdiff_t layers = layer_count(grid), skew = grid->periodic, start = lag * skew;
-    ptrdiff_t length = grid->inverse_gaps ? 1 : TURN;
-    if (!sweeps)
-        for (ptrdiff_t i = 0; i < layers; i++) ON_LAYER(i, extend_scalar(g, PLANE(r.here, next)));
-
-    vec most = {0};
-    for (ptrdiff_t turn = 0; turn <= layers + 2 * lag; turn += length) {
-        for (ptrdiff_t i = turn; i < turn + length; i++)
-            if (among(grid, i, 0)) ON_LAYER(i, prepare_row(g, r, e.alpha, current));
-        for (int k = 0; k < sweeps; k++) {
-            int old = k % 2 ? other(current) : current;
-            for (ptrdiff_t i = turn - k; i < turn - k + length; i++)
-                if (among(grid, i, k * skew)) chebyshev_layer(grid, i, e.alpha, weights[k] - 1, weights[k] / centre, old);
-        }
-        for (ptrdiff_t i = turn - lag; i < turn - lag + length; i++) {
-            if (among(grid, i, start)) {
-                ON_LAYER(i, measure_row(g, r, next, sums));
-                ON_LAYER(i, normal_row(g, r, e.alpha, (Steps){.inverse_tau = inverse_tau}, next, 0));
-            }
-            if (among(grid, i, start + skew)) ON_LAYER(i, magnitude_row(g, r, e, next, sums, &most));
-        }
-    }
-    sums->largest_q = largest(most);
 }

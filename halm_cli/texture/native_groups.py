@@ -37,7 +37,7 @@ def shrink(
     result = np.empty(noisy.shape, np.float32)
     if noisy.ndim == 3:  # Row by row through all frames, as the next frame's groups want the same memory.
         groups, gains = np.ascontiguousarray(groups.swapaxes(0, 1)), None if gains is None else gains.swapaxes(0, 1)
-    guide, factors = (b"" if plane is None else _dense(plane) for plane in (pilot, gains))
+    guide, factors = (None if plane is None else _dense(plane) for plane in (pilot, gains))
     tables = _dense(variance), factors, _dense(window)
     kernel.shrink(noisy.size // noisy.shape[-1], noisy.shape[-1], _dense(noisy), guide, groups, whole, *tables, result)
     return result
@@ -80,7 +80,7 @@ def shrink_cubes(
 ) -> tuple[Plane, Plane]:
     basis = np.kron(cosine_basis(CUBE), cosine_basis(CUBE))
     sums, corners = np.zeros(noisy.shape, np.float32), np.zeros(noisy.shape, np.float32)
-    tables = _dense(variance), _dense(window), b"" if gains is None else _dense(gains)
+    tables = _dense(variance), _dense(window), None if gains is None else _dense(gains)
     matrices = _dense(basis.T), _dense(basis * np.kron(window, window))
     kernel.shrink_cubes(*noisy.shape, _dense(noisy), _dense(pilot), groups, *tables, *matrices, sums, corners)
     return sums, corners

@@ -86,8 +86,9 @@ def test_jpeg_xl_is_marked_as_its_input_was_and_keeps_its_exif(here):
 
 def test_jpeg_2000_keeps_its_boxes_and_a_fourth_band_is_not_alpha(here):
     geo = Box(b"uuid", bytes(range(40)))
-    coded = imagecodecs.jpeg2k_encode(noise((24, 32, 4)), reversible=True)
-    (here / "in.jp2").write_bytes(coded + geo.encoded())
+    boxes = dict(boxes_in(imagecodecs.jpeg2k_encode(noise((24, 32, 4)), reversible=True)))
+    boxes[b"jp2h"] = b"".join(box.encoded() for box in boxes_in(boxes[b"jp2h"]) if box.kind != b"cdef")
+    (here / "in.jp2").write_bytes(b"".join(Box(*box).encoded() for box in (*boxes.items(), geo)))
     assert not frames_of("in.jp2")[0].alpha
     assert geo in boxes_in(rewritten(here / "in.jp2").read_bytes())
     assert "georeferencing" in notes_for("in.jp2", "out.j2k")

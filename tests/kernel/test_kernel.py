@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from halm_cli import denoise, inpaint
+from halm_cli.elastica import team
 from halm_cli.elastica.biharmonic import smooth_holes
 from halm_cli.elastica.loop import minimise
 from halm_cli.elastica.models import MODELS
@@ -94,6 +95,18 @@ def test_a_whole_paper_solve_agrees_with_numpy(options):
     assert native.iterations == pytest.approx(numpy.iterations, rel=0.05)
 
 
+@pytest.mark.parametrize("boundary", ["periodic", "neumann"])
+@pytest.mark.parametrize(("shape", "alpha"), [((130, 20), 4), ((37, 33), 0.1), ((70, 9), 3000), ((40, 3, 17), 0.2)])
+def test_threads_that_share_a_paper_iteration_change_nothing(shape, alpha, boundary, monkeypatch):
+    monkeypatch.setattr(team, "PIXELS_FOR_EACH", 1)
+    image = np.random.default_rng(0).random(shape)
+    problem = Problem(alpha=alpha, boundary=boundary, tau="auto", tol=0, max_iter=25, spacing=(1,) * len(shape))
+    alone, *others = (minimise(image, problem, "native", threads=threads) for threads in (1, 2, 5))
+    for shared in others:
+        np.testing.assert_array_equal(shared.image, alone.image)
+        assert shared.sums == alone.sums
+
+
 @pytest.mark.parametrize("shape", [*SHAPES, (40, 100)])
 def test_the_work_around_holes_agrees_with_numpy(shape):
     image, holes = sample("camera")[60:, 60:][: shape[0], : shape[1]], np.zeros(shape, bool)
@@ -143,7 +156,7 @@ def test_the_automatic_pipeline_agrees_with_numpy(shape):
 
 def test_arrays_that_do_not_fit_are_refused():
     plane = np.zeros((16, 16), np.float32)
-    grid = np.zeros(10, np.float32), b"", (1, 4, 4), 7, True, (0, 1, 0, 4, 0, 4), (b"", 1, 1)
+    grid = np.zeros(10, np.float32), None, (1, 4, 4), 7, True, (0, 1, 0, 4, 0, 4), (None, 1, 1)
     with pytest.raises(ValueError, match="does not fit"):
         kernel.start(grid, ("elastica", 0.1, 0.1, 0, 1))
     with pytest.raises(ValueError, match="do not fit"):

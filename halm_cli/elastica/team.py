@@ -1,0 +1,28 @@
+"""The threads that share each iteration of the paper's solver in the kernel. See kernel/team.h."""
+
+import threading
+
+from halm_cli.kernel import kernel
+
+PIXELS_FOR_EACH = 2**14  # With fewer, a thread's share of an iteration is too short to hand over.
+
+
+class Team:
+    """The helpers run while it is entered. Without them, the caller does all the work."""
+
+    def __init__(self, threads: int = 1, pixels: int = 0) -> None:
+        self.size = max(1, min(threads, pixels // PIXELS_FOR_EACH))
+        self.shared = kernel and kernel.new_team()
+
+    def __enter__(self) -> "Team":
+        try:
+            for _ in range(self.size - 1):
+                threading.Thread(target=kernel.help, args=(self.shared,), daemon=True).start()
+        except BaseException:
+            self.__exit__()
+            raise
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        if self.size > 1:
+            kernel.dismiss(self.shared)
