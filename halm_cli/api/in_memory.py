@@ -13,7 +13,7 @@ from halm_cli.engine.callbacks import Callbacks
 from halm_cli.engine.history import Record
 from halm_cli.engine.inpainter import StackInpainter
 from halm_cli.engine.stack import StackWorker
-from halm_cli.engine.volume import denoiser_for
+from halm_cli.engine.workers import worker_kind
 from halm_cli.errors import ImageError
 from halm_cli.image.axes import Stack
 from halm_cli.settings import Settings
@@ -135,7 +135,7 @@ def denoise(
         color=color, noise=noise, sigma=sigma, strength=strength, refine=refine, backend=backend, threads=threads,
         data_range=data_range, outliers=outliers, nodata=nodata, stack=stack, spacing=spacing,
     )  # fmt: skip
-    return _run(denoiser_for(settings), image, mask, channel_axis, settings, callback)
+    return _run(worker_kind(settings), image, mask, channel_axis, settings, callback)
 
 
 @errors_with_keywords()

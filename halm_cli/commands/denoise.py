@@ -14,20 +14,18 @@ from halm_cli.commands.calibration import calibrate
 from halm_cli.commands.mask import open_masks
 from halm_cli.commands.paths import check_distinct_files, open_input, open_reference, output_for
 from halm_cli.commands.request import Request, report_on
-from halm_cli.commands.scene import scene_of
 from halm_cli.commands.scoring import Scaled, check_comparable, on_same_scale, reference_tiles, score
 from halm_cli.engine.callbacks import Callbacks
-from halm_cli.engine.inpainter import StackInpainter
 from halm_cli.engine.output import Conversion
 from halm_cli.engine.stack import StackWorker
 from halm_cli.engine.threads import core_count
-from halm_cli.engine.volume import denoiser_for
+from halm_cli.engine.workers import worker_kind
 from halm_cli.errors import FileError, HalmError
 from halm_cli.files import Output, Picture, atomic_output, open_picture
 from halm_cli.image.frame import has_rgb
 from halm_cli.image.masks import Masks
 from halm_cli.image.scale import type_scale
-from halm_cli.reports import log, plot
+from halm_cli.reports import log
 from halm_cli.settings import FileOptions
 
 
@@ -37,53 +35,52 @@ def denoise_file(request: Request, advance: Callable[[float], None] | None = Non
     inputs = {"IN": request.source, "--reference": request.reference, "--mask": request.mask}
     check_distinct_files(inputs, {"OUT": request.target, "--log": request.log, "--plot": request.plot}, files.overwrite)
     write_log = log.writer_for(request.log) if request.log is not None else None
-    draw = plot.drawer_for(request.plot) if request.plot is not None else None
+    draw = _drawer_for(request.plot) if request.plot is not None else None
 
     # The stack unwinds backwards: the inputs close, and then the picture is the last file to be put in place.
     with ExitStack() as written, ExitStack() as opened:
         picture = opened.enter_context(open_input(request.source, files))
-        output = output_for(picture, request.target, files, request.recipe)
-        clean = (
-            opened.enter_context(open_reference(request.reference, files)) if request.reference is not None else None
-        )
-        if clean:
+        output, clean = output_for(picture, request.target, files, request.recipe), None
+        if request.reference is not None:
+            clean = opened.enter_context(open_reference(request.reference, files))
             check_comparable(clean, picture, request.settings)
         masks = open_masks(request.mask, picture, files, opened) if request.mask is not None else None
         temporary = written.enter_context(output.atomically(request.target))
+        extras = [written.enter_context(atomic_output(path)) for path in (request.log, request.plot) if path]
         if picture.format == output.format == "zarr":
             from halm_cli.commands import chunked
 
             if chunked.is_needed(picture):
                 run = chunked.denoise_store(request, picture, output, temporary, advance)
                 return report_on(request, run, picture, output, time.perf_counter() - began)
-        extras = [written.enter_context(atomic_output(path)) for path in (request.log, request.plot) if path]
+
         worker = _worker_for(picture, request, masks)
         scales = [worker.plans[frame.channel].scale for frame in worker.frames]
         noisy = Scaled(picture, worker.read, scales, request.settings)
         worker.conversion = calibrate(output, noisy, files)
         truth = on_same_scale(noisy, clean) if clean else None
-        output.write(
-            _output_frames(worker, picture, request, truth, advance),
-            temporary,
-            request.settings.threads or core_count(),
-        )
+        frames = _output_frames(worker, picture, request, truth, advance)
+        output.write(frames, temporary, request.settings.threads or core_count())
         report = report_on(request, worker, picture, output, time.perf_counter() - began)
 
         if truth or draw:
             result = _reopened(temporary, output, noisy, worker.conversion, files, opened)
             if truth:
-                before, after = score(truth, noisy), score(truth, result)
-                report |= {
-                    "psnr": after.psnr,
-                    "ssim": after.ssim,
-                    "input_psnr": before.psnr,
-                    "input_ssim": before.ssim,
-                }
+                for prefix, found in (("", score(truth, result)), ("input_", score(truth, noisy))):
+                    report |= {f"{prefix}psnr": found.psnr, f"{prefix}ssim": found.ssim}
             if draw:
-                draw(extras[-1], scene_of(noisy, result, worker), report)
+                draw(extras[-1], noisy, result, worker, report)
         if write_log:
             write_log(extras[0], worker.totals.history)
     return report
+
+
+def _drawer_for(path: str) -> Callable[[Path, Scaled, Scaled, StackWorker, dict[str, Any]], None]:
+    from halm_cli.commands.scene import scene_of
+    from halm_cli.reports.plot import drawer_for
+
+    draw = drawer_for(path)
+    return lambda target, noisy, result, worker, report: draw(target, scene_of(noisy, result, worker), report)
 
 
 def _worker_for(picture: Picture, request: Request, masks: Masks | None) -> StackWorker:
@@ -91,7 +88,7 @@ def _worker_for(picture: Picture, request: Request, masks: Masks | None) -> Stac
     if request.in_batch and settings.color == "joint" and not has_rgb(picture.frames):
         settings = replace(settings, color="separate")
     try:
-        kind = StackInpainter if request.inpainting else denoiser_for(settings)
+        kind = worker_kind(settings, request.inpainting)
         return kind(picture.frames, picture.read, settings, masks, stacks=picture.stacks)
     except FileError:  # It names the file already.
         raise

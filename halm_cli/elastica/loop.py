@@ -3,8 +3,8 @@
 import math
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,8 +27,7 @@ LONG_PASS = 12  # When tol = 0, so that there is no stopping test.
 ROUNDING = {"native": 2e-6, "numpy": 1e-13}
 
 
-@dataclass(frozen=True)
-class Solution:
+class Solution(NamedTuple):
     image: Plane
     sums: list[Sums]  # One for each iteration.
     converged: bool  # False if `max_iter` came before `tol`. True if tol = 0.

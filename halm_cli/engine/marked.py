@@ -1,7 +1,7 @@
 """Denoise a frame, or a slab of frames, of which some pixels may be unknown."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,8 +25,7 @@ from halm_cli.planning.slabs import SlabPlan, plan_slab
 from halm_cli.settings import Settings
 
 
-@dataclass(frozen=True)
-class MarkedFrame:
+class MarkedFrame(NamedTuple):
     """A frame's pixels, which of them are unknown, and its reference, if any."""
 
     pixels: np.ndarray
@@ -40,14 +39,12 @@ class MarkedFrame:
         return marked(self.frame, self.mask, self.outliers)
 
 
-@dataclass(frozen=True)
-class Denoised:
+class Denoised(NamedTuple):
     output: OutputFrame
     plan: Plan  # The one that was used.
 
 
-@dataclass(frozen=True)
-class Method:
+class Method(NamedTuple):
     """All that is decided for one channel."""
 
     plan: Plan
@@ -60,7 +57,7 @@ class Method:
         plan = plan_for_frame(
             self.plan.for_planes or self.plan, frame.pixels, frame.frame, frame.unknown, self.settings
         )
-        source = self._source(frame, plan)
+        source = self._with_first_guess(frame, plan)
         output = OutputFrame(source.pixels, frame.frame, plan.scale, self.conversion)
         return Denoised(output, plan), denoise_into([output], source, self.threads, callbacks)
 
@@ -74,7 +71,7 @@ class Method:
         for part in slab.parts:
             own = slice(*np.searchsorted(part.places, (wanted.start, wanted.stop)).tolist())
             if places := part.places[own].tolist():
-                sources = [self._source(frames[place], plan) for place in part.places]
+                sources = [self._with_first_guess(frames[place], plan) for place in part.places]
                 outputs = [OutputFrame(each.pixels, each.frame, plan.scale, self.conversion) for each in sources[own]]
                 source = SlabSource(sources, own, part)
                 runs.append(denoise_into(outputs, source, self.threads, callbacks.for_frames(len(places))))
@@ -84,7 +81,7 @@ class Method:
             runs.append(own_runs)
         return [results[place] for place in wanted], [sum_runs(plane) for plane in zip(*runs, strict=True)], slab
 
-    def _source(self, marked: MarkedFrame, plan: Plan) -> FrameSource:
+    def _with_first_guess(self, marked: MarkedFrame, plan: Plan) -> FrameSource:
         """The unknown pixels get a first guess for the solve to start from."""
         pixels, frame = marked.pixels, marked.frame
         if marked.outliers is not None:

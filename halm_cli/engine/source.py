@@ -32,6 +32,7 @@ class FrameSource:
     ) -> None:
         self.pixels, self.frame, self.plan, self.reference = pixels, frame, plan, reference
         self._unknown, self._noise_map = unknown, NoiseMap()
+        self._all_visible: set[tuple[range, range]] = set()
 
     def measure_noise(self, threads: Threads) -> None:
         def planes_and_unknown(tile: Tile) -> tuple[np.ndarray, np.ndarray | None]:
@@ -44,13 +45,21 @@ class FrameSource:
         """The tile's channels on the [0, 1] scale, with hidden pixels filled from their neighbours."""
         pixels = tile.crop(self.pixels)
         channels = self.plan.scale.to_unit(colours(pixels, self.frame), self.plan.dtype)
-        mask = hidden(pixels, self.frame)
+        mask = self._hidden(tile)
         return channels if mask is None else filled(channels, mask)
+
+    def _hidden(self, tile: Tile) -> np.ndarray | None:
+        """Most tiles have no hidden pixels, and are looked at only once."""
+        if (tile.rows, tile.columns) in self._all_visible:
+            return None
+        if (mask := hidden(tile.crop(self.pixels), self.frame)) is None:
+            self._all_visible.add((tile.rows, tile.columns))
+        return mask
 
     def unknown(self, tile: Tile) -> np.ndarray | None:
         """Where each plane has no data. Under joint colour, the other channels stand in for one that is unknown."""
         flags = None if self._unknown is None else tile.crop_planes(self._unknown)
-        if self.plan.automatic and (marks := hidden(tile.crop(self.pixels), self.frame)) is not None:
+        if self.plan.automatic and (marks := self._hidden(tile)) is not None:
             flags = marks if flags is None else flags | marks
         if flags is not None and self.plan.mixing is not None:
             flags = np.logical_and.reduce(flags)

@@ -118,7 +118,3 @@ class VolumeDenoiser(StackDenoiser):
     @property
     def notes(self) -> list[str]:
         return super().notes + list(dict.fromkeys(self._remarks))
-
-
-def denoiser_for(settings: Settings) -> type[StackDenoiser]:
-    return StackDenoiser if settings.chosen_stack == "planes" else VolumeDenoiser

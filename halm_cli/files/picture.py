@@ -3,8 +3,7 @@
 import os
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import BinaryIO, ClassVar
+from typing import BinaryIO, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -15,8 +14,7 @@ from halm_cli.image.axes import Stack
 from halm_cli.image.frame import Frame
 
 
-@dataclass(frozen=True)
-class Source:
+class Source(NamedTuple):
     """A seekable stream, and how to read it."""
 
     stream: BinaryIO

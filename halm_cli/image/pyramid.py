@@ -1,16 +1,31 @@
-"""Halving and doubling planes, on their last two axes."""
+"""Halving and doubling planes, on their last two axes. The kernel does the same for float32."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
+
+from halm_cli.kernel import kernel
 
 # The weight of each neighbour when a coarse plane is blurred for doubling. Its finest detail is aliased,
 # and the finer level does better there. `python -m benchmarks.constants` derives it again.
 BLUR = 0.23
 
 
+def _is_native(planes: np.ndarray) -> bool:
+    return kernel is not None and planes.dtype == np.float32 and planes.size > 0
+
+
+def _resampled(kind: int, planes: np.ndarray, factor: float, weight: float = 0.0) -> np.ndarray:
+    result = np.empty((*planes.shape[:-2], *(math.ceil(side * factor) for side in planes.shape[-2:])), np.float32)
+    kernel.resample(kind, np.ascontiguousarray(planes), *planes.shape[-2:], weight, result)
+    return result
+
+
 def halve(planes: np.ndarray) -> np.ndarray:
     """The mean of each 2×2 cell. An odd last row or column counts twice."""
+    if _is_native(planes):
+        return _resampled(kernel.HALVE, planes, 0.5)
     rows, columns = planes.shape[-2:]
     if rows % 2 or columns % 2:
         planes = np.pad(planes, [*[(0, 0)] * (planes.ndim - 2), (0, rows % 2), (0, columns % 2)], "edge")
@@ -31,11 +46,15 @@ def _along_both(operation: Callable[[np.ndarray], np.ndarray], planes: np.ndarra
 
 def blur(planes: np.ndarray, weight: float) -> np.ndarray:
     """Convolve with (weight, 1 − 2·weight, weight) along both axes."""
+    if _is_native(planes):
+        return _resampled(kernel.BLUR, planes, 1, weight)
     return _along_both(lambda values: (1 - 2 * weight) * values + weight * np.add(*_shifted(values)), planes)
 
 
 def double(planes: np.ndarray) -> np.ndarray:
     """Interpolate linearly between the centres of 2×2 cells."""
+    if _is_native(planes):
+        return _resampled(kernel.DOUBLE, planes, 2)
 
     def down_rows(values: np.ndarray) -> np.ndarray:
         near, (above, below) = 0.75 * values, _shifted(0.25 * values)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -43,8 +44,7 @@ class Scale:
         return np.rint(values, out=values).clip(limits.min, top, out=values)
 
 
-@dataclass(frozen=True)
-class Rescaling:
+class Rescaling(NamedTuple):
     """How stored values change with their type, where a file records that: new = gain · old + offset."""
 
     gain: float = 1.0

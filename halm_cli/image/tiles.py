@@ -1,18 +1,17 @@
 """Cutting a plane into overlapping tiles. The cut depends on the plane alone, never on the threads."""
 
 import math
-from dataclasses import dataclass
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 SIDE = 768  # The longest side of a tile, before its halo.
-SLAB_TILE = 2**22  # The most voxels in a tile of a slab, likewise.
+SLAB_TILE = 2**20  # The most voxels in a tile of a slab, likewise. Larger ones have less halo, but are no faster.
 ALIGN = 8  # Tiles start at multiples of this, so blocks and pyramid cells lie as they would without tiles.
 
 
-@dataclass(frozen=True)
-class Tile:
+class Tile(NamedTuple):
     rows: range  # With the halo. On a periodic plane it may reach past the borders.
     columns: range
     core: tuple[slice, slice]  # The part of the plane whose result comes from this tile.
@@ -52,7 +51,8 @@ def cover(shape: tuple[int, ...], halo: int, periodic: bool, depth: int = 1) -> 
     halo = -(-halo // ALIGN) * ALIGN
     longest = max(SIDE, 8 * halo) if depth == 1 else max(min(SIDE, math.isqrt(SLAB_TILE // depth)), 4 * halo)
     counts = [math.ceil(side / longest) for side in shape[:2]]
-    longer = int(shape[1] > shape[0])
+    # A square is cut across its rows, as rows of 256 or 512 pixels would compete for the same places in the cache.
+    longer = int(shape[1] >= shape[0])
     if (
         math.prod(counts) % 2
         and shape[longer] >= max((8 if depth == 1 else 4) * halo, 16)

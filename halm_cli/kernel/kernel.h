@@ -42,6 +42,12 @@ enum { BLOCK = 8, STRIDE = 4, GROUP = 16, MOST_OFFSETS = 1024 };
 #define OUTSIDE 1e15f
 
 typedef struct { ptrdiff_t rows, columns; } Size;
+
+typedef enum { HALVE, BLUR, DOUBLE } Resampling;
+static inline ptrdiff_t resampled_size(Resampling kind, Size s) {
+    return kind == HALVE ? (s.rows + 1) / 2 * ((s.columns + 1) / 2) : (kind == DOUBLE ? 4 : 1) * s.rows * s.columns;
+}
+
 typedef struct {
     Size size;
     const float *guide, *target, *penalties;
@@ -84,6 +90,7 @@ typedef struct {
     int (*paper_iteration)(const Grid *, Energy, float inverse_tau, int current, int sweeps, Team *, int threads,
                            Sums *);
     void (*smooth_holes)(const Grid *, const float *schedule, int count);
+    int (*resample)(Resampling, const float *from, ptrdiff_t count, Size, float weight, float *to);
     int (*match)(const Search *, int32_t *groups);
     int (*shrink)(const Shrinkage *, float *result);
     void (*follow)(const Tracking *, int frame, int32_t *groups);

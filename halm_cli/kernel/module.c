@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "kernel.h"
+#include "png.h"
 
 /* Denormals, which arise where a plane decays to 0, are slow on many processors. They are flushed during
  * a call only, as the mode belongs to the caller's thread. */
@@ -214,6 +215,32 @@ static PyObject *finish_call(int fits, int done) {
     return none();
 }
 
+static PyObject *resample(PyObject *self, PyObject *args) {
+    Array from, to;
+    Size s;
+    float weight;
+    int kind, done = 0;
+    if (!PyArg_ParseTuple(args, "iO&nnfO&", &kind, IN(from), &s.rows, &s.columns, &weight, OUT(to))) return NULL;
+    ptrdiff_t count = s.rows > 0 && s.columns > 0 ? from.bytes / 4 / s.rows / s.columns : -1;
+    int fits = HALVE <= kind && kind <= DOUBLE && count >= 0 && holds(to, count * resampled_size(kind, s));
+    if (fits) {
+        COMPUTE(done = routines->resample(kind, from.data, count, s, weight, to.data))
+    }
+    return finish_call(fits, done);
+}
+
+static PyObject *unfilter(PyObject *self, PyObject *args) {
+    Array filtered, above, rows;
+    Py_ssize_t step;
+    if (!PyArg_ParseTuple(args, "O&O&nO&", IN(filtered), IN(above), &step, OUT(rows))) return NULL;
+    ptrdiff_t count = filtered.bytes / (above.bytes + 1);
+    int known = 1, fits = step > 0 && rows.bytes == count * above.bytes;
+    if (fits) {
+        COMPUTE(known = unfilter_rows(filtered.data, above.data, count, above.bytes, step, rows.data))
+    }
+    return require(known, "a row has an unknown filter") ? finish_call(fits, 1) : NULL;
+}
+
 static PyObject *match(PyObject *self, PyObject *args) {
     enum { GUIDE, TARGET, OFFSETS, PENALTIES, GROUPS, ARRAYS };
     Array a[ARRAYS];
@@ -361,6 +388,8 @@ static PyMethodDef methods[] = {
     {"dismiss", dismiss, METH_O, "Let a team's helpers return."},
     {"paper_iteration", paper_iteration, METH_VARARGS, "Run one iteration. Returns the sums and the largest q."},
     {"smooth_holes", smooth_holes, METH_VARARGS, "Sweep the unknown pixels towards a biharmonic surface."},
+    {"resample", resample, METH_VARARGS, "Halve, blur or double planes."},
+    {"unfilter", unfilter, METH_VARARGS, "Undo PNG's row filters."},
     {"match", match, METH_VARARGS, "Group similar blocks."},
     {"shrink", shrink, METH_VARARGS, "Filter groups of blocks."},
     {"follow", follow, METH_VARARGS, "Extend one frame's groups into its neighbours."},
@@ -387,5 +416,6 @@ PyMODINIT_FUNC PyInit__native(void) {
     PyObject *result = PyModule_Create(&module);
 #define EXPORT(name) if (result && PyModule_AddIntConstant(result, #name, name) < 0) Py_CLEAR(result);
     EACH_PLANE(EXPORT) EXPORT(WEIGHT) EXPORT(MARGIN) EXPORT(MOST_SWEEPS)
+    EXPORT(HALVE) EXPORT(BLUR) EXPORT(DOUBLE)
     return result;
 }

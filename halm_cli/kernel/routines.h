@@ -6,6 +6,7 @@
 #include "solver.h"
 #include "paper.h"
 #include "holes.h"
+#include "pyramid.h"
 
 #include "nearest.h"
 #include "match.h"
@@ -15,5 +16,6 @@
 #include "cubes.h"
 
 const Routines ROUTINES = {
-    NAME, start, fast_iterations, paper_iteration, smooth_holes, match, shrink, follow, match_cubes, shrink_cubes,
+    NAME, start, fast_iterations, paper_iteration, smooth_holes, resample,
+    match, shrink, follow, match_cubes, shrink_cubes,
 };

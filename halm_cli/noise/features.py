@@ -8,14 +8,15 @@ to the plane's reference, so nothing depends on the data's scale or offset.
 Any change here needs `make fit`.
 """
 
-from dataclasses import dataclass
+import math
+from typing import NamedTuple
 
 import numpy as np
 
 from halm_cli.image.colour import OPPONENT, mix
 from halm_cli.image.holes import filled
 from halm_cli.image.pyramid import halve
-from halm_cli.noise.blocks import BLOCK, RING_MEANS, band_powers, cut, padded, share, ties
+from halm_cli.noise.blocks import BANDS, BLOCK, RING_MEANS, band_powers, cut, padded, share, ties
 from halm_cli.noise.padding import tidied
 from halm_cli.noise.survey import spread
 
@@ -34,8 +35,7 @@ _RADIUS = np.hypot(_FREQUENCY[:, None], _FREQUENCY[: SIDE // 2 + 1])
 _FOURIER_RINGS = [(low <= _RADIUS) & (high > _RADIUS) for low, high in ((2, 5), (5, 9), (9, 14), (14, 23))]
 
 
-@dataclass(frozen=True)
-class Features:
+class Features(NamedTuple):
     """Each array has an entry for each plane."""
 
     rows: np.ndarray  # The network's inputs.
@@ -125,7 +125,7 @@ def _plane_features(
     for level, blocks in enumerate(levels[1:], 1):
         coverage = halve(coverage)
         blocks = blocks[coverage >= coverage.max() * 0.75] * 2**level
-        power = band_powers(blocks[:, None] if len(blocks) % 16 else blocks.reshape(-1, 16, BLOCK**2))
+        power = band_powers(_in_rows(blocks))
         power = power.reshape(len(blocks), -1)
         rings = logarithm(power @ RING_MEANS)
         table = np.hstack([rings, _anisotropy(logarithm(power)), _moments(blocks, reference)[1]])
@@ -135,6 +135,11 @@ def _plane_features(
     flat = (np.concatenate([np.ravel(part) for part in parts]) for parts in (own, shared))
     dark, imbalance = float(by_brightness[0, 0]), float(np.ptp(by_brightness[:4, 2]))
     return next(flat), next(flat), 0.0 if blank else reference, dark, float(means.mean()), imbalance
+
+
+def _in_rows(blocks: np.ndarray) -> np.ndarray:
+    """Up to 16 blocks to a row: products of that size are quick, and too small for BLAS to start threads."""
+    return blocks.reshape(-1, math.gcd(blocks.size // BLOCK**2, 16), BLOCK**2)
 
 
 def _moments(blocks: np.ndarray, reference: float) -> tuple[np.ndarray, np.ndarray]:
@@ -196,7 +201,7 @@ def _channel_shares(blocks: np.ndarray, used: np.ndarray) -> np.ndarray:
     Channels of equal noise give planes whose noise is independent.
     """
     some = blocks[:, used][:, :: used.sum() // 1024 + 1] if used.any() else blocks.reshape(3, -1, BLOCK**2)[:, :1]
-    rings = band_powers(some[:, :, None])[:, :, 0] @ RING_MEANS
+    rings = band_powers(_in_rows(some)).reshape(3, -1, BANDS) @ RING_MEANS
     flat = np.argsort(rings[..., :2].sum(axis=(0, 2)))[: rings.shape[1] // 5 + 1]
     variances = rings[:, flat, 2:].sum(axis=(1, 2), dtype=np.float64)
     variances = np.maximum(variances, max(0.01 * variances.mean(), 1e-30))

@@ -1,6 +1,7 @@
 """What is measured on each slab of a stack: which of its frames are denoised together, and how they are coupled."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,8 +19,7 @@ LEAST_NOISE_FACTOR = 1e-4
 HELPFUL_LIKENESS = 0.5
 
 
-@dataclass(frozen=True)
-class Neighbours:
+class Neighbours(NamedTuple):
     """Frames that are denoised together."""
 
     places: np.ndarray  # In the slab.
@@ -44,8 +44,7 @@ class Neighbours:
         return across, *self.spacing[1:]
 
 
-@dataclass(frozen=True)
-class SlabPlan:
+class SlabPlan(NamedTuple):
     parts: list[Neighbours]  # Frames that are in none are denoised as single pictures.
     independence: Independence | None
 

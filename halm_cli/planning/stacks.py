@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,8 +24,7 @@ ALIGN = 4  # Slabs start at multiples of this, so that cubes lie as they would w
 Slab = tuple[Sequence[int], slice]  # Its places in the volume, with its halo, and its core among those.
 
 
-@dataclass(frozen=True)
-class Sequences:
+class Sequences(NamedTuple):
     """A stack's frames as rows of indices. Each row is one volume, or one series in time."""
 
     rows: np.ndarray

@@ -1,7 +1,8 @@
 """Fitting a plan to tiles, or to Dask's chunks, which must all stop at the same iteration."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,8 +20,7 @@ PROBE_PATCHES = 48
 PROBE_VOLUME = (32, 128, 128)
 
 
-@dataclass(frozen=True)
-class Volume:
+class Volume(NamedTuple):
     """Frames that are denoised together."""
 
     depth: int

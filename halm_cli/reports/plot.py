@@ -3,10 +3,9 @@
 import math
 import os
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,8 +21,7 @@ CROP = 80
 MOST_CURVES = 12
 
 
-@dataclass(frozen=True)
-class Scene:
+class Scene(NamedTuple):
     before: View
     after: View
     shape: tuple[int, ...]

@@ -1,6 +1,6 @@
 """PNG's compressed rows → samples, a band at a time.
 
-Pillow undoes the row filters and nothing else. Given the whole file it would keep only the high byte
+The kernel undoes the row filters, or else Pillow. Given the whole file, Pillow would keep only the high byte
 of 16-bit colour, pad a stream that has too few rows, and hold a second copy of the picture.
 """
 
@@ -8,11 +8,11 @@ import zlib
 from collections.abc import Iterator
 
 import numpy as np
-from PIL import Image
 
 from halm_cli.files.bands import bands
 from halm_cli.files.bits import unpack_rows
 from halm_cli.files.png.chunks import SAMPLES, Header
+from halm_cli.kernel import kernel
 
 # The first row, first column, row step and column step of each pass.
 _ADAM7 = ((0, 0, 8, 8), (0, 4, 8, 8), (4, 0, 8, 4), (0, 2, 4, 4), (2, 0, 4, 2), (0, 1, 2, 2), (1, 0, 2, 1))
@@ -56,6 +56,12 @@ class _Inflater:
 
 def _unfilter(filtered: np.ndarray, above: np.ndarray, pixel_bytes: int) -> np.ndarray:
     """Rows that each start with their filter's number → plain rows. `above` precedes the first."""
+    if kernel:
+        rows = np.empty((len(filtered), len(above)), np.uint8)
+        kernel.unfilter(filtered, above, pixel_bytes, rows)
+        return rows
+    from PIL import Image
+
     if pixel_bytes > 4:  # Filters work on bytes, so high and low bytes are two 8-bit pictures.
         rows = np.empty((len(filtered), len(above)), np.uint8)
         for byte in (0, 1):
