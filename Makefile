@@ -7,7 +7,7 @@ BIN := .venv/bin
 INSTALL := pip install --quiet --disable-pip-version-check
 KERNEL := setup.py $(wildcard halm_cli/kernel/*.[ch])
 
-.PHONY: demo test test-versions lint bench bench-quality fit reproduce docs clean
+.PHONY: demo test test-versions test-arm dist lint bench bench-quality fit reproduce docs clean
 
 demo: .venv/with-plot
 	mkdir -p out
@@ -29,6 +29,18 @@ test-versions:
 	$(NEWEST_PYTHON) -m venv --clear build/newest
 	build/newest/bin/python -m $(INSTALL) --editable ".[test]"
 	HALM_DATA=$(DATA) build/newest/bin/python -m pytest -n auto $(TESTS)
+
+test-arm: .venv/with-plot
+	release/try_arm.sh $(BIN)/python
+
+# The wheel is built from the sdist, so whatever that lacks shows here.
+dist: .venv/with-dist
+	rm -rf dist build/dist
+	$(BIN)/python -m build --outdir build/dist
+	PATH="$(abspath $(BIN)):$$PATH" auditwheel repair --plat manylinux2014_$$(uname -m) --wheel-dir dist build/dist/*.whl
+	$(BIN)/abi3audit --strict --summary dist/*.whl
+	cp build/dist/*.tar.gz dist
+	release/try_dist.sh $(OLDEST_PYTHON) $(NEWEST_PYTHON)
 
 lint: .venv/with-lint
 	$(BIN)/ruff check .
@@ -57,7 +69,7 @@ docs: .venv/with-bench
 	$(BIN)/python -m docs.render_commands
 
 clean:
-	rm -rf .venv build out *.egg-info halm_cli/kernel/*.so
+	rm -rf .venv build dist out *.egg-info halm_cli/kernel/*.so
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

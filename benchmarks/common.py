@@ -4,12 +4,15 @@ import argparse
 import sys
 import time
 from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
+from typing import Any
 
 import imageio.v3 as iio
 import numpy as np
 
 from fitting.split import paths
+from halm_cli.engine.threads import core_count
 
 from .pictures import with_gaussian
 
@@ -75,6 +78,16 @@ def seconds(*works: Callable[[], object], rounds: int) -> list[float]:
             work()
             least[index] = min(least[index], time.perf_counter() - began)
     return least
+
+
+def in_parallel(work: Callable[..., Any], *columns: Iterable[Any]) -> list[Any]:
+    """`map`, on all cores. Not for anything that is timed."""
+    with ProcessPoolExecutor(core_count()) as pool:
+        return list(pool.map(work, *columns))
+
+
+def middle(image: np.ndarray, side: int) -> np.ndarray:
+    return image[tuple(slice(max(length - side, 0) // 2, (length + side) // 2) for length in image.shape[:2])]
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:

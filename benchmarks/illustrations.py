@@ -26,10 +26,12 @@ def write_samples() -> None:
     ):
         iio.imwrite(SAMPLES / f"{name}_clean.png", pictures.as_bytes(clean))
         iio.imwrite(SAMPLES / f"{name}_noisy.png", pictures.as_bytes(add_noise(clean, sigma)))
+    iio.imwrite(SAMPLES / "hubble.png", pictures.as_bytes(pictures.photograph("hubble_deep_field")[300:556, 300:556]))
 
 
-def side_by_side(path: Path, before: np.ndarray, after: np.ndarray) -> None:
-    iio.imwrite(path, np.hstack([before, np.full((len(before), 6, 3), 255, np.uint8), after]))
+def side_by_side(path: Path, first: np.ndarray, *others: np.ndarray) -> None:
+    gap = np.full((len(first), 6, 3), 255, np.uint8)
+    iio.imwrite(path, np.hstack([first, *(part for picture in others for part in (gap, picture))]))
 
 
 def draw_inpainting() -> None:
@@ -69,7 +71,9 @@ def main() -> None:
     draw_inpainting()
     draw_volume()
     noisy = iio.imread(SAMPLES / "astronaut_noisy.png")
-    side_by_side(DOCS / "before_after.png", noisy, denoise(noisy).image)
+    sky = iio.imread(SAMPLES / "hubble.png")
+    brightened = (pictures.as_bytes((picture / 255) ** 0.6) for picture in (sky, denoise(sky).image))
+    side_by_side(DOCS / "before_after.png", noisy, denoise(noisy).image, *brightened)
 
     noisy = pictures.with_gaussian(pictures.halved(pictures.photograph("camera"))[20:116, 70:166], 0.06)
     rows = [

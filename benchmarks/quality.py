@@ -1,10 +1,10 @@
 """`make bench-quality`: mean PSNR on the evaluation data, beside peers that are tuned with the truth."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from unittest.mock import patch
 
-import bm3d
 import numpy as np
 
 from halm_cli import denoise
@@ -17,6 +17,7 @@ from .common import (
     Pair,
     data_folder,
     held_out,
+    in_parallel,
     noisy_pairs,
     pictures_in,
     psnr,
@@ -24,7 +25,7 @@ from .common import (
     real_pairs,
     table,
 )
-from .peers import tuned_means, tuned_tv
+from .peers import block_matching, tuned_block_matching, tuned_means, tuned_tv
 
 
 def mean_psnr(method: Callable[[np.ndarray, np.ndarray], np.ndarray], pairs: list[Pair]) -> float:
@@ -35,11 +36,22 @@ def halm(pairs: list[Pair], **options: object) -> float:
     return mean_psnr(lambda noisy, _: denoise(noisy, **options).image, pairs)
 
 
+def _score(method: Callable[[np.ndarray, np.ndarray], np.ndarray], pair: Pair) -> float:
+    return psnr(method(*pair), pair[1])
+
+
+def peer_psnr(method: Callable[[np.ndarray, np.ndarray], np.ndarray], pairs: list[Pair]) -> float:
+    return float(np.mean(in_parallel(partial(_score, method), pairs)))
+
+
+def _with_true_sigma(sigma: float, noisy: np.ndarray, clean: np.ndarray) -> np.ndarray:
+    return block_matching(noisy, sigma)
+
+
 def against_peers(pairs: list[Pair], sigma: float | None) -> tuple[object, ...]:
-    gains = [psnr(denoise(noisy).image, clean) - psnr(noisy, clean) for noisy, clean in pairs]
-    block_matching = sigma and mean_psnr(lambda f, _: (bm3d.bm3d_rgb if f.ndim == 3 else bm3d.bm3d)(f, sigma), pairs)
-    noisy = mean_psnr(lambda f, _: f, pairs)
-    return noisy, mean_psnr(tuned_tv, pairs), mean_psnr(tuned_means, pairs), block_matching, halm(pairs), min(gains)
+    before, after = np.array([(psnr(f, u), psnr(denoise(f).image, u)) for f, u in pairs]).T
+    peers = tuned_tv, tuned_means, partial(_with_true_sigma, sigma) if sigma else tuned_block_matching(pairs)
+    return len(pairs), before.mean(), *(peer_psnr(peer, pairs) for peer in peers), after.mean(), min(after - before)
 
 
 def by_stage(pairs: list[Pair]) -> Iterator[float | None]:
@@ -92,26 +104,25 @@ def safety(data: Path) -> Iterator[tuple[str, str]]:
         )
 
 
-def unseen(data: Path) -> Iterator[tuple[object, ...]]:
-    """Real noise, and texture all over."""
-    textures = held_out(data, "clean/textures")
-    sets = {f"real/{name}": (real_pairs(data, name), {}) for name in ("nam", "polyu", "sidd", "fmd")}
-    sets["textures, σ = 20/255"] = noisy_pairs(textures, 20 / 255), {}
-    sets["the same with `--sigma`"] = noisy_pairs(textures, 20 / 255), {"sigma": 20 / 255}
-    for name, (pairs, options) in sets.items():
-        before, after = np.array([(psnr(f, u), psnr(denoise(f, **options).image, u)) for f, u in pairs]).T
-        yield name, len(pairs), before.mean(), after.mean(), min(after - before), sum(after < before)
+def unseen_sets(data: Path) -> dict[str, tuple[list[Pair], float | None]]:
+    """Those that neither the networks nor the constants were fitted to."""
+    sets = {f"real/{name}": (real_pairs(data, name), None) for name in ("nam", "polyu", "sidd", "fmd")}
+    gray, textures = pictures_in(data / "clean/gray")[7:], held_out(data, "clean/textures")
+    return sets | {
+        "gray 08–12, σ = 25/255": (noisy_pairs(gray, 25 / 255), 25 / 255),
+        "textures, σ = 20/255": (noisy_pairs(textures, 20 / 255), 20 / 255),
+    }
 
 
 def main() -> None:
     data = data_folder(__doc__)
-    print(table(("Set", "Pictures", "Noisy", "halm", "Least gain", "Made worse"), unseen(data)), flush=True)
+    header = ("Set", "Pictures", "Noisy", "Tuned TV", "Tuned NLM", "BM3D", "halm", "halm's least gain")
+    print(table(header, [(name, *against_peers(*found)) for name, found in unseen_sets(data).items()]), flush=True)
     sets = quality_sets(data)
     smooth = [
         pair for sigma in (PAPER_SIGMA, 25 / 255) for pair in noisy_pairs((pictures.ball(), pictures.ramps()), sigma)
     ]
     sets["ball and ramps, both σ"] = smooth, None
-    header = ("Set", "Noisy", "Tuned TV", "Tuned NLM", "BM3D", "halm", "halm's least gain")
     print(table(header, [(name, *against_peers(*found)) for name, found in sets.items()]), flush=True)
     header = (
         "Set",

@@ -53,6 +53,11 @@ def automatic(folder: Path) -> Iterator[Row]:
         ("gray", "camera", bm3d.bm3d, "fastNlMeansDenoising"),
         ("colour", "astronaut", bm3d.bm3d_rgb, "fastNlMeansDenoisingColored"),
     ):
+        noisy = with_gaussian(photograph(picture), 0.1)
+        tv = partial(denoise_tv_chambolle, noisy, 0.08, channel_axis=channel_axis(noisy))
+        yield race(
+            f"automatic, 512² {name}", "`denoise_tv_chambolle`", *seconds(partial(denoise, noisy), tv, rounds=15)
+        )
         noisy = with_gaussian(photograph(picture), sigma)
         means = partial(denoise_nl_means, noisy, 5, 6, 0.8 * sigma, sigma=sigma, channel_axis=channel_axis(noisy))
         ours, theirs = seconds(partial(denoise, noisy), means, rounds=15)
@@ -110,7 +115,7 @@ def memory(folder: Path) -> Iterator[Row]:
         ("64 planes of 1024², 16-bit", "64.tif"),
     ):
         yield label, peak(name, "--a", "0.01", "--solver", "fast"), peak(name)
-    for depth in (128, 256):
+    for depth in (96, 192):
         tifffile.imwrite(folder / "volume.tif", volume(depth), shape=(depth, 1024, 1024), dtype=np.uint16)
         flags = "volume.tif", "--stack", "volume"
         yield f"{depth} such planes, `--stack volume`", peak(*flags, "--a", "0.01", "--solver", "fast"), peak(*flags)

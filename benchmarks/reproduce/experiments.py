@@ -84,12 +84,6 @@ def binary_circle(out: Path) -> str:
     )
 
 
-def phones(out: Path, data: Path) -> str:
-    pairs = [(noisy[:256, :256], clean[:256, :256]) for noisy, clean in real_pairs(data, "phone")]
-    methods = {"HALM, by channel": _tuned_halm}
-    return _lineup(out / "phones.png", "Six SIDD crops of 256²", pairs, methods, {"HALM, by channel": "33.22 / 0.8894"})
-
-
 def speckle(out: Path) -> str:
     clean = pictures.layers(300)
     pairs = [(pictures.with_speckle(clean, 0.02**0.5), clean)]

@@ -9,7 +9,7 @@ from skimage.metrics import structural_similarity
 
 from halm_cli import denoise
 
-from ..common import channel_axis, psnr
+from ..common import channel_axis, middle, psnr
 from ..dgt import dgt
 
 TRIALS = 40
@@ -38,10 +38,14 @@ def tune(
 
     None goes below a tenth of its start: with b near 0 a method is total variation, and no longer elastica.
     """
-    middle = tuple(slice(max(side - CROP, 0) // 2, (side + CROP) // 2) for side in clean.shape[:2])
+    noisy, clean = middle(noisy, CROP), middle(clean, CROP)
+    return search(lambda *settings: psnr(method(noisy, *settings), clean), start, highest)
+
+
+def search(quality: Callable[..., float], start: Sequence[float], highest: Sequence[float]) -> list[float]:
     first = np.log(start)
     found = minimize(
-        lambda point: -psnr(method(noisy[middle], *np.exp(point)), clean[middle]),
+        lambda point: -quality(*np.exp(point)),
         first,
         method="Nelder-Mead",
         bounds=[(np.log(value / 10), np.log(limit)) for value, limit in zip(start, highest, strict=True)],

@@ -1,0 +1,1 @@
+"""Checks on what is shipped, for `make dist` and `make test-arm`."""
