@@ -2,6 +2,7 @@
 
 import csv
 import dataclasses
+import importlib.metadata
 import inspect
 import json
 import shutil
@@ -11,32 +12,42 @@ import click
 import numpy as np
 import pytest
 import tifffile
+from PIL import Image
 
 import halm_cli
 from halm_cli.cli import halm as group
 from tests.support import halm, report, sample
 
 READING = "--data-range --channel-axis --max-pixels"
-WRITING = "--format --dtype --quality --overwrite"
+WRITING = "--format --dtype --quality --overwrite --keep-values"
 MODEL = "--noise --color --refine --no-refine --model --solver --tau --tol --max-iter --boundary --backend --threads"
 DENOISING = f"--strength --sigma --a --b --alpha {MODEL} {READING} {WRITING} --json --quiet"
+DENOISING += " --mask --outliers --nodata --stack --spacing"
+INPAINTING = "--a --b --model --alpha --refine --no-refine --color --solver --tau --tol --max-iter --nodata --backend"
 # Each command's arguments, by how many values they take (−1 is any number), its required flags, and its others.
 COMMANDS = {
     "denoise": ([1, 1], "", f"{DENOISING} --reference --log --plot"),
     "batch": ([-1], "--out-dir", f"{DENOISING} --jobs --scheduler --skip-existing --reference-dir --summary"),
+    "inpaint": (
+        [1, 1],
+        "--mask",
+        f"{INPAINTING} --threads {READING} {WRITING} --json --quiet --reference --log --plot",
+    ),
     "compare": ([1, -1], "", f"{READING} --json"),
     "noise": ([1, 1], "--sigma", f"--noise --seed {READING} {WRITING} --quiet"),
     "tune": ([1], "--reference", f"{MODEL} {READING} --json --quiet"),
 }
-SWITCHES = "--refine --no-refine --overwrite --json --quiet --skip-existing"
+SWITCHES = "--refine --no-refine --overwrite --json --quiet --skip-existing --keep-values"
 CHOICES = {
     "--noise": "gaussian speckle poisson",
-    "--color": "separate joint",
+    "--color": "separate joint independent",
     "--model": "elastica trv tac",
     "--solver": "paper fast",
     "--boundary": "periodic neumann",
     "--backend": "numpy native",
-    "--format": "png tiff jpeg webp bmp pnm npy",
+    "--format": "png tiff jpeg webp bmp pnm npy avif jxl jpeg2000 nifti mrc fits dicom zarr",
+    "--outliers": "auto remove keep",
+    "--stack": "planes volume time",
     "--dtype": "uint8 int8 uint16 int16 uint32 int32 float16 float32 float64",
 }
 
@@ -48,19 +59,25 @@ PARAMETERS = (
     "a b model alpha boundary solver tau tol max_iter automatic color noise refine levels linear_light data_range"
 )
 MEASURED = "sigma channel_sigmas correlation strength"
+LATER_PARAMETERS = "nodata outliers stack spacing likeness"
+FILLING = "a b model alpha boundary solver tau tol max_iter automatic color refine data_range nodata"
+COUNTS = "outliers_filled masked_pixels"
+EXTRAS = "plot dask nifti mrc fits dicom zarr all"
 LOG = "plane iteration energy curvature fidelity penalty rel_change seconds"
 SUMMARY = (
     "input output status error noise sigma a b alpha iterations converged energy seconds input_psnr psnr "
-    "input_ssim ssim"
+    "input_ssim ssim outliers_filled masked_pixels"
 )
 
-NAMES = "HalmError Record Result denoise denoise_dask"
-RESULT = "image iterations converged energy parameters backend history"
+NAMES = "HalmError Record Result denoise denoise_dask inpaint"
+RESULT = "image iterations converged energy parameters backend history notes warnings outliers_filled"
 KEYWORDS = {
     "a": 0.01, "b": 0.005, "model": "tac", "alpha": 4, "solver": "fast", "tau": 1, "tol": 0, "max_iter": 2,
     "boundary": "neumann", "color": "joint", "noise": "gaussian", "sigma": 0.1, "strength": 1, "refine": True,
-    "backend": "numpy", "threads": 1, "data_range": 1, "channel_axis": -1,
+    "backend": "numpy", "threads": 1, "data_range": 1, "channel_axis": -1, "outliers": "keep", "nodata": -1,
+    "stack": "volume", "spacing": (2, 1, 1), "mask": np.eye(32),
 }  # fmt: skip
+INPAINT_KEYWORDS = "a b model alpha solver tau tol max_iter color refine backend threads data_range nodata channel_axis"
 
 
 def assert_starts_with(names, released):
@@ -88,8 +105,12 @@ def test_help_and_version_stay(flag):
 @pytest.mark.usefixtures("pictures")
 def test_denoise_keeps_its_json_keys():
     found = report("denoise", "in.png", "out.png")
-    assert_starts_with(found, REPORT)
-    assert_starts_with(found["parameters"], f"{PARAMETERS} {MEASURED}")
+    assert_starts_with(found, f"{REPORT} {COUNTS}")
+    assert_starts_with(found["parameters"], f"{PARAMETERS} {MEASURED} {LATER_PARAMETERS}")
+    Image.fromarray(np.eye(128, dtype=bool)).save("mask.png")
+    found = report("inpaint", "in.png", "out.png", "--mask", "mask.png")
+    assert_starts_with(found, f"{REPORT} {COUNTS}")
+    assert_starts_with(found["parameters"], FILLING)
     assert_starts_with(report("denoise", "in.png", "out.png", "--a", 0.01)["parameters"], PARAMETERS)
     stack = np.stack([sample("ball", "noisy")] * 2).astype("f4")
     tifffile.imwrite("two.tif", stack, imagej=True, metadata={"axes": "CYX"})
@@ -105,7 +126,7 @@ def test_batch_keeps_its_json_keys_statuses_and_summary_columns():
     found = report("batch", "in.png", "clean.png", "gone.png", *flags, code=1)
     assert_starts_with(found, "done skipped failed seconds files")
     done, *others = found["files"]
-    assert_starts_with(done, f"{REPORT} status error")
+    assert_starts_with(done, f"{REPORT} status error {COUNTS}")
     for row in others:
         assert_starts_with(row, "input output status error")
     header, *rows = csv.reader(Path("summary.csv").read_text().splitlines())
@@ -158,7 +179,8 @@ def test_the_public_names_and_their_fields_stay():
     assert isinstance(halm_cli.__version__, str)
     assert_starts_with(halm_cli.Record._fields, f"{LOG} psnr")
     assert_starts_with((field.name for field in dataclasses.fields(halm_cli.Result)), RESULT)
-    assert halm_cli.Result(*RESULT.split()).history == "history"
+    assert set(EXTRAS.split()) <= set(importlib.metadata.metadata("halm-cli").get_all("Provides-Extra"))
+    assert halm_cli.Result(*RESULT.split()[:7]).history == "history"
     with pytest.raises(halm_cli.HalmError) as refusal:
         halm_cli.denoise(np.zeros(3))
     assert isinstance(refusal.value, ValueError)
@@ -171,3 +193,5 @@ def test_the_functions_keep_their_keywords():
     assert halm_cli.denoise_dask(image=image, **KEYWORDS).compute().shape == image.shape
     defaults = inspect.signature(halm_cli.denoise).parameters
     assert {defaults[name].default for name in KEYWORDS} == {None}
+    given = {name: KEYWORDS[name] for name in INPAINT_KEYWORDS.split()}
+    assert halm_cli.inpaint(image=image, mask=np.eye(32), callback=records.append, **given).image.shape == image.shape

@@ -5,11 +5,12 @@ from typing import Any
 import click
 
 from halm_cli.cli.console import Console
+from halm_cli.cli.groups import GroupedCommand
 from halm_cli.cli.options import DEFAULTS_EXPLAINED, DENOISING, PATH, from_options, shared
 from halm_cli.settings import FileOptions, Settings
 
 
-@click.command(epilog=DEFAULTS_EXPLAINED)
+@click.command(cls=GroupedCommand, epilog=DEFAULTS_EXPLAINED)
 @click.argument("sources", metavar="IN...", type=PATH, nargs=-1, required=True)
 @click.option("--out-dir", type=PATH, required=True, help="Where the results go.")
 @click.option("--jobs", type=click.IntRange(min=1), metavar="N", help="Files to work on at once. [all cores]")

@@ -5,11 +5,12 @@ from typing import Any
 import click
 
 from halm_cli.cli.console import Console
+from halm_cli.cli.groups import GroupedCommand
 from halm_cli.cli.options import DEFAULTS_EXPLAINED, DENOISING, PATH, RECORDING, from_options, shared
 from halm_cli.settings import FileOptions, Settings
 
 
-@click.command(epilog=DEFAULTS_EXPLAINED)
+@click.command(cls=GroupedCommand, epilog=DEFAULTS_EXPLAINED)
 @click.argument("source", metavar="IN", type=PATH)
 @click.argument("target", metavar="OUT", type=PATH)
 @shared(*DENOISING, *RECORDING)

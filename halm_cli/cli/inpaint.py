@@ -5,6 +5,7 @@ from typing import Any
 import click
 
 from halm_cli.cli.denoise import run_on_file
+from halm_cli.cli.groups import GroupedCommand
 from halm_cli.cli.options import DEFAULTS_EXPLAINED, PATH, PRINTING, READING, RECORDING, WRITING, shared
 
 DEFAULTS = {
@@ -21,7 +22,7 @@ DEFAULTS = {
 }
 
 
-@click.command(epilog=DEFAULTS_EXPLAINED)
+@click.command(cls=GroupedCommand, epilog=DEFAULTS_EXPLAINED)
 @click.argument("source", metavar="IN", type=PATH)
 @click.argument("target", metavar="OUT", type=PATH)
 @click.option("--mask", type=PATH, required=True, help="A picture that is not black where IN is to be filled.")

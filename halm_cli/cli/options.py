@@ -64,12 +64,12 @@ _DECLARED: dict[str, dict[str, Any]] = {
     },
     "--outliers": _choice(
         "outliers",
-        "Hot, dead and salt-and-pepper pixels: auto fills the plain ones, and remove also denser ones. [keep; auto]",
+        "Hot, dead and salt-and-pepper pixels: auto fills clear cases, remove also dense ones. [keep; auto]",
     ),
-    "--mask": {"type": PATH, "help": "A picture that is not black where pixels are unknown, and are to be filled."},
     "--nodata": _number("Pixels of this value stay as they are, and reach no neighbour. [the file's, if any]"),
     "--a": _number("Weight of the length (total variation) term; more is smoother. [0.01; chosen]"),
     "--b": _number("Weight of the curvature term; more is rounder. [0.005; chosen]"),
+    "--mask": {"type": PATH, "help": "A picture that is not black where pixels are unknown, and are to be filled."},
     "--model": _choice(
         "model",
         "The weight at curvature k: elastica is a + b*k^2; trv is sqrt(a + b*k^2), so with a and b under the "
@@ -105,7 +105,7 @@ _DECLARED: dict[str, dict[str, Any]] = {
         "help": f"The output's type: {', '.join(DTYPES)}. [the input's]",
     },
     "--keep-values": {"is_flag": True, "help": "With --dtype: keep the numbers, so that counts stay counts."},
-    "--quality": _number("Quality of JPEG, WebP or AVIF, 1 to 100. [95, or lossless]", int),
+    "--quality": _number("Quality of JPEG, WebP or AVIF, 1 to 100. [95 for JPEG]", int),
     "--overwrite": {"is_flag": True, "help": "Allow an output to replace its own input."},
     "--json": {"is_flag": True, "help": "Print one JSON object instead of the summary."},
     "--quiet": {"is_flag": True, "help": "Print no summary, progress, notes or warnings; errors only."},

@@ -5,6 +5,7 @@ from typing import Any
 import click
 
 from halm_cli.cli.console import Console
+from halm_cli.cli.groups import GroupedCommand
 from halm_cli.cli.options import PATH, PRINTING, READING, SOLVING, WRITING, from_options, shared
 from halm_cli.settings import CHOICES, FileOptions, Settings, check_number
 
@@ -15,11 +16,8 @@ from halm_cli.settings import CHOICES, FileOptions, Settings, check_number
 @shared(*READING, "--json")
 def compare(reference: str, images: tuple[str, ...], **options: Any) -> int:
     """Print each image's PSNR and SSIM against a reference."""
-    data_range, files, console = (
-        from_options(Settings, options).data_range,
-        from_options(FileOptions, options),
-        Console(options),
-    )
+    data_range, files = from_options(Settings, options).data_range, from_options(FileOptions, options)
+    console = Console(options)
 
     from halm_cli.commands.compare import compare_files
     from halm_cli.reports.summary import describe_comparison
@@ -59,7 +57,7 @@ def noise(source: str, target: str, kind: str, sigma: float, seed: int, **option
     Console(options).remarks("Note", add_noise_to_file(source, target, kind, sigma, seed, data_range, files))
 
 
-@click.command()
+@click.command(cls=GroupedCommand)
 @click.argument("source", metavar="NOISY", type=PATH)
 @click.option("--reference", type=PATH, required=True, help="The clean picture.")
 @shared("--noise", "--color", "--refine/--no-refine", "--model", *SOLVING, *READING, *PRINTING)

@@ -31,7 +31,7 @@ class Reader(BoxedPicture):
         self._check_size(bottom - top, right - left)
         self._check_size((bottom - top) * count // 5 + 1, right - left)
         self._header = dict(box for outer in self.boxes if outer.kind == b"jp2h" for box in boxes_in(outer.content))
-        colour, self._count = self._header.get(b"colr", b""), count
+        colour = self._header.get(b"colr", b"")
         if colour[:1] in (b"\2", b"\3"):
             self.metadata.icc = colour[3:]
         self.colour_space = "CMYK" if colour[3:] == _CMYK else None

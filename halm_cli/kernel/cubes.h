@@ -2,7 +2,6 @@
 enum { FACE = CUBE * CUBE, PARTS = FACE / LANES };
 typedef struct { vec layers[CUBE][PARTS]; } Cube;
 
-#define EACH_CUBE_ROW(k) UNROLL for (int k = 0; k < FACE; k++)
 #define CUBE_ROW(k, size) (((k) / CUBE * (size).rows + (k) % CUBE) * (size).columns)
 
 /* The leaders lie side by side in the guide, and so do their voxels; see native_groups.match_cubes. Gives the
@@ -70,9 +69,11 @@ INLINE void group_spectrum(const Cubes *job, const float *volume, const int32_t 
     Size s = job->size;
     for (int m = 0; m < CUBE_GROUP; m++) {
         Cube c = {0};
+        const float *corner = volume + group[m];
         UNROLL for (int k = 0; k < FACE; k++)
-            add_multiples(&c, job->analysis + k * FACE, volume + group[m] + k / CUBE * s.columns + k % CUBE, s.rows * s.columns);
-        UNROLL for (int p = 0; p < PARTS; p++) COSINES_4(c.layers[0][p], c.layers[1][p], c.layers[2][p], c.layers[3][p]);
+            add_multiples(&c, job->analysis + k * FACE, corner + k / CUBE * s.columns + k % CUBE, s.rows * s.columns);
+        UNROLL for (int p = 0; p < PARTS; p++)
+            COSINES_4(c.layers[0][p], c.layers[1][p], c.layers[2][p], c.layers[3][p]);
         cubes[m] = c;
     }
     across_group(cubes, 0);
@@ -104,8 +105,9 @@ static void shrink_cubes(const Cubes *job, const int32_t *groups, float *sums, f
             UNROLL for (int p = 0; p < PARTS; p++)
                 FROM_COSINES_4(c->layers[0][p], c->layers[1][p], c->layers[2][p], c->layers[3][p]);
             __asm__("" ::: "memory"); /* Values are spread over lanes faster from memory than from a register. */
-            UNROLL for (int k = 0; k < FACE; k++) add_multiples(&filtered, job->synthesis + k * FACE, (const float *)c + k, FACE);
-            EACH_CUBE_ROW(k) {
+            UNROLL for (int k = 0; k < FACE; k++)
+                add_multiples(&filtered, job->synthesis + k * FACE, (const float *)c + k, FACE);
+            UNROLL for (int k = 0; k < FACE; k++) {
                 quad *to = (quad *)(sums + group[m] + CUBE_ROW(k, job->size));
                 *to += weight * job->window[k / CUBE] * ((const quad *)&filtered)[k];
             }

@@ -30,7 +30,7 @@ typedef struct {
     ptrdiff_t front, back, top, bottom, left, right; /* The window that Sums cover. */
     float *counted;                                  /* For each column: 1 in the window, else 0. */
     float *open;                                     /* For each column: 0 at a Neumann border on its right, else 1. */
-    const char *active; /* For each row, a flag for each MARGIN columns: whether they are solved for. NULL if all are. */
+    const char *active; /* For each MARGIN columns of each row: whether they are solved for. NULL if all are. */
 } Grid;
 
 typedef struct { int model; float a, b, epsilon, alpha; } Energy;
@@ -72,7 +72,7 @@ enum { AROUND = 9, CUBE = 4, CUBE_GROUP = 8, MOST_CANDIDATES = 256 };
 typedef struct { Size size; int depth, reach; const float *guide; const int32_t *motion; } Tracking;
 typedef struct {
     const float *guide, *penalties;
-    const int32_t *voxels; /* For the leader and then each offset: where its cube's voxels lie, from the first leader. */
+    const int32_t *voxels; /* For the leader, then each offset: where its voxels lie, from the first leader. */
     int count;             /* Of offsets. */
     ptrdiff_t leaders;     /* A multiple of MARGIN. */
 } CubeSearch;

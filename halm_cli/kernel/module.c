@@ -310,7 +310,7 @@ static PyObject *follow(PyObject *self, PyObject *args) {
     ptrdiff_t count = group_count(job.size);
     int fits = is_volume(a[GUIDE], job.depth, job.size) && holds(a[GROUPS], count * GROUP) &&
                holds(a[MOTION], 4 * job.depth * count) && all_up_to(a[GROUPS], last_block(job.size)) && 0 <= frame &&
-               frame < job.depth && job.reach <= (MOST_CANDIDATES - GROUP) / (2 * AROUND);
+               frame < job.depth && 0 <= job.reach && job.reach <= (MOST_CANDIDATES - GROUP) / (2 * AROUND);
     if (fits) {
         COMPUTE(routines->follow(&job, frame, a[GROUPS].data))
     }

@@ -40,7 +40,8 @@ INLINE Point step_into(const Tracking *job, const Block *own, int frame, const P
     least -= least % MOST_OFFSETS;
     memcpy(&c->distances[number][lane], &least, sizeof least);
     UNROLL for (int k = 1; k < AROUND; k++) {
-        int inside = (unsigned)(centre.y + steps[k].y) <= (unsigned)bottom && (unsigned)(centre.x + steps[k].x) <= (unsigned)right;
+        int inside = (unsigned)(centre.y + steps[k].y) <= (unsigned)bottom &&
+                     (unsigned)(centre.x + steps[k].x) <= (unsigned)right;
         int place = c->places[number + k][lane] = inside ? middle + steps[k].y * columns + steps[k].x : middle;
         float distance = inside ? block_distance(own, job->guide + place, columns) + TIE : OUTSIDE;
         c->distances[number + k][lane] = distance;
@@ -65,18 +66,20 @@ static void follow(const Tracking *job, int z, int32_t *groups) {
             for (int r = 0; r < BLOCK; r++) own[lane].rows[r] = *(const row *)(job->guide + group[0] + r * columns);
             for (int k = 1; k < GROUP; k++) {
                 int place = c.places[k - 1][lane] = z * pixels + group[k];
-                c.distances[k - 1][lane] = k < GROUP / 2 ? block_distance(own + lane, job->guide + place, columns) + TIE : SPARE;
+                c.distances[k - 1][lane] =
+                    k < GROUP / 2 ? block_distance(own + lane, job->guide + place, columns) + TIE : SPARE;
             }
         }
         for (int way = 0; way < 2; way++) {
             Point at[LANES], before[LANES];
             memcpy(at, start, sizeof at), memcpy(before, start, sizeof at);
-            int step = way ? -1 : 1;
-            for (int from = z; abs(from - z) < job->reach && 0 <= from + step && from + step < job->depth; from += step) {
+            int step = way ? -1 : 1, last = clamp(z + step * job->reach, job->depth - 1);
+            for (int from = z; from != last; from += step) {
                 const int32_t *motion = job->motion + 2 * (way * job->depth + from) * leaders;
                 for (int lane = 0; lane < lanes; lane++) {
                     Point p = at[lane];
-                    const int32_t *shift = motion + 2 * ((p.y + STRIDE / 2) / STRIDE * across + (p.x + STRIDE / 2) / STRIDE);
+                    int nearest = (p.y + STRIDE / 2) / STRIDE * across + (p.x + STRIDE / 2) / STRIDE;
+                    const int32_t *shift = motion + 2 * nearest;
                     Point guesses[3] = {start[lane], {2 * p.y - before[lane].y, 2 * p.x - before[lane].x},
                                         {p.y + shift[0], p.x + shift[1]}};
                     before[lane] = p;

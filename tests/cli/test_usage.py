@@ -1,6 +1,8 @@
+import re
+
 import pytest
 
-from tests.support import refusal
+from tests.support import halm, refusal
 
 pytestmark = pytest.mark.usefixtures("pictures")
 
@@ -20,3 +22,16 @@ pytestmark = pytest.mark.usefixtures("pictures")
 )
 def test_wrong_usage_shows_the_right_one(arguments, advice):
     assert advice in refusal(*arguments.split(), code=2)
+
+
+def test_help_starts_with_the_everyday_options():
+    first, rest = halm("denoise", "--help").stdout.partition("Options:")[2].split("\n\n", 1)
+    assert re.findall(r"^  (--[\w-]+)", first, re.MULTILINE) == [
+        "--strength",
+        "--a",
+        "--b",
+        "--mask",
+        "--reference",
+        "--quiet",
+    ]
+    assert rest.startswith("The noise:")

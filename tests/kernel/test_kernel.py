@@ -12,6 +12,8 @@ from halm_cli.elastica.loop import minimise
 from halm_cli.elastica.models import MODELS
 from halm_cli.elastica.problem import Problem
 from halm_cli.elastica.state import active_around
+from halm_cli.files.png import decode
+from halm_cli.image import pyramid
 from halm_cli.kernel import kernel
 from halm_cli.texture import cubes, groups, native_groups, tracks
 from halm_cli.texture.refine import WINDOW
@@ -118,6 +120,25 @@ def test_the_work_around_holes_agrees_with_numpy(shape):
     np.testing.assert_allclose(native.sums[-1].energy, numpy.sums[-1].energy, rtol=1e-3, atol=1e-9)
     if not holes.all():
         assert psnr(*(inpaint(image, holes, backend=backend).image for backend in ("native", "numpy"))) > 55
+
+
+@pytest.mark.parametrize("operation", [pyramid.halve, pyramid.double, lambda planes: pyramid.blur(planes, 0.23)])
+def test_the_pyramid_agrees_with_numpy(operation):
+    for shape in SHAPES:
+        planes = np.random.default_rng(0).random((2, 3, *shape), np.float32)[:, ::2]
+        np.testing.assert_allclose(operation(planes), operation(planes.astype(float)), rtol=1e-6)
+        assert operation(planes).dtype == np.float32
+
+
+@pytest.mark.parametrize("pixel_bytes", [1, 2, 3, 4, 6, 8])
+def test_png_s_filters_are_undone_as_by_pillow(pixel_bytes, monkeypatch):
+    above, filtered = (np.random.default_rng(0).integers(0, 256, shape, np.uint8) for shape in (48, (25, 49)))
+    filtered[:, 0] = np.arange(25) // 2 % 5
+    native = decode._unfilter(filtered, above, pixel_bytes)
+    with pytest.raises(ValueError, match="unknown filter"):
+        decode._unfilter(filtered | 8, above, pixel_bytes)
+    monkeypatch.setattr(decode, "kernel", None)
+    np.testing.assert_array_equal(native, decode._unfilter(filtered, above, pixel_bytes))
 
 
 def test_sums_cover_the_counted_window_alone():
