@@ -18,17 +18,17 @@ demo: .venv/with-plot
 	@echo "The results are in out/. Open out/run.png first."
 
 test: .venv/with-test
-	HALM_DATA=$(DATA) $(BIN)/python -m pytest -n auto
+	HALM_DATA=$(DATA) $(BIN)/python -m pytest -n auto --dist worksteal
 
 # The tests on the least versions that pyproject.toml declares, and on the newest of everything.
 test-versions:
 	$(OLDEST_PYTHON) -m venv --clear build/oldest
 	grep -oE '"[a-z]+(\[[a-z,]+\])?>=[0-9.]+"' pyproject.toml | sed -E 's/"|\[.*\]//g; s/>=/==/' > build/least.txt
 	build/oldest/bin/python -m $(INSTALL) --constraint build/least.txt --editable ".[test]"
-	HALM_DATA=$(DATA) build/oldest/bin/python -m pytest -n auto $(TESTS)
+	HALM_DATA=$(DATA) build/oldest/bin/python -m pytest -n auto --dist worksteal $(TESTS)
 	$(NEWEST_PYTHON) -m venv --clear build/newest
 	build/newest/bin/python -m $(INSTALL) --editable ".[test]"
-	HALM_DATA=$(DATA) build/newest/bin/python -m pytest -n auto $(TESTS)
+	HALM_DATA=$(DATA) build/newest/bin/python -m pytest -n auto --dist worksteal $(TESTS)
 
 test-arm: .venv/with-plot
 	release/try_arm.sh $(BIN)/python

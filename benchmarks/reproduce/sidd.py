@@ -15,7 +15,7 @@ from ..common import Pair, in_parallel, middle, psnr, table
 from ..gallery import draw_gallery
 from .tuning import dgt_image, halm, scores, search
 
-TUNED_ON, CROP = 11, 48  # The middle of so many of the blocks that are not held out.
+TUNED_ON, CROP = 11, 96  # The middle of so many of the blocks that are not held out.
 
 
 def _dgt(noisy: np.ndarray, *settings: float) -> np.ndarray:
@@ -35,6 +35,7 @@ METHODS = {
     "Noisy": (np.asarray, (), (), (), None),
     "DGT": (_dgt, ("a", "b"), (0.15, 0.05), (10, 10), "33.04 / 0.8895"),
     "HALM": (partial(halm, threads=1), ("a", "b", "α"), (0.15, 0.05, 5), (10, 10, 10), "33.22 / 0.8894"),
+    "HALM at a = 0.1, b = 0.05, α = 10": (partial(halm, a=0.1, b=0.05, alpha=10, threads=1), (), (), (), None),
     "TV": (_tv, ("weight",), (0.15,), (10,), None),
     "halm, no flags": (_automatic, (), (), (), None),
 }

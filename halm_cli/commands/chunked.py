@@ -82,6 +82,8 @@ def denoise_store(
     run.notes.append("it is large, so it goes chunk by chunk. The energy and the outliers are not counted.")
     for level, stack, written in zip(store.levels, store.arrays, output.start(target), strict=True):
         own, axis = _settings_for(stack, settings, run)
+        if own.nodata is None and (missing := store.frames[stack.frames.flat[0]].nodata):
+            own = replace(own, nodata=missing[0])
         if own.chosen_solver == "paper":
             depth = 1 if axis is None else stack.frames.shape[axis]
             threads = threads_that_fit(store.frames[stack.frames.flat[0]], run.backend, threads, depth)

@@ -35,6 +35,7 @@ def compare_files(
             row: dict[str, Any] = {"image": path, "psnr": None, "ssim": None, "error": None}
             try:
                 with open_reference(path, files) as other:
+                    other.align_with(picture)
                     check_comparable(picture, other)
                     found = score(*_on_one_scale(truth, other, data_range))
                 row |= {"psnr": found.psnr, "ssim": found.ssim}

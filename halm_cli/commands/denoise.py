@@ -43,6 +43,7 @@ def denoise_file(request: Request, advance: Callable[[float], None] | None = Non
         output, clean = output_for(picture, request.target, files, request.recipe), None
         if request.reference is not None:
             clean = opened.enter_context(open_reference(request.reference, files))
+            clean.align_with(picture)
             check_comparable(clean, picture, request.settings)
         masks = open_masks(request.mask, picture, files, opened) if request.mask is not None else None
         temporary = written.enter_context(output.atomically(request.target))
@@ -118,6 +119,8 @@ def _reopened(
     """The file as written, so that the metrics count its rounding and compression."""
     limit = files.max_pixels
     picture = opened.enter_context(open_picture(str(temporary), max_pixels=limit, channel_axis=output.channel_axis))
+    if output.order:
+        picture.reorder(output.order)
     scales = []
     for source, scale, stored in zip(noisy.picture.frames, noisy.scales, picture.frames, strict=False):
         frame, scale = conversion.of(source, scale)

@@ -1,13 +1,12 @@
 """Read the file of --mask."""
 
 from contextlib import ExitStack
-from dataclasses import replace
 
 import numpy as np
 
 from halm_cli.commands.paths import open_reference
 from halm_cli.errors import FileError
-from halm_cli.files import Picture
+from halm_cli.files import Picture, open_picture
 from halm_cli.image.frame import cache_last
 from halm_cli.image.masks import Masks, as_flags
 from halm_cli.settings import FileOptions
@@ -18,7 +17,7 @@ def _axis_count(picture: Picture) -> int:
 
 
 def open_mask(path: str, files: FileOptions) -> Picture:
-    return open_reference(path, replace(files, channel_axis=None))
+    return open_picture(path, max_pixels=files.max_pixels, as_mask=True)
 
 
 def open_masks(path: str, picture: Picture, files: FileOptions, opened: ExitStack) -> Masks:
@@ -27,6 +26,7 @@ def open_masks(path: str, picture: Picture, files: FileOptions, opened: ExitStac
     has_channels = mask.format == "npy" and _axis_count(mask) == _axis_count(picture)
     if files.channel_axis is not None and has_channels:
         mask = opened.enter_context(open_reference(path, files))
+    mask.align_with(picture)
     if len(mask.frames) not in (1, len(picture.frames)):
         raise FileError(
             f"The mask {mask.name} holds {len(mask.frames)} planes, but {picture.name} holds {len(picture.frames)}. "
@@ -41,7 +41,10 @@ def open_masks(path: str, picture: Picture, files: FileOptions, opened: ExitStac
 
     @cache_last
     def flags(index: int) -> np.ndarray:
-        upright = mask.upright(as_flags(mask.read(index), mask.frames[index], mask.lossy))
+        pixels, (slope, intercept) = mask.read(index), mask.calibrations[index] if mask.calibrations else (1, 0)
+        if slope and intercept:  # A physical 0 is stored as another number.
+            pixels = (np.abs(pixels + np.float64(intercept / slope)) > 0.5).astype(pixels.dtype)
+        upright = mask.upright(as_flags(pixels, mask.frames[index], mask.lossy))
         return np.ascontiguousarray(picture.as_stored(upright))
 
     return lambda index: flags(index % len(mask.frames))

@@ -1,6 +1,7 @@
 """Guards on which files a run may read and replace."""
 
 import os
+from pathlib import Path
 
 from halm_cli.errors import SettingError
 from halm_cli.files import Output, Picture, open_picture, plan_output
@@ -30,6 +31,8 @@ def check_distinct_files(inputs: dict[str, str | None], outputs: dict[str, str |
                 raise SettingError(f"{display_name(path)} is both {other} and {role}. Name another file.")
             if not overwrite:
                 raise SettingError(f"{display_name(path)} is the input itself. Pass --overwrite to replace it.")
+        if role != "OUT" and Path(os.path.realpath(outputs["OUT"] or "-")) in Path(os.path.realpath(path)).parents:
+            raise SettingError(f"{display_name(path)} lies in OUT, which is replaced whole. Name another place.")
         seen.append((role, identity(path)))
 
 

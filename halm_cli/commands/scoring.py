@@ -9,7 +9,7 @@ import numpy as np
 from halm_cli.errors import FileError
 from halm_cli.files import Frame, Picture
 from halm_cli.image.frame import as_read, cache_last, colours, hidden
-from halm_cli.image.scale import Scale, comparable_scale
+from halm_cli.image.scale import Scale, comparable_scale, recalibrated
 from halm_cli.image.tiles import Tile
 from halm_cli.noise.survey import channels_of, survey_channel
 from halm_cli.planning.scaling import choose_scale, scale_note
@@ -54,6 +54,9 @@ def on_same_scale(known: Scaled, picture: Picture) -> Scaled:
     own = cache(lambda: with_own_scale(picture, None, known.settings)[0].scales)
     pairs = zip(known.scales, known.picture.frames, picture.frames, strict=True)
     scales = [comparable_scale(*pair, lambda k=k: own()[k]) for k, pair in enumerate(pairs)]  # type: ignore[misc]
+    for index, (theirs, ours) in enumerate(zip(known.picture.calibrations, picture.calibrations, strict=False)):
+        if theirs != ours and ours[0]:  # Their physical values are compared.
+            scales[index] = recalibrated(known.scales[index], theirs, ours)
     return Scaled(picture, cache_last(picture.read), scales, known.settings)
 
 

@@ -48,6 +48,7 @@ def tune_file(
 ) -> dict[str, Any]:
     check_distinct_files({"IN": source, "--reference": reference}, {}, False)
     with open_input(source, files) as picture, open_reference(reference, files) as clean:
+        clean.align_with(picture)
         check_comparable(clean, picture, settings)
         noisy, notes = with_own_scale(picture, settings.data_range, settings)
         truth = on_same_scale(noisy, clean)

@@ -62,8 +62,9 @@ class OutputFrame:
         self._tile_means: dict[tuple[int, int], np.ndarray] = {}
 
     def _check_values_fit(self) -> None:
-        dtype, (low, high) = self.output.dtype, value_range(self.source, replace(self.frame, nodata=()))
-        if dtype.kind != "f" and not (np.abs(self.source) < NO_DATA_FROM).all():
+        dtype, marks_holes = self.output.dtype, self.rescaling is not None and self.rescaling.hole is not None
+        low, high = value_range(self.source, self.frame if marks_holes else replace(self.frame, nodata=()))
+        if dtype.kind != "f" and not marks_holes and not (np.abs(self.source) < NO_DATA_FROM).all():
             raise ImageError(f"Some values are not finite, which {dtype} cannot hold. Choose a float for --dtype.")
         limits = np.finfo(dtype) if dtype.kind == "f" else np.iinfo(dtype)
         if low < float(limits.min) - 0.5 or high > float(limits.max) + 0.5:
@@ -107,7 +108,7 @@ class OutputFrame:
         if self.rescaling is None or (hole := self.rescaling.hole) is None:
             return
         old, new = colours(source, self.frame), colours(target, self.frame)
-        missing = old == self.rescaling.old_hole
+        missing = np.isin(old, self.frame.nodata)
         if new.dtype.kind == "f":
             beside = np.nextafter(new.dtype.type(hole), new.dtype.type(-np.inf if hole > 0 else np.inf))
         else:
@@ -127,7 +128,9 @@ class OutputFrame:
         if (self.output, before) == (self.frame, after):
             return values
         if self.keep_values and before is self.scale:  # Exactly, and not by way of [0, 1].
-            return np.rint(values) if self.frame.dtype.kind == "f" != self.output.dtype.kind else values
+            if self.frame.dtype.kind == "f" != self.output.dtype.kind:
+                return np.rint(np.where(np.abs(values) < NO_DATA_FROM, values, 0))  # Holes are marked later.
+            return values
         unit = before.to_unit(values, np.float64)
         with np.errstate(over="ignore"):  # No-data values may be the largest that their type holds.
             converted = after.from_unit(unit if self.output.dtype.kind == "f" else np.nan_to_num(unit), self.output)

@@ -38,7 +38,14 @@ class ArrayPicture(Picture):
         number = bisect_right(self._firsts, index) - 1
         return number, index - self._firsts[number]
 
-    def _add_array(self, frame: Frame, shape: tuple[int, ...], axes: str, spacing: Sequence[float] = ()) -> None:
+    def _add_array(
+        self,
+        frame: Frame,
+        shape: tuple[int, ...],
+        axes: str,
+        spacing: Sequence[float] = (),
+        calibration: tuple[float, float] | None = None,
+    ) -> None:
         """`shape` and `axes` are those of the stack. Each array, and each place on its C axis, is a channel."""
         self._check_size(*frame.shape[:2])
         first, count = len(self.frames), math.prod(shape)
@@ -51,6 +58,7 @@ class ArrayPicture(Picture):
         run = math.prod(shape[axis + 1 :])
         self.frames += [own for own in each for _ in range(run)] * (count // run // len(each))
         self.arrays.append(replace(stack, frames=stack.frames + first))
+        self.calibrations = [*self.calibrations, *[calibration] * count] if calibration else ()
         self._firsts.append(first)
         self._channel_count += len(each)
         self.stack_shape = () if first else shape
@@ -73,11 +81,6 @@ class ArrayPicture(Picture):
     def bytes_at(self, start: int, stop: int) -> bytes:
         self._stream.seek(start)
         return self._take(stop - start)
-
-    def _name_calibration(self, slope: float, intercept: float) -> None:
-        """Frames hold the stored values, so other formats get those too."""
-        if (slope, intercept) != (1, 0):
-            self.metadata.native.append(f"the calibration (physical values are {slope:g} × stored {intercept:+g})")
 
 
 class ArrayOutput(Output):
@@ -105,6 +108,13 @@ class ArrayOutput(Output):
         for dtype in {frame.dtype.name for frame in self._frames}.difference(self.stored_types):
             verb = "is to be written with" if self._converted else "holds"
             raise self._refusal(f"{verb} {dtype} samples", "Pass --dtype float32 --keep-values")
+
+    def _take_calibration(self) -> tuple[float, float]:
+        """That of a picture in another format, if it has just one. The output must then record it."""
+        if len(set(self._picture.calibrations)) != 1:
+            return 1.0, 0.0
+        self._keeps_calibration, self.calibration_groups = True, [0] * len(self._frames) * self._converted
+        return self._picture.calibrations[0]
 
     def _gray_stack(self) -> Stack:
         """How the frames of a picture in another format are arranged."""

@@ -5,6 +5,7 @@ import hashlib
 import io
 import uuid
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import BinaryIO
 
 import numpy as np
@@ -71,28 +72,35 @@ class Reader(ArrayPicture):
         if not self.keyword:
             raise FileError(f"{self.name} is a DICOM file with no picture in it, or is cut short.")
         self._check_size(dataset.Rows, dataset.Columns)
-        self._check_supported()
+        self._check_supported(source.as_mask)
         if not self.syntax.is_compressed and len(dataset[self.keyword].value) < get_expected_length(dataset):
             raise EOFError
         dtype, rgb = pixel_dtype(dataset, self.keyword != "PixelData").newbyteorder("="), dataset.SamplesPerPixel == 3
-        white = 2**dataset.BitsStored - 1 if dtype.kind == "u" and dataset.BitsStored < 8 * dtype.itemsize else None
-        shape = (dataset.Rows, dataset.Columns, 3)[: 2 + rgb]
-        frame, count = (
-            Frame(shape, dtype, rgb, white=white, nodata=_padding(dataset, dtype)),
+        frame = Frame((dataset.Rows, dataset.Columns, 3)[: 2 + rgb], dtype, rgb, nodata=_padding(dataset, dtype))
+        count, axis = (
             int(dataset.get("NumberOfFrames") or 1),
+            "T" if {"FrameTime", "FrameTimeVector"} & set(dataset.dir()) else "Q",
         )
-        calibrations = {
+        calibrations = [
             (float(item.get("RescaleSlope") or 1), float(item.get("RescaleIntercept") or 0))
             for item in _in_groups(dataset, "PixelValueTransformationSequence")
-        }
-        # Frames whose stored values are on different scales must not be mixed, so they count as channels.
-        axis = "C" if len(calibrations) > 1 else "T" if "FrameTime" in dataset or "FrameTimeVector" in dataset else "Q"
-        self._add_array(frame, (count,) * (count > 1), axis * (count > 1), _spacing(dataset))
+        ]
+        self._add_array(frame, (count,) * (count > 1), axis * (count > 1), _spacing(dataset), calibrations[0])
+        if len(set(calibrations)) > 1 and len(calibrations) == count:
+            self.frames, self.calibrations, self.arrays = (
+                [replace(frame, channel=k) for k in range(count)],
+                calibrations,
+                [],
+            )
+            self.notes.append(f"{self.name}: its frames have different rescale slopes, so each is denoised alone.")
         self.metadata.native.append("the DICOM header")
-        self._name_calibration(*max(calibrations))
+        if dataset.PhotometricInterpretation == "MONOCHROME1":
+            self.metadata.native.append("the rule that low values are white, so viewers will show a negative")
 
-    def _check_supported(self) -> None:
+    def _check_supported(self, as_mask: bool) -> None:
         dataset, kind = self.dataset, self.dataset.PhotometricInterpretation
+        if dataset.get("Modality") == "SEG" and not as_mask:
+            raise FileError(f"{self.name} holds a segmentation, and not a picture.")
         if kind not in ("MONOCHROME1", "MONOCHROME2", *_COLOURS) or dataset.BitsAllocated == 1:
             content = "1-bit" if dataset.BitsAllocated == 1 else kind
             raise FileError(f"{self.name} holds {content} samples, which are not supported.")
@@ -128,7 +136,7 @@ class Writer(Output):
         source = self._picture
         if not isinstance(source, Reader):
             raise FileError(f"DICOM is written only from DICOM, and {source.name} has no such header. Write .tif.")
-        if self._frames[0].dtype != source.frames[0].dtype:
+        if self._converted:
             raise FileError(f"{source.name} is DICOM, whose type is fixed. Leave out --dtype, or write .nii or .tif.")
         if source.syntax.is_compressed:
             self.notes.append(f"{source.name}: the output is uncompressed, so as to lose nothing.")

@@ -22,10 +22,10 @@ from halm_cli.noise.survey import value_range
 
 _BLOCK = 2880
 _TYPES = {8: "u1", 16: ">i2", 32: ">i4", 64: ">i8", -32: ">f4", -64: ">f8"}
-# Extensions with such a word in their name hold flags, weights or uncertainties.
+# Extensions with such a word in their name hold flags, weights, uncertainties or coordinates.
 _NOT_PICTURES = re.compile(
-    r"(?i)(?<![A-Z])(DQ|QUAL(ITY)?|FLAGS?|MASK|BPM|CON|CTX|SEG(MAP)?|ERR(OR)?|UNCERT\w*|SIGMA|RMS|STAT|I?VAR(IANCE)?"
-    r"|WHT|WEIGHT)(?![A-Z])"
+    r"(?i)DQ|QUAL|FLAG|MASK|BADPIX|ERR|UNCERT|SIGMA|NOISE|WEIGHT|WHT|EXPMAP|EXPTIME|WAVE|WCS|D2IM"
+    r"|(?<![A-Z])(BPM|CON|CTX|SEG(MAP)?|RMS|STAT|I?VAR(IANCE)?|N?SAMP|TIME|AREA)(?![A-Z])"
 )
 _EXTREMES = {"DATAMIN": min, "DATAMAX": max, "IRAF-MIN": min, "IRAF-MAX": max}
 
@@ -82,9 +82,10 @@ class Reader(ArrayPicture):
             raise FileError(f"{self.name} holds no picture, only tables, spectra, flags or uncertainties.")
         if skipped:
             names = ", ".join(dict.fromkeys(skipped))
-            self.notes.append(f"{self.name}: {names} by name hold flags or uncertainties, and are not denoised.")
+            self.notes.append(f"{self.name}: by their names, these hold flags or the like, and are copied: {names}.")
+        if len(names_denoised := dict.fromkeys(image.hdu.name for image in self.images)) > 1:
+            self.notes.append(f"{self.name}: these are taken for pictures: {', '.join(names_denoised)}.")
         self.metadata.native.append("the FITS headers" + " and other HDUs" * (len(self.parts) > len(self.images) + 1))
-        self._name_calibration(*self.images[0].calibration)
 
     def _add_image(self, hdu: Any, start: int) -> None:
         header, stored = hdu.header, np.dtype(_TYPES[hdu.header["BITPIX"]])
@@ -100,8 +101,9 @@ class Reader(ArrayPicture):
         frame = Frame(hdu.shape[-2:], dtype, nodata=(blank + shift,) if isinstance(blank, int) else ())
         steps, units = ([header.get(f"{key}{axis}") for axis in (3, 2, 1)] for key in ("CDELT", "CUNIT"))
         is_volume = units[0] and len(set(units)) == 1 and all(isinstance(step, int | float) for step in steps)
-        self._add_array(frame, hdu.shape[:-2], "Q" * len(hdu.shape[:-2]), np.abs(steps).tolist() if is_volume else ())
-        self.images.append(Image(hdu, start, stored, shift, (slope, intercept - shift)))
+        spacing, calibration = np.abs(steps).tolist() if is_volume else (), (slope, intercept - shift)
+        self._add_array(frame, hdu.shape[:-2], "Q" * len(hdu.shape[:-2]), spacing, calibration)
+        self.images.append(Image(hdu, start, stored, shift, calibration))
 
     def _decode(self, index: int) -> np.ndarray:
         number, place = self.locate(index)
@@ -116,7 +118,7 @@ class Reader(ArrayPicture):
 
 class Writer(ArrayOutput):
     format = "fits"
-    can = Capabilities("FITS", any_array=True, any_white=True, nan_for_holes=True)
+    can = Capabilities("FITS", any_array=True, any_white=True, nodata=True, nan_for_holes=True)
     stored_types = (*(f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)), "float32", "float64")
 
     def _prepare(self) -> None:
@@ -124,18 +126,20 @@ class Writer(ArrayOutput):
         self._check_type()
         if not isinstance(source, Reader):
             self._shape = self._gray_stack().frames.shape + source.displayed_shape(self._frames[0])
+            self._calibration = self._take_calibration()
             return
         if any(isinstance(image.hdu, fits.CompImageHDU) for image in source.images):
             self.notes.append(f"{source.name}: compressed images are written uncompressed, so as to lose nothing.")
         if self._converted:
-            self.calibrations = [source.locate(index)[0] for index in range(len(self._frames))]
+            self.calibration_groups = [source.locate(index)[0] for index in range(len(self._frames))]
 
     def _encode(self, frames: Iterator[np.ndarray], stream: BinaryIO) -> None:
         source = self._picture
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", fits.verify.VerifyWarning)  # About the input's cards.
             if not isinstance(source, Reader):
-                self._write_image(self._new_header(), self._frames, (1, 0), frames, stream)
+                header, calibration = self._new_header()
+                self._write_image(header, self._frames, calibration, frames, stream)
                 return
             checked = {}
             for position, part in enumerate(source.parts):
@@ -150,14 +154,18 @@ class Writer(ArrayOutput):
                     checked[position] = start
             _update_checksums(stream, checked)
 
-    def _new_header(self) -> Any:
+    def _new_header(self) -> tuple[Any, tuple[float, float]]:
         sides = [(f"NAXIS{axis}", side) for axis, side in enumerate(self._shape[::-1], 1)]
         header = fits.Header([("SIMPLE", True), ("BITPIX", 8), ("NAXIS", len(sides)), *sides])
-        _put_type(header, self._frames[0].dtype, (1, 0), None)
-        return header
+        return header, self._put_new_type(header, self._calibration, 0)
+
+    def _put_new_type(self, header: Any, calibration: tuple[float, float], number: int) -> tuple[float, float]:
+        """Returns the calibration that leads from the new frames to physical values."""
+        rescaling = self.rescalings.get(number, Rescaling())
+        _put_type(header, self._frames[0].dtype, calibration := rescaling.calibration(*calibration), rescaling.hole)
+        return calibration
 
     def _copied_header(self, image: Image, number: int) -> tuple[Any, tuple[float, float]]:
-        """With the calibration that leads from the new frames to physical values."""
         header, calibration = image.hdu.header.copy(), image.calibration
         if isinstance(image.hdu, fits.CompImageHDU):  # It may have been a primary HDU, and is an extension now.
             header = fits.ImageHDU(header=header).header
@@ -168,11 +176,7 @@ class Writer(ArrayOutput):
             header.update(
                 {key: image.hdu.header[key] for key in ("BSCALE", "BZERO", "BLANK") if key in image.hdu.header}
             )
-        if self._converted:
-            rescaling = self.rescalings.get(number, Rescaling())
-            calibration = rescaling.calibration(*calibration)
-            _put_type(header, self._frames[0].dtype, calibration, rescaling.hole)
-        return header, calibration
+        return header, self._put_new_type(header, calibration, number) if self._converted else calibration
 
     def _write_image(
         self,
@@ -215,7 +219,7 @@ def _put_type(header: Any, dtype: np.dtype, calibration: tuple[float, float], ho
     for key in ("BSCALE", "BZERO", "BLANK"):
         if key not in cards:
             header.remove(key, ignore_missing=True)
-    header.update(cards)
+    header.update({key: int(value) if value == round(value) else value for key, value in cards.items()})
 
 
 def _update_checksums(stream: BinaryIO, starts: dict[int, int]) -> None:

@@ -30,7 +30,9 @@ _EXTRAS = {
 _PIPE_BYTES_IN_MEMORY = 1 << 24
 
 
-def open_picture(path: str, *, max_pixels: int = MAX_PIXELS, channel_axis: int | None = None) -> Picture:
+def open_picture(
+    path: str, *, max_pixels: int = MAX_PIXELS, channel_axis: int | None = None, as_mask: bool = False
+) -> Picture:
     """Open a file, a Zarr store, or standard input for "-". Use the result as a context manager.
 
     `max_pixels` limits each frame. `channel_axis` says which axis of a .npy array holds the samples.
@@ -48,7 +50,7 @@ def open_picture(path: str, *, max_pixels: int = MAX_PIXELS, channel_axis: int |
             raise SettingError(f"--channel-axis is for .npy files, and {name} is not one.")
         reader = _module(format, name).Reader
         with reading(name):
-            return reader(Source(stream, name, max_pixels, channel_axis, path))
+            return reader(Source(stream, name, max_pixels, channel_axis, path, as_mask))
     except BaseException:
         stream.close()
         raise

@@ -34,15 +34,15 @@ class Reader(ArrayPicture):
         header = self.header = kind(self.bytes_at(0, kind.sizeof_hdr), check=False)
         self.start, stored = max(header.get_data_offset(), kind.single_vox_offset), header.get_data_dtype()
         sides = header.get_data_shape()
-        if len(sides) < 2 or int(header["intent_code"]) in (*_LABELS, *_CIFTI):
+        if len(sides) < 2 or int(header["intent_code"]) in (*_CIFTI, *(() if source.as_mask else _LABELS)):
             raise FileError(f"{self.name} holds labels, or values on a line or a surface, and not a picture.")
         samples = (len(stored.names),) if stored.names else ()  # RGB or RGBA.
         self.stored = np.dtype(np.uint8) if samples else stored
         self._check_stored(self.start, (*samples, *sides[::-1]), self.stored)
         frame = Frame((sides[1], sides[0], *samples), self.stored.newbyteorder("="), bool(samples), samples == (4,))
-        self._add_array(frame, sides[:1:-1], _AXES[: len(sides) - 2][::-1], np.abs(header["pixdim"][3:0:-1]).tolist())
+        axes, spacing = _AXES[: len(sides) - 2][::-1], np.abs(header["pixdim"][3:0:-1]).tolist()
+        self._add_array(frame, sides[:1:-1], axes, spacing, _calibration(header))
         self.metadata.native.append("the NIfTI header with its affine")
-        self._name_calibration(*_calibration(header))
 
     def _decode(self, index: int) -> np.ndarray:
         return self._read_raw(index, self.start, self.stored)
@@ -59,13 +59,13 @@ class Writer(ArrayOutput):
         if not isinstance(source, Reader):
             self._start_header()
             return
-        self._header, self._places = source.header.copy(), np.arange(len(self._frames))
+        self._header = source.header.copy()
         self._extensions = source.bytes_at(source.header.sizeof_hdr, source.start)
         if self._converted and frame.rgb:
             raise self._refusal("would be RGB of another type", "Leave out --dtype")
         if self._converted:
             self._header.set_data_dtype(frame.dtype)
-            self.calibrations = [0] * len(self._frames)
+            self.calibration_groups = [0] * len(self._frames)
 
     def _start_header(self) -> None:
         """Named axes go where NIfTI has them, and the others fill the places that are free."""
@@ -81,11 +81,12 @@ class Writer(ArrayOutput):
             *self._picture.displayed_shape(self._frames[0])[::-1],
             *(1 if k is None else stack.frames.shape[k] for k in order),
         )
-        self._places = np.argsort(stack.frames.transpose([k for k in order[::-1] if k is not None]), axis=None)
+        self.order = np.argsort(stack.frames.transpose([k for k in order[::-1] if k is not None]), axis=None).tolist()
         header = self._header = (Nifti1Header if max(sides) <= _LONGEST_SIDE else Nifti2Header)()
         header.set_data_shape(sides)
         header.set_data_dtype(self._frames[0].dtype)
         header.set_data_offset(header.single_vox_offset)
+        header.set_slope_inter(*self._take_calibration())
         if stack.spacing:  # Its unit is not known, so only the proportions are kept.
             header["pixdim"][3:0:-1] = np.divide(stack.spacing, min(stack.spacing[1:]))
         self._extensions = bytes(4)
@@ -99,7 +100,7 @@ class Writer(ArrayOutput):
 
     def _encode(self, frames: Iterator[np.ndarray], stream: BinaryIO) -> None:
         start = stream.write(self._header.binaryblock + self._extensions)
-        for place in self._places.tolist():
+        for place in self.order or range(len(self._frames)):
             pixels = next(frames)
             stream.seek(start + place * pixels.nbytes)
             write_array(stream, pixels, pixels.dtype.newbyteorder(self._header.endianness))

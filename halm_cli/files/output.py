@@ -1,7 +1,7 @@
 """A planned output, whatever its format: what it can hold, and the frames on their way to it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import replace
 from pathlib import Path
@@ -34,8 +34,10 @@ class Capabilities(NamedTuple):
     """From a file in the same format, all metadata is copied."""
     any_white: bool = False
     """Values need no stretching when white is less than their type's maximum."""
+    nodata: bool = False
+    """It can name a value that marks missing pixels."""
     nan_for_holes: bool = False
-    """Floats can have no other no-data value."""
+    """In floats, that is always NaN."""
     quality: bool = False
     max_side: int = 2**31 - 1
 
@@ -53,8 +55,9 @@ class Output(ABC):
         # What `open_picture` needs to find the same frames in the written file.
         self.channel_axis: int | None = None
         # Where the format records how a new type's values relate to the old: the number of each frame's record.
-        self.calibrations: list[int] = []
+        self.calibration_groups: list[int] = []
         self.rescalings: Mapping[int, Rescaling] = {}
+        self.order: Sequence[int] = ()  # Where each frame is written, if not at its index.
         self._picture, self._recipe = picture, recipe
         self._path = Path(path)
         self._quality = quality
@@ -62,6 +65,7 @@ class Output(ABC):
         self._converted, self._keep_values = dtype is not None, keep_values
         self._frames = [frame if dtype is None else replace(frame, dtype=dtype, white=None) for frame in picture.frames]
         self._same_format = picture.format == self.format
+        self._keeps_calibration = self._same_format
         self.stretches = not (self._same_format or self.can.any_white)
         if keep_values and picture.inverted:
             raise FileError(f"{picture.name} shows 0 as white, which a new type cannot keep. Leave out --keep-values.")
@@ -80,7 +84,7 @@ class Output(ABC):
         return atomic_output(path)
 
     def recalibrate(self, rescalings: Mapping[int, Rescaling]) -> None:
-        """Take what each of the `calibrations` must record. Call it before `write`."""
+        """Take what each of the `calibration_groups` must record. Call it before `write`."""
         self.rescalings = rescalings
 
     def write(self, frames: Iterable[np.ndarray], target: Path, threads: int = 1) -> None:
@@ -124,7 +128,7 @@ class Output(ABC):
     def _note_changes(self) -> None:
         name, label, metadata = self._picture.name, self.can.label, self._picture.metadata
         kept = set(self._metadata.portable()) & set(self.can.metadata)
-        lost = [item for item in metadata.portable() if item not in kept] + metadata.native
+        lost = [item for item in metadata.portable() if item not in kept] + metadata.native + self._lost_meaning()
         if lost and not (self._same_format and self.can.copies_own):
             self.notes.append(f"{name}: the {label} output leaves out {', '.join(dict.fromkeys(lost))}.")
         if self._turns and metadata.orientation != 1:
@@ -133,6 +137,19 @@ class Output(ABC):
         if self.stretches and frame.white:
             top = np.iinfo(frame.dtype).max
             self.notes.append(f"{name}: values on 0–{frame.white} are stretched to 0–{top} for {label}.")
+
+    def _lost_meaning(self) -> list[str]:
+        """What another format does not say about the values that it gets."""
+        old, new, calibrations = self._picture.frames[0], self._frames[0], set(self._picture.calibrations)
+        same_numbers = self._keep_values or not self._converted or old.dtype.kind == new.dtype.kind == "f"
+        same_numbers &= not (self.stretches and new.white)
+        lost = [f"the no-data value{f' ({min(old.nodata):g})' * same_numbers}"] if old.nodata else []
+        if self._keeps_calibration or calibrations <= {(1, 0)}:
+            return lost
+        if len(calibrations) > 1 or not same_numbers:
+            cause = "which differs from plane to plane" if same_numbers else "and the values are rescaled"
+            return [*lost, f"the calibration, {cause}"]
+        return [*lost, "the calibration (physical values are {:g} × stored {:+g})".format(*calibrations.pop())]
 
     @property
     def _turns(self) -> bool:

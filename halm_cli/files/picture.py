@@ -22,6 +22,7 @@ class Source(NamedTuple):
     max_pixels: int
     channel_axis: int | None
     path: str
+    as_mask: bool  # Labels are then as good as a picture.
 
 
 class Picture(ABC):
@@ -38,8 +39,11 @@ class Picture(ABC):
         self.stack_shape: tuple[int, ...] = ()
         # What the samples mean where they are neither gray nor RGB, such as "CMYK".
         self.colour_space: str | None = None
+        # For each frame, the slope and intercept that give physical values. Empty if the format has no such thing.
+        self.calibrations: Sequence[tuple[float, float]] = ()
         self.lossy = False
         self.inverted = False  # Whether frames hold white less the stored values, as the file shows 0 as white.
+        self._order: Sequence[int] = ()  # Where each frame is stored, if not at its index.
         self._stream = source.stream
         self._size = source.stream.seek(0, os.SEEK_END)
         self._max_pixels = source.max_pixels
@@ -55,7 +59,19 @@ class Picture(ABC):
         """Decode one frame into a new array, without applying the orientation."""
         index = range(len(self.frames))[index]
         with reading(self.name):
-            return self._decode(index)
+            return self._decode(self._order[index] if self._order else index)
+
+    def reorder(self, order: Sequence[int]) -> None:
+        """From now on, frame k is the one stored at `order[k]`. It is for pictures that are only read."""
+        self._order, self.frames = order, [self.frames[index] for index in order]
+        self.calibrations = self.calibrations and [self.calibrations[index] for index in order]
+
+    def align_with(self, other: "Picture") -> None:
+        """Where both name the same axes in another order, take that of `other`, so that their frames pair up."""
+        if len(self.stacks) == len(other.stacks) == 1 and len(self.frames) == len(other.frames):
+            order = self.stacks[0].frames_like(other.stacks[0])
+            if order is not None and len(order) == len(self.frames):
+                self.reorder(order)
 
     def upright(self, pixels: np.ndarray) -> np.ndarray:
         """A view of a frame with the EXIF orientation applied."""

@@ -29,7 +29,7 @@ _SIGNATURES = {
     "jxl": rb"\xff\x0a(?!\0\0)|\0\0\0\x0cJXL ",
     "jpeg2000": rb"\xff\x4f\xff\x51|\0\0\0\x0cjP  ",
     "nifti": rb".{344}n\+1\0|....n\+2\0\r\n",
-    "fits": rb"SIMPLE  =",
+    "fits": rb"SIMPLE *=",
     "mrc": rb".{208}MAP[ \0]",
     "exr": rb"v/1\x01",
     "czi": rb"ZISRAWFILE",

@@ -6,7 +6,7 @@ import os
 import shutil
 from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -64,11 +64,11 @@ def _is_array(folder: Path) -> bool:
     return (folder / ".zarray").is_file() or _json(folder / "zarr.json").get("node_type") == "array"
 
 
-def _multiscales(folder: Path) -> Iterator[tuple[Path, dict[str, Any]]]:
+def _multiscales(folder: Path, as_mask: bool = False) -> Iterator[tuple[Path, dict[str, Any]]]:
     """The images at and below a group, as in a plate. Labels are not among them."""
     attributes = _json(folder / ".zattrs") or _json(folder / "zarr.json").get("attributes", {})
     attributes = attributes.get("ome", attributes)
-    if "labels" in attributes or "image-label" in attributes:
+    if "labels" in attributes or ("image-label" in attributes and not as_mask):
         return
     yield from ((folder, image) for image in attributes.get("multiscales", []))
     for child in sorted(folder.iterdir()):
@@ -103,7 +103,7 @@ class Reader(ArrayPicture):
         if _is_array(self.root):
             self._add_level(self.root, None, [])
         else:
-            for folder, image in _multiscales(self.root):
+            for folder, image in _multiscales(self.root, source.as_mask):
                 axes = [{"name": axis} if isinstance(axis, str) else axis for axis in image.get("axes", "tczyx")]
                 for level in image["datasets"]:
                     self._add_level(folder / level["path"], "".join(map(_letter, axes)), _spacing(axes, level, image))
@@ -128,6 +128,8 @@ class Reader(ArrayPicture):
         depth = len(shape) - 2 - (letters is None and guess_channel_axis(shape) is not None)
         samples = shape[depth + 2 :]
         frame = Frame(shape[depth:], dtype, samples in ((3,), (4,)), samples == (4,))
+        if letters is None and array.fill_value and np.isfinite(array.fill_value):  # As xarray marks missing data.
+            frame = replace(frame, nodata=(float(array.fill_value),))
         self._check_size(math.prod(array.chunks[:-1]), array.chunks[-1])
         self._add_array(frame, shape[:depth], letters[:depth] if letters else "Q" * depth, spacing)
         self.levels.append(Level(path, array, depth))
@@ -193,6 +195,13 @@ def _fail(error: OSError) -> None:
     raise error
 
 
+def _fill_in(dtype: np.dtype, fill: Any) -> Any:
+    """The old fill value, if the new type holds it. It may be a number, a word such as "NaN", or None."""
+    if dtype.kind == "f" or fill is None:
+        return fill
+    return int(fill) if not isinstance(fill, str) and np.iinfo(dtype).min <= fill <= np.iinfo(dtype).max else 0
+
+
 def _retype(root: Path, paths: list[str], dtype: np.dtype) -> None:
     """Change the type in the arrays' metadata, and drop the consolidated copies of that."""
 
@@ -205,7 +214,7 @@ def _retype(root: Path, paths: list[str], dtype: np.dtype) -> None:
         else:
             file = file.with_name("zarr.json")
             fields = json.loads(file.read_bytes(), object_hook=with_byte_order) | {"data_type": dtype.name}
-        file.write_text(json.dumps(fields | {"fill_value": 0}, indent=2))
+        file.write_text(json.dumps(fields | {"fill_value": _fill_in(dtype, fields["fill_value"])}, indent=2))
     for parent in {root / parent for path in paths for parent in Path(path).parents}:
         (parent / ".zmetadata").unlink(missing_ok=True)
         if (fields := _json(parent / "zarr.json")).pop("consolidated_metadata", None):

@@ -31,6 +31,17 @@ class Stack:
         sensible = len(sizes) == 3 and all(0 < size < MOST_ANISOTROPY * min(sizes) for size in sizes)
         return Stack(frames, "Q" * len(shape) if axes is None else axes, sizes if sensible else None)
 
+    def frames_like(self, other: "Stack") -> list[int] | None:
+        """Its frames in the order of the other's, or None unless both have the same named axes."""
+        own, theirs = (
+            [(name, side) for name, side in zip(stack.axes, stack.frames.shape, strict=True) if side > 1]
+            for stack in (self, other)
+        )
+        if sorted(own) != sorted(theirs) or any(name not in "ZTC" for name, _ in own):
+            return None
+        paired = self.frames.squeeze().transpose([own.index(axis) for axis in theirs])
+        return paired.ravel()[np.argsort(other.frames, axis=None)].tolist()
+
 
 @dataclass(frozen=True)
 class Axes:

@@ -49,8 +49,7 @@ class Rescaling(NamedTuple):
 
     gain: float = 1.0
     offset: float = 0.0
-    old_hole: float | None = None  # The value that marks missing data, before and after.
-    hole: float | None = None
+    hole: float | None = None  # The new value that marks missing data.
 
     @property
     def is_identity(self) -> bool:
@@ -70,6 +69,11 @@ def type_scale(frame: Frame) -> Scale:
         return Scale()
     limits = np.iinfo(frame.dtype)
     return Scale(float(limits.min), float((frame.white or limits.max) - limits.min))
+
+
+def recalibrated(scale: Scale, old: tuple[float, float], new: tuple[float, float]) -> Scale:
+    """The scale that spans the same physical values under another slope and intercept."""
+    return Scale((old[0] * scale.black + old[1] - new[1]) / new[0], old[0] * scale.span / new[0], own=True)
 
 
 def comparable_scale(known: Scale, known_frame: Frame, frame: Frame, own: Callable[[], Scale]) -> Scale:

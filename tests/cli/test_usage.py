@@ -31,7 +31,7 @@ def test_help_starts_with_the_everyday_options():
         "--a",
         "--b",
         "--mask",
-        "--reference",
         "--quiet",
+        "--reference",
     ]
     assert rest.startswith("The noise:")

@@ -1,12 +1,15 @@
 from pathlib import Path
 
 import imagecodecs
+import nibabel
 import numpy as np
 import pytest
+import tifffile
+from astropy.io import fits
 from pydicom import Dataset, dcmread, uid
 from pydicom.encaps import encapsulate
 
-from halm_cli.errors import FileError, ImageError
+from halm_cli.errors import FileError
 from tests.files.dicom_files import dataset_of, write_dicom
 from tests.files.support import assert_same, frames_of, noise, planes_of, round_trip, run
 from tests.support import halm
@@ -84,8 +87,10 @@ def test_frames_are_a_volume_with_their_spacing_unless_their_scales_differ():
         group.PixelValueTransformationSequence = [Dataset()]
         group.PixelValueTransformationSequence[0].RescaleSlope = slope
     write_dicom("in.dcm", noise((2, 10, 12), "int16"), PerFrameFunctionalGroupsSequence=groups)
-    with pytest.raises(ImageError, match="channels"):
-        run("in.dcm", "out.dcm", **options)
+    found = run("in.dcm", "out.nii", **options)
+    assert found["parameters"]["stack"] == "planes"
+    assert "different rescale slopes" in found["notes"][0]
+    assert "differs from plane to plane" in found["notes"][1]
 
 
 def test_a_series_stays_one_new_series_whatever_its_files_are_called():
@@ -97,6 +102,8 @@ def test_a_series_stays_one_new_series_whatever_its_files_are_called():
     results = [dcmread(f"out/{name}") for name in names]
     (series,) = {result.SeriesInstanceUID for result in results}
     assert len({result.SOPInstanceUID for result in results}) == 3
+    halm("batch", "in", "--out-dir", "arrays", "--jobs", 1, "--format", "npy")
+    assert sorted(path.name for path in Path("arrays").iterdir()) == ["1.2.3.3.npy", "1.npy", "IM0002.npy"]
     run("in/1.dcm", "alone.dcm")
     run("in/1.dcm", "other.dcm", strength=2)
     assert Path("alone.dcm").read_bytes() == Path("out/1.dcm").read_bytes()
@@ -117,8 +124,25 @@ def test_what_dicom_cannot_be_is_refused():
     with pytest.raises(FileError, match="only from DICOM"):
         round_trip("in.npy", "out.dcm")
     write_dicom("in.dcm", noise((5, 6)))
-    with pytest.raises(FileError, match="type is fixed"):
-        round_trip("in.dcm", "out.dcm", dtype="float32")
+    for dtype in ("float32", "uint8"):
+        with pytest.raises(FileError, match="type is fixed"):
+            round_trip("in.dcm", "out.dcm", dtype=dtype)
+    write_dicom("in.dcm", noise((5, 6)), Modality="SEG")
+    with pytest.raises(FileError, match="segmentation"):
+        frames_of("in.dcm")
     write_dicom("in.dcm", noise((5, 6)), photometric="PALETTE COLOR")
     with pytest.raises(FileError, match="not supported"):
         frames_of("in.dcm")
+
+
+def test_other_formats_keep_the_physical_values_or_say_how_to_get_them():
+    values = noise((10, 12), "uint16", 4094)
+    write_dicom("in.dcm", values, bits=12, photometric="MONOCHROME1", PixelPaddingValue=4095)
+    (note,) = (note for note in round_trip("in.dcm", "out.tif")["notes"] if "leaves out" in note)
+    assert all(words in note for words in ("2 × stored -1024", "no-data value (4095)", "a negative"))
+    assert_same(tifffile.imread("out.tif"), values)
+    assert "values are rescaled" in round_trip("in.dcm", "out.tif", dtype="float32")["notes"][0]
+    for files in ({}, {"dtype": "float32"}, {"dtype": "int16"}):
+        for name, read in (("out.nii", lambda name: nibabel.load(name).get_fdata().T), ("out.fits", fits.getdata)):
+            assert "calibration" not in round_trip("in.dcm", name, **files)["notes"][0]
+            np.testing.assert_allclose(read(name), 2.0 * values - 1024, atol=0.01)

@@ -90,6 +90,50 @@ def test_a_hyperstack_s_axes_go_where_nifti_has_them():
     assert nibabel.load("out.nii").header.get_zooms()[:3] == (1, 1, 4)
 
 
+def test_a_reference_and_a_mask_pair_up_by_their_named_axes():
+    values, mask = noise((3, 2, 12, 14), "uint16"), np.zeros((3, 2, 12, 14), np.uint8)
+    mask[0, 1, 4:6, 4:6] = 1
+    for name, data in (("in.tif", values), ("mask.tif", mask)):
+        tifffile.imwrite(name, data, imagej=True, metadata={"axes": "ZCYX"})
+    assert report("denoise", "in.tif", "in.nii", "--a", 0, "--b", 0, "--reference", "in.tif")["psnr"] is None  # Equal.
+    assert report("compare", "in.tif", "in.nii")["images"][0]["psnr"] is None
+    halm("inpaint", "in.nii", "out.nii", "--mask", "mask.tif")
+    assert_same(np.einsum("xyztc->zcyx", nibabel.load("out.nii").get_fdata()) != values, mask > 0)
+
+
+def test_pictures_with_different_calibrations_are_compared_by_their_physical_values():
+    values = noise((16, 16), "uint16", 1000)
+    write_nifti("one.nii", values, calibration=(2, 100))
+    write_nifti("same.nii", (4 * values + 8).astype("int16"), calibration=(0.5, 96))
+    write_nifti("other.nii", values, calibration=(2, 110))
+    same, other = report("compare", "one.nii", "same.nii", "other.nii")["images"]
+    assert same["psnr"] is None or same["psnr"] > 200
+    assert other["psnr"] == pytest.approx(20 * np.log10(2 * 65535 / 10))
+
+
+def test_labels_and_scaled_integers_serve_as_masks():
+    write_nifti("in.nii", VOLUME.T)
+    labels = nibabel.Nifti1Image((VOLUME.T > 200).astype("f4"), AFFINE, dtype="int16")  # nibabel stretches them.
+    labels.header.set_intent("label")
+    labels.to_filename("mask.nii")
+    assert report("inpaint", "in.nii", "out.nii", "--mask", "mask.nii")["masked_pixels"] == np.sum(VOLUME > 200)
+
+
+@pytest.mark.parametrize("name", ["PIXELDQ", "MASKS", "WEIGHTS", "VAR_POISSON", "err", "WAVELENGTH"])
+def test_fits_planes_that_are_no_pictures_are_copied(name):
+    fits.HDUList([fits.PrimaryHDU(VOLUME[0]), fits.ImageHDU(VOLUME[1], name=name)]).writeto("in.fits")
+    assert name.upper() in run("in.fits", "out.fits", **MODEL)["notes"][0]
+    np.testing.assert_array_equal(fits.getdata("out.fits", name), VOLUME[1])
+
+
+@pytest.mark.parametrize("hole", [np.nan, -9999])
+def test_kept_values_are_exact_beside_holes_that_the_new_type_cannot_hold(hole):
+    counts = np.arange(120.0).reshape(10, 12)
+    fits.writeto("in.fits", np.where(counts == 50, hole, counts))
+    run("in.fits", "out.fits", a=0, b=0, nodata=-9999, files={"dtype": "uint8", "keep_values": True})
+    np.testing.assert_array_equal(fits.getdata("out.fits"), np.where(counts == 50, np.nan, counts))
+
+
 def test_another_format_gets_the_stored_values_and_a_note_with_the_calibration():
     write_nifti("in.nii", noise((7, 6, 3), "int16"), calibration=(2.5, -7))
     assert "2.5 × stored -7" in round_trip("in.nii", "out.npy")["notes"][0]

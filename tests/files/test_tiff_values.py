@@ -63,6 +63,16 @@ def test_a_new_type_keeps_physical_values_and_holes(name, dtype):
         np.testing.assert_allclose(new, old, rtol=1e-6, atol=step * (1e-6 if dtype == "float32" else 1.5))
 
 
+def test_a_given_no_data_value_is_left_out_of_the_new_range_and_recorded():
+    values = 500 + noise((24, 20), "float32")
+    values[6:9] = -9999
+    write_raster(values, xml="")
+    run("in.tif", "out.tif", a=0, b=0, nodata=-9999, files={"dtype": "uint8"})
+    (after, _), step = physical("out.tif")
+    assert step < 4
+    np.testing.assert_allclose(after, np.where(values == -9999, np.nan, values), atol=1.5 * step)
+
+
 @pytest.mark.parametrize("files", [{}, {"dtype": "uint8"}, {"dtype": "float32", "keep_values": True}], ids=str)
 def test_denoising_keeps_the_holes_and_the_mean_and_drops_old_statistics(files):
     values = (3000 + noise((64, 64), "float32")).astype("uint16")

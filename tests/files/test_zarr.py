@@ -12,7 +12,7 @@ from halm_cli import denoise
 from halm_cli.commands import chunked
 from halm_cli.errors import FileError
 from tests.files.support import assert_same, frames_of, noise, round_trip, run
-from tests.support import HALM, noisy, nuclei, psnr, report, wait_until
+from tests.support import HALM, noisy, nuclei, psnr, refusal, report, wait_until
 
 pytestmark = pytest.mark.usefixtures("here")
 
@@ -171,3 +171,17 @@ def test_a_bad_description_is_refused_on_opening(file, change, cause):
     path.write_text(json.dumps(json.loads(path.read_text()) | change))
     with pytest.raises(FileError, match=cause):
         frames_of("in.zarr")
+
+
+def test_a_bare_array_s_fill_value_is_kept_and_marks_holes():
+    values = np.where(np.eye(20), -9999, noise((20, 20), "float32"))
+    zarr.open_array("in.zarr", mode="w", shape=values.shape, dtype="f4", fill_value=-9999)[...] = values
+    run("in.zarr", "out.zarr", files={"dtype": "float64", "keep_values": True})
+    assert zarr.open_array("out.zarr", mode="r").fill_value == -9999
+    assert_same(read("out.zarr") < -1000, values == -9999)
+
+
+def test_a_log_inside_the_output_is_refused():
+    write_store("in.zarr")
+    round_trip("in.zarr", "out.zarr")
+    assert "lies in OUT" in refusal("denoise", "in.zarr", "out.zarr", "--log", "out.zarr/log.csv", code=2)

@@ -92,7 +92,8 @@ def output_name(name: str, format: str | None) -> str:
     stem, suffix = split_suffix(name)
     if format is None:
         return stem + ".png" if suffix.lower() in READ_ONLY_SUFFIXES else name
-    return name if suffix.lower() in FORMATS[format] else stem + FORMATS[format][0]
+    is_numbered = suffix[1:].isdigit()  # As DICOM files are.
+    return name if suffix.lower() in FORMATS[format] else (name if is_numbered else stem) + FORMATS[format][0]
 
 
 def find_reference(folder: str, name: str) -> str:

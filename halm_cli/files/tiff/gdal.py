@@ -33,19 +33,22 @@ def put_nodata(directory: Directory, value: float) -> None:
     directory.put(tags.GDAL_NODATA, ASCII, b"%.17g\0" % value)
 
 
+def calibrations(directory: Directory, bands: int) -> list[tuple[float, float]]:
+    """Each band's scale and offset."""
+    given = {}
+    for attributes, role, text in _CALIBRATION.findall(directory.raw(tags.GDAL_METADATA)):
+        if found := re.search(rb"""\bsample=["'](\d+)""", attributes):
+            given[int(found[1]), role] = _number(text)
+    return [(given.get((band, b"scale"), 1.0), given.get((band, b"offset"), 0.0)) for band in range(bands)]
+
+
 def recalibrate(directory: Directory, bands: int, rescaling: Rescaling) -> None:
     """Give each band the scale and offset that lead from the new values to the same physical ones."""
-    xml = directory.raw(tags.GDAL_METADATA)
+    xml, items = directory.raw(tags.GDAL_METADATA), b""
     if _END not in xml:
         xml = b"<GDALMetadata>\n" + _END + b"\n\0"
-    old = {}
-    for attributes, role, text in _CALIBRATION.findall(xml):
-        if found := re.search(rb"""\bsample=["'](\d+)""", attributes):
-            old[int(found[1]), role] = _number(text)
-    items = b""
-    for band in range(bands):
-        pair = rescaling.calibration(old.get((band, b"scale"), 1.0), old.get((band, b"offset"), 0.0))
-        for role, value in zip((b"scale", b"offset"), pair, strict=True):
+    for band, old in enumerate(calibrations(directory, bands)):
+        for role, value in zip((b"scale", b"offset"), rescaling.calibration(*old), strict=True):
             items += b'  <Item name="%s" sample="%d" role="%s">%.17g</Item>\n' % (role.upper(), band, role, value)
     directory.put(tags.GDAL_METADATA, ASCII, _CALIBRATION.sub(b"", xml).replace(_END, items + _END))
 

@@ -16,8 +16,7 @@ _NATIVE = {
     33723: "IPTC",
     34377: "Photoshop resources",
     34735: "the georeferencing",
-    tags.GDAL_METADATA: "GDAL's metadata, with any scale and offset",
-    tags.GDAL_NODATA: "the no-data value",
+    tags.GDAL_METADATA: "GDAL's metadata",
 }
 
 

@@ -15,7 +15,7 @@ from halm_cli.files.guards import interruptible, reading, silence_log
 from halm_cli.files.ifd import SUB_IFDS, Directory, DirectoryReader
 from halm_cli.files.picture import Picture, Source
 from halm_cli.files.signatures import refusal_of
-from halm_cli.files.tiff import descriptions, segments, tags
+from halm_cli.files.tiff import descriptions, gdal, segments, tags
 from halm_cli.files.tiff.metadata import metadata_of
 from halm_cli.files.tiff.samples import Samples
 from halm_cli.files.tiff.series import Series, series_of
@@ -67,6 +67,8 @@ class Reader(Picture):
         main = self._shown[0]
         self.colour_space = main.samples.colour_space
         self.metadata = metadata_of(main.directory)
+        if gdal.is_raster(first) and len(bands := set(gdal.calibrations(first, main.frame.channels))) == 1:
+            self.calibrations = [*bands] * len(self.frames)
         if main.samples.has_display_table:
             self.metadata.native.append("the display table")
         self.vendor_headers = self._vendor_headers()

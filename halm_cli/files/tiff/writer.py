@@ -29,7 +29,7 @@ _CLASSIC_BYTES = 2**32
 
 class Writer(Output):
     format = "tiff"
-    can = Capabilities("TIFF", (ICC, RESOLUTION, EXIF, XMP, COMMENT), any_array=True)
+    can = Capabilities("TIFF", (ICC, RESOLUTION, EXIF, XMP, COMMENT), any_array=True, nodata=True)
 
     def _prepare(self) -> None:
         source = self._picture
@@ -57,7 +57,7 @@ class Writer(Output):
                 "gdal_translate -of COG makes it one again."
             )
         if self._converted and gdal.is_raster(self._first) and source.pages[0].samples.measured:
-            self.calibrations = [0] * len(self._frames)  # Overviews have none of their own.
+            self.calibration_groups = [0] * len(self._frames)  # Overviews have none of their own.
 
     def _check_conversion(self, source: Reader, convention: str | None) -> None:
         dtype = self._frames[0].dtype.name
