@@ -48,10 +48,12 @@ def _with_true_sigma(sigma: float, noisy: np.ndarray, clean: np.ndarray) -> np.n
     return block_matching(noisy, sigma)
 
 
-def against_peers(pairs: list[Pair], sigma: float | None) -> tuple[object, ...]:
+def against_peers(pairs: list[Pair], sigma: float | None, always_bm3d: bool = False) -> tuple[object, ...]:
+    """Without the true σ, BM3D must be tuned, which is slow."""
     before, after = np.array([(psnr(f, u), psnr(denoise(f).image, u)) for f, u in pairs]).T
-    peers = tuned_tv, tuned_means, partial(_with_true_sigma, sigma) if sigma else tuned_block_matching(pairs)
-    return len(pairs), before.mean(), *(peer_psnr(peer, pairs) for peer in peers), after.mean(), min(after - before)
+    bm3d = partial(_with_true_sigma, sigma) if sigma else tuned_block_matching(pairs) if always_bm3d else None
+    peers = (peer and peer_psnr(peer, pairs) for peer in (tuned_tv, tuned_means, bm3d))
+    return len(pairs), before.mean(), *peers, after.mean(), min(after - before)
 
 
 def by_stage(pairs: list[Pair]) -> Iterator[float | None]:
@@ -117,7 +119,9 @@ def unseen_sets(data: Path) -> dict[str, tuple[list[Pair], float | None]]:
 def main() -> None:
     data = data_folder(__doc__)
     header = ("Set", "Pictures", "Noisy", "Tuned TV", "Tuned NLM", "BM3D", "halm", "halm's least gain")
-    print(table(header, [(name, *against_peers(*found)) for name, found in unseen_sets(data).items()]), flush=True)
+    print(
+        table(header, [(name, *against_peers(*found, True)) for name, found in unseen_sets(data).items()]), flush=True
+    )
     sets = quality_sets(data)
     smooth = [
         pair for sigma in (PAPER_SIGMA, 25 / 255) for pair in noisy_pairs((pictures.ball(), pictures.ramps()), sigma)

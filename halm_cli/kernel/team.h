@@ -40,8 +40,9 @@ static inline int take_part(Team *team) {
 
 static inline void lead(Team *team, void (*work)(const void *, int), const void *job, int count) {
     team->work = work, team->job = job;
-    atomic_store(&team->finished, 0);
-    atomic_store(&team->parts, (uint64_t)count << 32);
+    atomic_store(&team->finished, 1);
+    atomic_store(&team->parts, (uint64_t)count << 32 | 1);
+    work(job, 0); /* Always the same part, whose data is then still in this core's cache. */
     while (take_part(team)) {}
     for (long polls = 0; atomic_load(&team->finished) < count; polls++) wait_a_little(polls);
 }
