@@ -5,6 +5,9 @@ NEWEST_PYTHON ?= python3.13
 DATA ?= ../shared/data
 BIN := .venv/bin
 INSTALL := pip install --quiet --disable-pip-version-check
+# Idle BLAS threads would slow the other test workers. TESTS takes further arguments for pytest.
+TESTING := HALM_DATA=$(DATA) OPENBLAS_NUM_THREADS=1
+PYTEST := pytest -n auto --dist worksteal $(TESTS)
 KERNEL := setup.py $(wildcard halm_cli/kernel/*.[ch])
 
 .PHONY: demo test test-versions test-arm dist lint bench bench-quality fit reproduce docs clean
@@ -17,18 +20,20 @@ demo: .venv/with-plot
 		--reference sample_images/astronaut_clean.png --plot out/run.png
 	@echo "The results are in out/. Open out/run.png first."
 
+# Hundreds of tests start halm, which is much quicker with compiled bytecode.
 test: .venv/with-test
-	HALM_DATA=$(DATA) $(BIN)/python -m pytest -n auto --dist worksteal
+	$(BIN)/python -m compileall -q halm_cli
+	$(TESTING) $(BIN)/python -m $(PYTEST)
 
 # The tests on the least versions that pyproject.toml declares, and on the newest of everything.
 test-versions:
 	$(OLDEST_PYTHON) -m venv --clear build/oldest
 	grep -oE '"[a-z]+(\[[a-z,]+\])?>=[0-9.]+"' pyproject.toml | sed -E 's/"|\[.*\]//g; s/>=/==/' > build/least.txt
 	build/oldest/bin/python -m $(INSTALL) --constraint build/least.txt --editable ".[test]"
-	HALM_DATA=$(DATA) build/oldest/bin/python -m pytest -n auto --dist worksteal $(TESTS)
+	$(TESTING) build/oldest/bin/python -m $(PYTEST)
 	$(NEWEST_PYTHON) -m venv --clear build/newest
 	build/newest/bin/python -m $(INSTALL) --editable ".[test]"
-	HALM_DATA=$(DATA) build/newest/bin/python -m pytest -n auto --dist worksteal $(TESTS)
+	$(TESTING) build/newest/bin/python -m $(PYTEST)
 
 test-arm: .venv/with-plot
 	release/try_arm.sh $(BIN)/python

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from functools import cache, partial
 
-import bm3d
 import numpy as np
 from skimage.restoration import denoise_nl_means, denoise_tv_chambolle
 
@@ -42,6 +41,8 @@ def tuned_means(noisy: np.ndarray, clean: np.ndarray) -> np.ndarray:
 
 
 def block_matching(noisy: np.ndarray, sigma: float) -> np.ndarray:
+    import bm3d  # The tests use this module without it.
+
     return (bm3d.bm3d_rgb if noisy.ndim == 3 else bm3d.bm3d)(noisy, sigma)
 
 
