@@ -56,7 +56,10 @@ class Run:
 
 
 def sum_runs(tiles: Sequence[Run]) -> Run:
-    """The run on a whole plane, from those on its tiles. A tile that has stopped keeps its last values."""
+    """The run on a whole plane, from those on its tiles. A tile that has stopped keeps its last values.
+
+    A part with no noise, such as a blank plane of a volume, has no iterations.
+    """
     count = max(len(run.sums) for run in tiles)
 
     def extended(values: list[T], last: T | None = None) -> list[T]:
@@ -66,8 +69,8 @@ def sum_runs(tiles: Sequence[Run]) -> Run:
     return Run(
         pixels=sum(run.pixels for run in tiles),
         sums=[Sums(*map(sum, zip(*step, strict=True))) for step in zip(*sums, strict=True)],
-        seconds=list(map(sum, zip(*(extended(run.seconds) for run in tiles), strict=True))),
-        errors=list(map(sum, zip(*(extended(run.errors) for run in tiles), strict=True))),
+        seconds=list(map(sum, zip(*(extended(run.seconds) for run in tiles if run.seconds), strict=True))),
+        errors=list(map(sum, zip(*(extended(run.errors) for run in tiles if run.errors), strict=True))),
         converged=all(run.converged for run in tiles),
     )
 

@@ -133,6 +133,16 @@ def test_a_blank_stack_stays_blank(value):
     np.testing.assert_array_equal(denoise(np.full((5, 20, 20), value), stack="volume").image, value)
 
 
+@kinds
+def test_blank_planes_in_a_noisy_stack_stay_blank(stack, here):
+    image = np.concatenate([np.zeros((2, 96, 96)), NOISY[:8]])
+    np.save("in.npy", image)
+    report("denoise", "in.npy", "out.npy", "--stack", stack, "--reference", "in.npy", "--log", "log.csv")
+    result = np.load("out.npy")
+    np.testing.assert_array_equal(result[:2], 0)
+    assert psnr(result[2:], CELLS[:8]) > psnr(image[2:], CELLS[:8]) + 10
+
+
 def test_the_texture_pass_may_follow_a_given_model():
     given = {"a": 0.03, "solver": "fast", "refine": True}
     alone = psnr(denoise(NOISY, **given).image, CELLS)
