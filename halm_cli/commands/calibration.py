@@ -10,7 +10,7 @@ from halm_cli.commands.scoring import Scaled
 from halm_cli.engine.output import Conversion, conversion_of
 from halm_cli.files import Output
 from halm_cli.files.output import Capabilities
-from halm_cli.image.frame import NO_DATA_FROM, as_read
+from halm_cli.image.frame import as_read, is_missing
 from halm_cli.image.scale import Rescaling, type_scale
 from halm_cli.noise.survey import value_range
 from halm_cli.settings import FileOptions
@@ -37,7 +37,7 @@ def _rescaling(source: Scaled, indices: Sequence[int], conversion: Conversion, c
         old = as_read(old, source.settings) if can.nodata else replace(old, nodata=())
         for pixels in map(source.read, indices):
             ends += filter(math.isfinite, value_range(pixels, old))
-            has_gaps |= old.dtype.kind == "f" and not (np.abs(pixels) < NO_DATA_FROM).all()
+            has_gaps |= old.dtype.kind == "f" and bool(is_missing(pixels).any())
     gain, offset = 1.0, 0.0
     if not (conversion.keep_values or new.dtype == old.dtype or old.dtype.kind == new.dtype.kind == "f"):
         scales = {source.scales[index] for index in indices}

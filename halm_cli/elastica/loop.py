@@ -63,7 +63,7 @@ def minimise(
     """
     active, shared = active if problem.solver == "fast" else None, (problem.solver, backend) == ("paper", "native")
     with Team(threads if shared else 1, f.size) as team:
-        kind = partial(NativeState, team=team) if shared else BACKENDS[backend]
+        kind = partial(NativeState, team=team) if backend == "native" else BACKENDS[backend]
         return _iterate(lambda: kind(f, problem, counted, weights, active), problem, backend, on_step, stepwise)
 
 

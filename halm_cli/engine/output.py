@@ -8,7 +8,7 @@ import numpy as np
 
 from halm_cli.errors import ImageError
 from halm_cli.image import tiles
-from halm_cli.image.frame import NO_DATA_FROM, Frame, colours, hidden
+from halm_cli.image.frame import Frame, colours, hidden, is_missing
 from halm_cli.image.scale import Rescaling, Scale, type_scale
 from halm_cli.image.tiles import Tile
 from halm_cli.noise.survey import value_range
@@ -64,7 +64,7 @@ class OutputFrame:
     def _check_values_fit(self) -> None:
         dtype, marks_holes = self.output.dtype, self.rescaling is not None and self.rescaling.hole is not None
         low, high = value_range(self.source, self.frame if marks_holes else replace(self.frame, nodata=()))
-        if dtype.kind != "f" and not marks_holes and not (np.abs(self.source) < NO_DATA_FROM).all():
+        if dtype.kind != "f" and not marks_holes and is_missing(self.source).any():
             raise ImageError(f"Some values are not finite, which {dtype} cannot hold. Choose a float for --dtype.")
         limits = np.finfo(dtype) if dtype.kind == "f" else np.iinfo(dtype)
         if low < float(limits.min) - 0.5 or high > float(limits.max) + 0.5:
@@ -113,7 +113,7 @@ class OutputFrame:
             beside = np.nextafter(new.dtype.type(hole), new.dtype.type(-np.inf if hole > 0 else np.inf))
         else:
             beside = hole + (-1 if hole == np.iinfo(new.dtype).max else 1)
-            missing |= ~(np.abs(old) < NO_DATA_FROM)
+            missing |= is_missing(old)
         new[new == hole] = beside
         new[missing] = hole
 
@@ -129,7 +129,7 @@ class OutputFrame:
             return values
         if self.keep_values and before is self.scale:  # Exactly, and not by way of [0, 1].
             if self.frame.dtype.kind == "f" != self.output.dtype.kind:
-                return np.rint(np.where(np.abs(values) < NO_DATA_FROM, values, 0))  # Holes are marked later.
+                return np.rint(np.where(is_missing(values), 0, values))  # Holes are marked later.
             return values
         unit = before.to_unit(values, np.float64)
         with np.errstate(over="ignore"):  # No-data values may be the largest that their type holds.

@@ -10,15 +10,16 @@ from typing import ClassVar
 import numpy as np
 
 from halm_cli.errors import FileError
+from halm_cli.files.atomic import scratch_beside
 from halm_cli.files.bands import read_array
 from halm_cli.files.output import Output
 from halm_cli.files.picture import Picture, Source
-from halm_cli.files.signatures import ZIPPED
 from halm_cli.image.axes import Stack
 from halm_cli.image.frame import Frame
 
 _PIXELS_FOR_EACH_FRAME = 100  # Under --max-pixels a file may claim that share of frames, as each takes memory.
 _GZIP_LEVEL = 3
+_INTEGERS = [f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)]
 
 
 class ArrayPicture(Picture):
@@ -84,16 +85,14 @@ class ArrayPicture(Picture):
 
 
 class ArrayOutput(Output):
-    stored_types: ClassVar[tuple[str, ...]]
+    stored_types: ClassVar[tuple[str, ...]] = (*_INTEGERS, "float32", "float64")
 
     def write(self, frames: Iterable[np.ndarray], target: Path, threads: int = 1) -> None:
-        if self.format not in ZIPPED or self._path.suffix.lower() != ".gz":
+        if self._path.suffix.lower() != ".gz":
             super().write(frames, target, threads)
             return
         import gzip
         import shutil
-
-        from halm_cli.files.atomic import scratch_beside
 
         with scratch_beside(target) as plain:  # Headers are written last.
             super().write(frames, plain, threads)
@@ -119,8 +118,7 @@ class ArrayOutput(Output):
     def _gray_stack(self) -> Stack:
         """How the frames of a picture in another format are arranged."""
         frames, stacks = self._frames, self._picture.stacks
-        if len({(frame.shape, frame.dtype) for frame in frames}) > 1:
-            raise self._refusal("holds pages of different sizes or types", "Write .tif")
+        self._check_frames_alike()
         if math.prod(frames[0].shape[2:]) > 1:
             raise self._refusal("has several samples in each pixel", "Write .tif")
         if len(frames) == 1:

@@ -15,7 +15,6 @@ from pydicom.pixels import get_decoder, pixel_array
 from pydicom.pixels.utils import get_expected_length, pixel_dtype
 from pydicom.uid import UID, ExplicitVRLittleEndian, JPEGLSTransferSyntaxes, JPEGTransferSyntaxes
 
-from halm_cli import __version__
 from halm_cli.errors import FileError
 from halm_cli.files.arrays import ArrayPicture
 from halm_cli.files.guards import reading, silence_log
@@ -168,7 +167,7 @@ class Writer(Output):
 
     def _mark_derived(self, dataset: Dataset, pixels: bytes) -> None:
         """The new UIDs follow from the old ones and the command, so a series stays one, in any number of runs."""
-        made_by = f"{self._recipe} (version {__version__})"
+        made_by = self._made_by
         if "SOPInstanceUID" in dataset and "SOPClassUID" in dataset:
             origin = Dataset()
             origin.ReferencedSOPClassUID, origin.ReferencedSOPInstanceUID = dataset.SOPClassUID, dataset.SOPInstanceUID

@@ -10,7 +10,6 @@ from typing import Any, BinaryIO
 import numpy as np
 from astropy.io import fits
 
-from halm_cli import __version__
 from halm_cli.errors import FileError
 from halm_cli.files.arrays import ArrayOutput, ArrayPicture
 from halm_cli.files.bands import bands, write_array
@@ -119,7 +118,6 @@ class Reader(ArrayPicture):
 class Writer(ArrayOutput):
     format = "fits"
     can = Capabilities("FITS", any_array=True, any_white=True, nodata=True, nan_for_holes=True)
-    stored_types = (*(f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)), "float32", "float64")
 
     def _prepare(self) -> None:
         source = self._picture
@@ -186,7 +184,7 @@ class Writer(ArrayOutput):
         frames: Iterator[np.ndarray],
         stream: BinaryIO,
     ) -> None:
-        header.add_history(f"{self._recipe} (version {__version__})")
+        header.add_history(self._made_by)
         if "CHECKSUM" in header or "DATASUM" in header:
             header.update(CHECKSUM="", DATASUM="")
         start, stored, ends = stream.tell(), np.dtype(_TYPES[header["BITPIX"]]), list[float]()

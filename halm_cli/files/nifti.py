@@ -51,7 +51,6 @@ class Reader(ArrayPicture):
 class Writer(ArrayOutput):
     format = "nifti"
     can = Capabilities("NIfTI", any_array=True, any_white=True)
-    stored_types = (*(f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)), "float32", "float64")
 
     def _prepare(self) -> None:
         source, frame = self._picture, self._frames[0]

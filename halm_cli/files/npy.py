@@ -117,8 +117,7 @@ class Writer(Output):
 
     def _prepare(self) -> None:
         source, first = self._picture, self._frames[0]
-        if any((frame.shape, frame.dtype) != (first.shape, first.dtype) for frame in self._frames):
-            raise self._refusal("holds pages of different sizes or types", "Write .tif")
+        self._check_frames_alike()
         if isinstance(source, Reader):
             self._layout = source.layout
         else:

@@ -9,6 +9,7 @@ from typing import BinaryIO, ClassVar, NamedTuple
 
 import numpy as np
 
+from halm_cli import __version__
 from halm_cli.errors import FileError
 from halm_cli.files.atomic import atomic_output
 from halm_cli.files.bands import bands_of
@@ -58,7 +59,7 @@ class Output(ABC):
         self.calibration_groups: list[int] = []
         self.rescalings: Mapping[int, Rescaling] = {}
         self.order: Sequence[int] = ()  # Where each frame is written, if not at its index.
-        self._picture, self._recipe = picture, recipe
+        self._picture, self._made_by = picture, f"{recipe} (version {__version__})"
         self._path = Path(path)
         self._quality = quality
         self._threads = 1  # For compression.
@@ -102,6 +103,10 @@ class Output(ABC):
 
     def _refusal(self, content: str, remedy: str) -> FileError:
         return FileError(f"{self._picture.name} {content}, which {self.can.label} cannot store. {remedy}.")
+
+    def _check_frames_alike(self) -> None:
+        if len({(frame.shape, frame.dtype) for frame in self._frames}) > 1:
+            raise self._refusal("holds pages of different sizes or types", "Write .tif")
 
     def _check_holds(self, frame: Frame) -> None:
         space = self._picture.colour_space

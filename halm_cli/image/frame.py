@@ -45,6 +45,11 @@ class Frame:
 NO_DATA_FROM = np.float64(3e38)
 
 
+def is_missing(values: np.ndarray) -> np.ndarray:
+    """Where values are NaN, or so large that they mark missing data."""
+    return ~(np.abs(values) < NO_DATA_FROM)
+
+
 def as_read(frame: Frame, settings: Settings | None) -> Frame:
     """The frame as the settings ask to read it. Under independent colour, no sample is RGB or alpha."""
     if settings and settings.color == "independent":
@@ -89,7 +94,7 @@ def hidden(pixels: np.ndarray, frame: Frame) -> np.ndarray | None:
     values = colours(pixels, frame)
     mask: np.ndarray | np.bool_ = np.False_
     if frame.dtype.kind == "f" and not -NO_DATA_FROM < values.min() <= values.max() < NO_DATA_FROM:
-        mask = ~(np.abs(values) < NO_DATA_FROM)
+        mask = is_missing(values)
     if len(frame.nodata) > 2:  # A range of integers, as in DICOM.
         mask = mask | np.isin(values, frame.nodata)
     else:
