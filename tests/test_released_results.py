@@ -85,6 +85,7 @@ RUNS = {
         AB | {"noise": "gaussian", "data_range": 4095},
     ),
     "speckle": (speckled, {"a": 0.06, "b": 0.01, "noise": "speckle"}),
+    # Stored from the first release, 5626b31, as the second gave a worse picture.
     "poisson": (photons, AB | {"noise": "poisson"}),
     "separate colour": (colour, AB),
     "joint colour": (colour, AB | {"color": "joint"}),

@@ -131,6 +131,13 @@ class Poisson:
 
 
 @dataclass(frozen=True)
+class ReadNoise(Gaussian):
+    """The limit of `Poisson` as its gain goes to 0: all the variance is read noise, and the map is the identity."""
+
+    name = "poisson"
+
+
+@dataclass(frozen=True)
 class PerChannel:
     """Each channel has a stabiliser of its own."""
 

@@ -31,9 +31,14 @@ PILED_UP = 1e-3  # The share of the pixels at the least or greatest value that s
 DOUBT_RATIO, DOUBT_SHARE = 2.0, 0.02
 
 
-def measure_noise(sample: Survey, zero: float, kind: str | None, joint: bool | None) -> Noise:
-    """A given `kind` picks the stabiliser. `joint` is None to leave the colour method to the measurement."""
-    noise, features, reading = read_noise(sample, zero, kind, joint)
+def measure_noise(
+    sample: Survey, zero: float, kind: str | None, joint: bool | None, fitted: Stabiliser | None = None
+) -> Noise:
+    """A given `kind` picks the stabiliser, unless one of that kind is `fitted` already.
+
+    `joint` is None to leave the colour method to the measurement.
+    """
+    noise, features, reading = read_noise(sample, zero, kind, joint, fitted)
     rounding = noise.sigma < sample.extent / 255
     drawn = (features.tied > TIED_IN_DRAWING / (2 if rounding else 1)) & (noise.stabiliser.name != "poisson")
     planes = []
@@ -44,13 +49,15 @@ def measure_noise(sample: Survey, zero: float, kind: str | None, joint: bool | N
     return replace(noise, planes=planes)
 
 
-def read_noise(sample: Survey, zero: float, kind: str | None, joint: bool | None) -> tuple[Noise, Features, Reading]:
+def read_noise(
+    sample: Survey, zero: float, kind: str | None, joint: bool | None, fitted: Stabiliser | None = None
+) -> tuple[Noise, Features, Reading]:
     """The noise before its tuning, with the features and the reading that it came from."""
     patches = sample.some_patches(PATCHES)
     features = measure_features(patches, joint is not False, False)
     reading = network.read(features)
     if joint is None and (reading.stains.mean() > 0 or features.likeness < LEAST_LIKENESS):
-        return read_noise(sample, zero, kind, False)
+        return read_noise(sample, zero, kind, False, fitted)
     joint = joint is not False
     odds = np.stack([np.sign(features.references) @ reading.kind] * 3) if joint else reading.kind
     kinds = [KINDS[index] for index in odds.argmax(axis=1)]
@@ -58,8 +65,8 @@ def read_noise(sample: Survey, zero: float, kind: str | None, joint: bool | None
         kinds = [seen if kind == "gaussian" and seen not in STABILISED else kind for seen in kinds]
 
     def stabilised(kinds: list[str]) -> tuple[Stabiliser, Features]:
-        stabiliser = find_stabiliser(sample, kinds, zero if kind else None, None if joint else features)
-        if isinstance(stabiliser, Gaussian):
+        stabiliser = fitted or find_stabiliser(sample, kinds, zero if kind else None, None if joint else features)
+        if stabiliser == Gaussian():  # `ReadNoise` counts as stabilised, or photon noise would be read too low.
             return stabiliser, features
         return stabiliser, measure_features(stabiliser.forward(sample.some_patches(PATCHES * 2 // 3)), joint, True)
 

@@ -14,8 +14,9 @@ from halm_cli.image.scale import Scale
 from halm_cli.image.stabilise import Gaussian, Speckle, Stabiliser
 from halm_cli.kernel import kernel
 from halm_cli.noise.floors import usual_floors
-from halm_cli.noise.measure import find_stabiliser, measure_noise
+from halm_cli.noise.measure import measure_noise
 from halm_cli.noise.noise import Noise
+from halm_cli.noise.photons import fit_poisson
 from halm_cli.noise.survey import Survey, visible_range
 from halm_cli.planning.plan import Plan, Stage
 from halm_cli.planning.recipe import (
@@ -91,7 +92,7 @@ def make_plan(
     }
     notes = (
         scale_note(frames[0], survey, scale, settings.data_range),
-        kind_note(settings.noise, plan.stabiliser.name),
+        kind_note(settings.noise, plan.stabiliser),
         alpha_note(survey.alpha) if settings.automatic else None,
     )
     plan = replace(plan, parameters=problem.settings | decisions | plan.parameters, notes=tuple(filter(None, notes)))
@@ -138,7 +139,8 @@ def _given_plan(sample: Survey, scale: Scale, joint: bool, refine: bool, setting
     """The paper's defaults, and the user's settings over them. Only the texture pass needs the noise measured."""
     defaults = Problem(solver="fast", tau=FAST_TAU, tol=FAST_TOL) if settings.solver == "fast" else Problem()
     problem, kind = overridden(defaults, settings), settings.noise or "gaussian"
-    noise, warnings = _noise(sample, scale, kind, joint, settings) if refine else (None, ())
+    poisson = fit_poisson(sample) if kind == "poisson" else None
+    noise, warnings = _noise(sample, scale, kind, joint, settings, poisson) if refine else (None, ())
 
     def stage(plane: int) -> Stage | None:
         if problem.a == problem.b == 0:
@@ -149,21 +151,24 @@ def _given_plan(sample: Survey, scale: Scale, joint: bool, refine: bool, setting
         return Stage(own) if unit < 1e-9 else Stage(own, unit, variance / unit**2)
 
     levels, backend = (tuple(map(stage, range(len(sample.patches)))),), choose_backend(settings)
-    stabiliser: Stabiliser = Gaussian()
+    stabiliser: Stabiliser = poisson or Gaussian()
     if kind == "speckle":
         stabiliser = Speckle(scale.zero, floor=(sample.high - scale.zero if sample.high > scale.zero else 1) / 255)
-    elif kind == "poisson":
-        stabiliser = find_stabiliser(sample, [kind] * len(sample.patches), scale.zero, None)
     mixing = noise.mixing if noise else OPPONENT if joint else None
     described = _describe(noise, settings) if noise else {}
     return Plan(scale, stabiliser, mixing, levels, backend, described, warnings=warnings), problem
 
 
 def _noise(
-    sample: Survey, scale: Scale, kind: str | None, joint: bool | None, settings: Settings
+    sample: Survey,
+    scale: Scale,
+    kind: str | None,
+    joint: bool | None,
+    settings: Settings,
+    fitted: Stabiliser | None = None,
 ) -> tuple[Noise, tuple[str, ...]]:
     """The noise to plan for, and any warning about it."""
-    noise = measure_noise(sample, scale.zero, kind, joint)
+    noise = measure_noise(sample, scale.zero, kind, joint, fitted)
     if settings.sigma is None:
         warning = doubt_warning(noise) if settings.chosen_strength else None
     else:

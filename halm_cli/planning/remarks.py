@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from halm_cli.image.scale import Scale
+from halm_cli.image.stabilise import ReadNoise, Stabiliser
 from halm_cli.noise.measure import measure_noise
 from halm_cli.noise.noise import Noise
 from halm_cli.noise.survey import Survey
@@ -42,10 +43,15 @@ def doubt_warning(noise: Noise) -> str | None:
     )
 
 
-def kind_note(given: str | None, used: str) -> str | None:
-    if given in (None, used):
+def kind_note(given: str | None, used: Stabiliser) -> str | None:
+    if isinstance(used, ReadNoise):
+        return (
+            "no growth of the noise with brightness could be measured, so all of it counts as read noise, "
+            "and dark and bright parts are smoothed alike."
+        )
+    if given in (None, used.name):
         return None
-    return f"the noise does not grow with brightness, so it is treated as {used} despite --noise {given}."
+    return f"the noise does not grow with brightness, so it is treated as {used.name} despite --noise {given}."
 
 
 def alpha_note(patches: np.ndarray | None) -> str | None:

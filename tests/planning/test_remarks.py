@@ -27,11 +27,19 @@ def test_a_plausible_sigma_gets_no_warning(sigma):
     assert denoise(noisy(sample("ball"), 0.04), sigma=sigma).warnings == []
 
 
-@pytest.mark.parametrize("options", [{}, {"a": 0.01, "solver": "fast"}], ids=str)
-def test_the_kind_of_noise_reported_is_the_one_used(options):
+def test_the_automatic_method_reports_the_kind_of_noise_that_it_used():
     clean = sample("layers")
+    image = noisy(clean, 0.08 * (1.2 - clean))
+    result = denoise(image, noise="poisson")
+    np.testing.assert_array_equal(result.image, denoise(image, noise="gaussian").image)
+    assert result.parameters["noise"] == "gaussian"
+    assert 'despite noise="poisson"' in result.notes[0]
+
+
+def test_with_a_the_given_kind_stays_and_a_note_says_that_no_gain_was_found():
+    clean, options = sample("layers"), {"a": 0.01, "solver": "fast"}
     image = noisy(clean, 0.08 * (1.2 - clean))
     result = denoise(image, noise="poisson", **options)
     np.testing.assert_array_equal(result.image, denoise(image, noise="gaussian", **options).image)
-    assert result.parameters["noise"] == "gaussian"
-    assert 'despite noise="poisson"' in result.notes[0]
+    assert result.parameters["noise"] == "poisson"
+    assert "counts as read noise" in result.notes[0]
