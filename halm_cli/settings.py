@@ -67,6 +67,17 @@ def as_flags(options: Mapping[str, object]) -> list[str]:
     return words
 
 
+def _sigma_advice(levels: float) -> str:
+    """For a sigma that was given in gray levels. The file's type is not known yet."""
+    full = next((top for top in (255, 4095, 65535) if levels <= top / 2), None)
+    if full is None:
+        return "Divide it by the value that counts as 1"
+    advice = f"For {levels:g} gray levels of {full}, pass {levels / full:.3g}"
+    if full == 255:
+        return f"{advice}. For as many in a 16-bit file, pass {levels / 65535:.3g}"
+    return f"{advice} with --data-range {full}" if full == 4095 else advice
+
+
 def check_number(name: str, value: object, *, zero: bool) -> None:
     """Refuse all but None and finite numbers above 0. `zero` admits 0."""
     if value is None:
@@ -78,11 +89,7 @@ def check_number(name: str, value: object, *, zero: bool) -> None:
     if not math.isfinite(number) or number < 0 or (number == 0 and not zero):
         raise SettingError(f"{flag(name)} must be {wanted}, not {number:g}.")
     if name == "sigma" and number > MOST_SIGMA:
-        full = next((top for top in (255, 4095, 65535) if number <= top / 2), None)
-        advice = "Divide it by the value that counts as 1"
-        if full:
-            advice = f"For {number:g} gray levels of {full}, pass {number / full:.3g}"
-        raise SettingError(f"--sigma is on the 0 to 1 scale, and {number:g} is too large. {advice}.")
+        raise SettingError(f"--sigma is on the 0 to 1 scale, and {number:g} is too large. {_sigma_advice(number)}.")
     least, most = BOUNDS.get(name, USUAL_BOUNDS)
     if not (0 if zero else least) <= number <= most:
         limit = f"at most {most:g}" if number > most else f"at least {least:g}"
@@ -185,7 +192,7 @@ class Settings:
             if getattr(self, name) is not None and not (self.automatic or self.refine):
                 raise SettingError(
                     f"{flag(name)} has no effect with --a or --b, which set the smoothing themselves. "
-                    "Leave out one or the other, or add --refine."
+                    f"Leave out one or the other{'' if self.a == self.b == 0 else ', or add --refine'}."
                 )
         if self.refine and self.a == self.b == 0:
             raise SettingError("--refine has no effect with --a 0 --b 0, which solve for nothing. Leave it out.")

@@ -55,7 +55,7 @@ class Writer(Output):
         if frame.dtype == np.uint16 and frame.white not in (2**10 - 1, 2**12 - 1):
             raise FileError(
                 f"AVIF stores 8, 10 or 12 bits, and the result for {self._picture.name} has {bits_of(frame)}. "
-                "Write .png or .jxl, or pass --dtype uint8."
+                f"{self._or_convert('Write .png or .jxl', 'uint8')}."
             )
         self.stretches = frame.dtype == np.uint8
 

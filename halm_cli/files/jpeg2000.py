@@ -66,7 +66,7 @@ class Writer(Output):
         if len(self._frames) > 1 or source.colour_space:
             raise self._refusal(f"holds {source.colour_space or len(self._frames)} planes", "Write .tif")
         if frame.dtype.kind == "f" or frame.dtype.itemsize > 2:
-            raise self._refusal(f"would have {frame.dtype} samples", "Write .tif, or pass --dtype uint16")
+            raise self._refusal(f"would have {frame.dtype} samples", self._or_convert("Write .tif", "uint16"))
         if frame.alpha and self._is_bare:
             raise self._refusal("would be a bare codestream with transparency", "Write .jp2")
         keeps_boxes = isinstance(source, Reader) and source.is_plain and not (self._converted or self._is_bare)

@@ -13,6 +13,7 @@ from halm_cli import __version__
 from halm_cli.errors import FileError
 from halm_cli.files.atomic import atomic_output
 from halm_cli.files.bands import bands_of
+from halm_cli.files.conversion import conversion_flags
 from halm_cli.files.metadata import EXIF
 from halm_cli.files.picture import Picture
 from halm_cli.image.frame import Frame
@@ -104,6 +105,12 @@ class Output(ABC):
     def _refusal(self, content: str, remedy: str) -> FileError:
         return FileError(f"{self._picture.name} {content}, which {self.can.label} cannot store. {remedy}.")
 
+    def _or_convert(self, remedy: str, dtype: str) -> str:
+        """`remedy`, and the flags that turn a picture of one frame into `dtype`, if any do so and keep it visible."""
+        if (flags := conversion_flags(self._picture, dtype)) is None:
+            return remedy
+        return f"{remedy}, or pass {flags}{' without --keep-values' if self._keep_values else ''}"
+
     def _check_frames_alike(self) -> None:
         if len({(frame.shape, frame.dtype) for frame in self._frames}) > 1:
             raise self._refusal("holds pages of different sizes or types", "Write .tif")
@@ -126,7 +133,7 @@ class Output(ABC):
         if frame.dtype.name not in self.can.dtypes:
             kind = f"{8 * frame.dtype.itemsize}-bit" if frame.dtype.kind == "u" else frame.dtype.name
             verb = "is to be written with" if self._converted else "holds"
-            raise self._refusal(f"{verb} {kind} samples", f"{png_or_tiff}, or pass --dtype {self.can.dtypes[-1]}")
+            raise self._refusal(f"{verb} {kind} samples", self._or_convert(png_or_tiff, self.can.dtypes[-1]))
         if max(frame.shape[:2]) > self.can.max_side:
             raise self._refusal(f"is over {self.can.max_side} pixels wide or high", png_or_tiff)
 

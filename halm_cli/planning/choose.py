@@ -172,7 +172,7 @@ def _noise(
     if settings.sigma is None:
         warning = doubt_warning(noise) if settings.chosen_strength else None
     else:
-        noise, warning = noise.with_sigma(settings.sigma), sigma_warning(settings.sigma, noise, sample.extent, scale)
+        noise, warning = noise.with_sigma(settings.sigma), sigma_warning(settings.sigma, noise, sample, scale)
     return noise, (warning,) if warning else ()
 
 

@@ -9,6 +9,7 @@ from halm_cli.image.stabilise import ReadNoise, Stabiliser
 from halm_cli.noise.measure import measure_noise
 from halm_cli.noise.noise import Noise
 from halm_cli.noise.survey import Survey
+from halm_cli.planning.scaling import used_bits
 
 FAR_ABOVE = 3.0  # A given sigma over the measured one. Nobody means that much, and --strength is there for it.
 NOISY_ALPHA = 0.004  # The deviation, over the range.
@@ -16,20 +17,31 @@ MOST_TIES_IN_NOISE = 0.95  # Of neighbouring pixels. Most alpha has more, and is
 HARMLESS_SIGMA = 0.01  # Of the picture's range.
 
 
-def sigma_warning(given: float, noise: Noise, extent: float, scale: Scale) -> str | None:
-    """Warn of a given sigma that is far above the measured one. `extent` is the picture's range, on [0, 1]."""
+def sigma_warning(given: float, noise: Noise, sample: Survey, scale: Scale) -> str | None:
+    """Warn of a given sigma that is far above the measured one. The sample is on the [0, 1] scale."""
     measured = noise.sigma
-    if given <= max(FAR_ABOVE * measured, HARMLESS_SIGMA * extent):
+    most = max(FAR_ABOVE * measured, HARMLESS_SIGMA * sample.extent)
+    if given <= most:
         return None
     start = f"--sigma {given:g} is far above the noise that the picture shows, {measured:.2g} on the 0 to 1 scale"
-    # The units that the user may have meant, the likeliest first, and how many of each make 1.
-    units = {"in the stored values": scale.span} if scale.span not in (1, 255) else {}
-    units["gray levels of 255"] = 255
-    meant = [(unit, count) for unit, count in (units | {"percent": 100}).items() if 0.5 < measured * count / given < 2]
-    if meant or given >= extent / 2:  # Half the range is never meant as it stands.
-        unit, count = (meant or list(units.items()))[0]
-        return f"{start}. If you meant {given:g} {unit}, pass --sigma {given / count:.3g}."
+    readings = {unit: given / count for unit, count in _sigma_units(noise, sample, scale).items()}
+    meant = [unit for unit, sigma in readings.items() if measured / 2 < sigma < 2 * measured]
+    if given >= sample.extent / 2:  # Half the range is never meant as it stands, so a looser fit will do.
+        meant += [unit for unit, sigma in readings.items() if measured / FAR_ABOVE <= sigma <= most]
+    if meant:
+        return f"{start}. If you meant {given:g} {meant[0]}, pass --sigma {readings[meant[0]]:.3g}."
     return f"{start}, so detail will be lost. Pass --sigma {measured:.2g}, or leave it out."
+
+
+def _sigma_units(noise: Noise, sample: Survey, scale: Scale) -> dict[str, float]:
+    """The units that the user may have meant, the likeliest first, and how many of each make 1."""
+    if noise.stabiliser.name == "speckle":  # Its sigma is relative to the brightness.
+        return {"percent": 100}
+    units = {"in the stored values": scale.span} if scale.span not in (1, 255) else {}
+    bits = used_bits(scale.span * max(sample.high - scale.zero, scale.zero - sample.low))
+    if not scale.own and 2**bits < scale.span:
+        units[f"of the {bits}-bit range"] = scale.span / (2**bits - 1)
+    return units | {"gray levels of 255": 255, "percent": 100}
 
 
 def doubt_warning(noise: Noise) -> str | None:

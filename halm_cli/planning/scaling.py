@@ -31,6 +31,11 @@ def _is_on_unit_range(low: float, high: float, survey: Survey) -> bool:
     return bool(np.count_nonzero((values < -0.5) | (values > 1.5)) <= 0.1 * values.size)
 
 
+def used_bits(largest: float) -> int:
+    """The depth of the data that an integer type seems to hold."""
+    return max(8, int(largest).bit_length())
+
+
 def scale_note(frame: Frame, survey: Survey, scale: Scale, data_range: float | None) -> str | None:
     """What to tell a user who gave no --data-range."""
     if data_range is not None:
@@ -41,7 +46,7 @@ def scale_note(frame: Frame, survey: Survey, scale: Scale, data_range: float | N
             "the scale for parameters and metrics. --data-range sets another."
         )
     if frame.dtype.kind != "f" and not frame.white and scale.span > 255 and survey.extent > 0:
-        bits = max(8, int(max(survey.high, -survey.low)).bit_length())
+        bits = used_bits(max(survey.high, -survey.low))
         if 2 ** (bits + 2) <= scale.span + 1:
             return (
                 f"the values reach only {survey.high:g}, but the range of {frame.dtype}, {scale.span:g}, is the "
