@@ -144,7 +144,7 @@ def _draw(format: str, path: Path, scene: Scene, report: dict[str, Any]) -> None
     name = display_name(os.path.basename(report["input"]))
     name += f", frame {scene.frame + 1} of {scene.frames}" * (scene.frames > 1)
     rows = [f"{label}: {text}" for label, text in summary_rows(report, scene.channel)]
-    lines = ["     ".join(part) for part in (rows[:2], rows[2:]) if part]
+    lines = ["     ".join(part) for part in (rows[:1], rows[1:2], rows[2:]) if part]
     figure.suptitle("\n".join([name, *lines]), parse_math=False, fontsize=11)
     undated = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}.get(format)
     with warnings.catch_warnings(), rc_context({"svg.hashsalt": "halm"}):

@@ -6,11 +6,34 @@ from halm_cli.files.guards import display_name
 from halm_cli.reports import Report
 
 
+def _number(value: float) -> str:
+    """Three significant digits, or all those before the point if it has from four to six."""
+    return f"{value:.0f}" if 100 <= value < 1e6 else f"{value:.3g}"
+
+
+def _sigma_in_own_units(parameters: Report) -> str:
+    """The same sigma as the file's user would state it. Speckle's is relative, and so has no unit."""
+    if parameters["noise"] == "speckle":
+        return f" = {_number(100 * parameters['sigma'])}% of the brightness"
+    if parameters["data_range"] == 1:
+        return ""
+    return f" = {_number(parameters['sigma'] * parameters['data_range'])} in stored values"
+
+
 def _noise_line(parameters: Report) -> str:
     sigmas = parameters["channel_sigmas"]
     each = f" ({', '.join(f'{sigma:.3g}' for sigma in sigmas)})" if len(sigmas) > 1 else ""
     correlation = round(parameters["correlation"], 2) + 0  # Adding 0 drops the sign of −0.
-    return f"{parameters['noise']}, sigma {parameters['sigma']:.3g}{each}, correlation {correlation:.2f}"
+    sigma = f"{parameters['sigma']:.3g}{each}{_sigma_in_own_units(parameters)}"
+    return f"{parameters['noise']}, sigma {sigma}, correlation {correlation:.2f}"
+
+
+def _solver_line(report: Report) -> str:
+    ending, energy = "" if report["converged"] else " (the cap)", report["energy"]
+    parts = [f"{report['parameters']['solver']} on {report['backend']}", f"{report['iterations']} iterations{ending}"]
+    if math.isfinite(energy):
+        parts.append(f"energy {energy:.2f}" if energy >= 1 else f"energy {energy:.3g}")
+    return ", ".join(parts)
 
 
 def _method_line(parameters: Report) -> str:
@@ -71,11 +94,7 @@ def summary_rows(report: Report, only_channel: int | None = None) -> list[tuple[
     counts = {"masked pixel": report["masked_pixels"], "outlier": report["outliers_filled"]}
     if any(counts.values()):
         rows.append(("filled", ", ".join(f"{n:,} {name}{'s' * (n > 1)}" for name, n in counts.items() if n)))
-    ending = "" if report["converged"] else " (the cap)"
-    solved = f"{report['iterations']} iterations{ending}" + f", energy {report['energy']:.2f}" * math.isfinite(
-        report["energy"]
-    )
-    rows.append(("solver", f"{parameters['solver']} on {report['backend']}, {solved}"))
+    rows.append(("solver", _solver_line(report)))
     if report["psnr"] is not None:
         rows.append(("PSNR", f"{report['input_psnr']:.2f} -> {report['psnr']:.2f} dB"))
         rows.append(("SSIM", f"{report['input_ssim']:.4f} -> {report['ssim']:.4f}"))
