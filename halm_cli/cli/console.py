@@ -1,5 +1,6 @@
 """Terminal output. Results go to stdout; progress, notes, warnings and errors to stderr."""
 
+import os
 import sys
 import threading
 import time
@@ -10,6 +11,16 @@ from typing import Any
 import click
 
 BAR_DELAY = 0.5  # Seconds of work before a bar appears, and tqdm is loaded.
+
+
+def refuse_terminal(target: str) -> None:
+    """A picture's bytes would garble a terminal. Standard output may also go by a name, such as /dev/stdout."""
+    if not os.isatty(1):
+        return
+    if target == "-" or (os.path.exists(target) and os.path.samestat(os.stat(target), os.fstat(1))):
+        raise click.UsageError(
+            "The picture would be written to the terminal. Redirect it with > or |, or name a file for OUT."
+        )
 
 
 class Console:

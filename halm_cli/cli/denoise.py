@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from halm_cli.cli.console import Console
+from halm_cli.cli.console import Console, refuse_terminal
 from halm_cli.cli.groups import GroupedCommand
 from halm_cli.cli.options import DEFAULTS_EXPLAINED, DENOISING, PATH, RECORDING, from_options, shared
 from halm_cli.settings import FileOptions, Settings
@@ -28,6 +28,7 @@ def denoise(**options: Any) -> None:
 def run_on_file(options: dict[str, Any], inpainting: bool = False) -> None:
     settings, files = from_options(Settings, options), from_options(FileOptions, options)
     console = Console(options, piping=options["target"] == "-")
+    refuse_terminal(options["target"])
 
     from halm_cli.commands.denoise import denoise_file
     from halm_cli.commands.request import Request

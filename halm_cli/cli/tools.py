@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from halm_cli.cli.console import Console
+from halm_cli.cli.console import Console, refuse_terminal
 from halm_cli.cli.groups import GroupedCommand
 from halm_cli.cli.options import PATH, PRINTING, READING, SOLVING, WRITING, from_options, shared
 from halm_cli.settings import CHOICES, FileOptions, Settings, check_number
@@ -51,6 +51,7 @@ def noise(source: str, target: str, kind: str, sigma: float, seed: int, **option
     """
     check_number("sigma", sigma, zero=True)
     data_range, files = from_options(Settings, options).data_range, from_options(FileOptions, options)
+    refuse_terminal(target)
 
     from halm_cli.commands.noise import add_noise_to_file
 

@@ -87,6 +87,31 @@ def test_a_terminal_gets_a_progress_bar(command):
     assert command[0] == "denoise" or b" 0/1 " in shown
 
 
+@pytest.mark.parametrize("target", ["-", "/dev/stdout"])
+@pytest.mark.parametrize("command", ["denoise", "inpaint --mask clean.png", "noise --sigma 0.1"])
+def test_a_picture_is_not_written_to_a_terminal(command, target):
+    ours, theirs = pty.openpty()
+    arguments = [HALM, *command.split(), "-", target, "--format", "png"]
+    # Standard input stays open and empty, so a run that read it first would never end.
+    with subprocess.Popen(arguments, stdin=subprocess.PIPE, stdout=theirs, stderr=subprocess.PIPE) as process:
+        assert process.wait(60) == 2
+        (line,) = process.stderr.read().splitlines()
+    assert line.startswith(b"Error: The picture would be written to the terminal.")
+    os.write(theirs, b"end")
+    assert os.read(ours, 200) == b"end"
+    os.close(theirs)
+    os.close(ours)
+
+
+def test_a_terminal_gets_the_summary_of_a_picture_written_to_a_file():
+    ours, theirs = pty.openpty()
+    Path("out.png").write_bytes(b"old")
+    subprocess.run([HALM, "denoise", "in.png", "out.png"], stdout=theirs, check=True)
+    assert os.read(ours, 200).startswith(b"in.png -> out.png")
+    os.close(theirs)
+    os.close(ours)
+
+
 def loaded_by(*arguments):
     command = [sys.executable, "-X", "importtime", "-m", "halm_cli", *arguments]
     lines = subprocess.run(command, capture_output=True, text=True, check=True).stderr.splitlines()
