@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from halm_cli.api.lazy import denoise_dask
     from halm_cli.engine.history import Record
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = ["HalmError", "Record", "Result", "denoise", "denoise_dask", "inpaint"]
 
 _MODULES = {

@@ -10,11 +10,12 @@ import imageio.v3 as iio
 import pytest
 
 from docs import render_commands
+from halm_cli import __version__
 from halm_cli.engine.history import Record
 from halm_cli.reports.table import COLUMNS
 from tests.support import BIN, ROOT, SAMPLES, SHELL_ENVIRONMENT, psnr, report, sample
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted(ROOT.glob("docs/*.md"))]
 RUNNERS = {"sh": ["bash", "-euo", "pipefail"], "python": [sys.executable, "-"], "make": ["make", "-f", "-"]}
 EXAMPLES = [
     pytest.param(language, code, id=f"{page.stem}-{index}")
@@ -48,6 +49,10 @@ def test_an_example_runs_and_writes_its_results(language, code, here):
 def test_the_command_reference_is_that_of_help():
     page = render_commands.PAGE.read_text("utf-8").partition(render_commands.MARK)[2]
     assert page.split() == render_commands.help_sections().split(), "run `make docs`"
+
+
+def test_the_changelog_starts_with_this_version():
+    assert re.findall(r"^## (.*)", (ROOT / "CHANGELOG.md").read_text("utf-8"), re.MULTILINE)[0] == __version__
 
 
 def test_every_key_and_column_is_in_the_manual(here):
