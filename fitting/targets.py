@@ -8,9 +8,10 @@ import numpy as np
 from scipy.ndimage import uniform_filter
 
 from halm_cli.engine.callbacks import Callbacks
-from halm_cli.engine.frame import denoise_into
+from halm_cli.engine.marked import MarkedFrame
 from halm_cli.engine.output import Conversion, OutputFrame
-from halm_cli.engine.source import FrameSource
+from halm_cli.engine.pyramid import denoise_into
+from halm_cli.engine.slab import Slab
 from halm_cli.image.axes import Axes
 from halm_cli.image.colour import OPPONENT, mix
 from halm_cli.image.frame import Frame
@@ -18,14 +19,16 @@ from halm_cli.image.holes import filled
 from halm_cli.image.pyramid import halve
 from halm_cli.image.residual import WHITE_PEAKS, smoothed
 from halm_cli.image.scale import Scale
+from halm_cli.image.source import Source
 from halm_cli.image.stabilise import Gaussian, Multiplicative, Poisson, Stabiliser
+from halm_cli.image.windows import from_whole_frames
 from halm_cli.noise import local, network
 from halm_cli.noise.blocks import BAND, BANDS, BLOCK, RING_MEANS, TOTAL, band_powers, cut, padded
 from halm_cli.noise.features import Features, measure_features
 from halm_cli.noise.measure import SPECKLE_FLOOR, read_noise
 from halm_cli.noise.network import KINDS, WIDTHS, Reading
 from halm_cli.noise.noise import UNEVEN, Noise, Tuning
-from halm_cli.noise.survey import Survey, survey
+from halm_cli.noise.survey import Survey, take_survey
 from halm_cli.planning.choose import plan_for_noise
 from halm_cli.settings import Settings
 
@@ -48,7 +51,7 @@ def _frame(planes: np.ndarray) -> tuple[np.ndarray, Frame]:
 
 def _sample(planes: np.ndarray) -> Survey:
     pixels, frame = _frame(planes)
-    return survey([frame], lambda index: pixels)
+    return take_survey(Source([frame], from_whole_frames(lambda index: pixels)), [0])
 
 
 def _weighted_mean(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -196,7 +199,7 @@ def tuning_rows(data: Path, seed: tuple[int, ...]) -> Rows | None:
         tried = replace(noise, planes=[replace(p, tuning=t) for p, t in zip(noise.planes, tunings, strict=True)])
         plan = plan_for_noise(tried, [frame], Scale(), min(pixels.shape[:2]) >= BLOCK, Settings())
         output = OutputFrame(pixels, frame, plan.scale, Conversion())
-        denoise_into([output], FrameSource(pixels, frame, plan), 1, Callbacks())
+        denoise_into([output], Slab([MarkedFrame(pixels, frame)], plan), 1, Callbacks())
         error = np.moveaxis(output.pixels, -1, 0) - made.truth
         return np.mean((error if len(error) == 1 else mix(OPPONENT, error))[:, valid] ** 2, axis=1) + invisible
 

@@ -9,17 +9,18 @@ from halm_cli.errors import HalmError
 
 if TYPE_CHECKING:
     from halm_cli.api.in_memory import Result, denoise, inpaint
-    from halm_cli.api.lazy import denoise_dask
+    from halm_cli.api.lazy import denoise_dask, denoise_dask_with_report
     from halm_cli.engine.history import Record
 
 __version__ = "0.2.0"
-__all__ = ["HalmError", "Record", "Result", "denoise", "denoise_dask", "inpaint"]
+__all__ = ["HalmError", "Record", "Result", "denoise", "denoise_dask", "denoise_dask_with_report", "inpaint"]
 
 _MODULES = {
     "Record": "engine.history",
     "Result": "api.in_memory",
     "denoise": "api.in_memory",
     "denoise_dask": "api.lazy",
+    "denoise_dask_with_report": "api.lazy",
     "inpaint": "api.in_memory",
 }
 

@@ -7,15 +7,18 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from halm_cli.api.checks import checked_axes, checked_mask
-from halm_cli.api.keywords import errors_with_keywords, with_keywords
+from halm_cli.api.arrays import checked_axes, checked_mask, hide_masked, mask_again, with_marker
+from halm_cli.api.keywords import errors_with_keywords, outcome_with_keywords
 from halm_cli.engine.callbacks import Callbacks
 from halm_cli.engine.history import Record
-from halm_cli.engine.inpainter import StackInpainter
-from halm_cli.engine.stack import StackWorker
-from halm_cli.engine.workers import worker_kind
+from halm_cli.engine.job import plan_job
+from halm_cli.engine.loop import Loop
+from halm_cli.engine.outcome import outcome_of
 from halm_cli.errors import ImageError
 from halm_cli.image.axes import Stack
+from halm_cli.image.source import Source
+from halm_cli.image.windows import Read, crop
+from halm_cli.planning.layout import lay_out
 from halm_cli.settings import Settings
 
 
@@ -85,7 +88,7 @@ def denoise(
     ----------
     image
         Integers or floats. Axes before the last two, `channel_axis` aside, make a stack of frames that share
-        one set of settings. NaN and infinite pixels stay as they are.
+        one set of settings. NaN and infinite pixels stay as they are, as do those that a masked array hides.
     a, b
         The weights of the length (total variation) term and of the curvature term. More is smoother.
     model
@@ -135,7 +138,7 @@ def denoise(
         color=color, noise=noise, sigma=sigma, strength=strength, refine=refine, backend=backend, threads=threads,
         data_range=data_range, outliers=outliers, nodata=nodata, stack=stack, spacing=spacing,
     )  # fmt: skip
-    return _run(worker_kind(settings), image, mask, channel_axis, settings, callback)
+    return _run(image, mask, channel_axis, settings, callback, inpainting=False)
 
 
 @errors_with_keywords()
@@ -174,39 +177,41 @@ def inpaint(
     )  # fmt: skip
     if mask is None:
         raise ImageError("The mask is None. Pass an array that is not zero where the image is to be filled.")
-    return _run(StackInpainter, image, mask, channel_axis, settings, callback)
+    return _run(image, mask, channel_axis, settings, callback, inpainting=True)
 
 
 def _run(
-    kind: type[StackWorker],
     image: ArrayLike,
     mask: ArrayLike | None,
     channel_axis: int | None,
     settings: Settings,
     callback: Callable[[Record], object] | None,
+    inpainting: bool,
 ) -> Result:
-    array = np.asarray(image)
+    array = np.asanyarray(image)
     axes = checked_axes(array.shape, array.dtype, channel_axis)
-    frame = axes.frame(array.dtype)
-    places, source = list(np.ndindex(axes.stack_shape)), axes.channels_last(array)
-    flags = None if mask is None else checked_mask(np.asarray(mask), axes)
-    masks = None if flags is None else lambda index: flags[places[index]]
-    worker = kind(
-        [frame] * len(places),
-        lambda index: source[places[index]],
-        settings,
-        masks=masks,
-        stacks=[Stack.of(axes.stack_shape)],
-    )
-    callbacks = Callbacks(on_iteration=callback)
+    frame, pixels, places = axes.frame(array.dtype), np.asarray(array), list(np.ndindex(axes.stack_shape))
+    if is_masked := np.ma.isMaskedArray(array):
+        frame, marker = with_marker(frame)
+        pixels = hide_masked(array, frame.dtype, marker)
+
+    def reader(stack: np.ndarray) -> Read:
+        return lambda indices, box: [crop(stack[places[index]], box) for index in indices]
+
+    masks = None if mask is None else reader(checked_mask(np.asarray(mask), axes))
+    source = Source([frame] * len(places), reader(axes.channels_last(pixels)), [Stack.of(axes.stack_shape)], masks)
+    job = plan_job(source, lay_out(source, settings, inpainting), settings.threads)
+    loop = Loop(source, job, Callbacks(on_iteration=callback, keeps_history=True))
     if axes.stack_shape:
-        result = np.empty(source.shape, frame.dtype)
-        for index, place in enumerate(places):
-            result[place] = worker.process(index, callbacks, keep_history=True)
+        result = np.empty(axes.stack_shape + frame.shape, frame.dtype)
+        for place, finished in zip(places, loop.frames(), strict=True):
+            result[place] = finished
     else:
-        result = worker.process(0, callbacks, keep_history=True)
-    result = np.ascontiguousarray(axes.channels_back(result), array.dtype)
-    totals = worker.totals
-    outcome = totals.iterations, totals.converged, totals.energy, worker.parameters, worker.backend, totals.history
-    notes, warnings = ([with_keywords(text) for text in texts] for texts in (worker.notes, worker.warnings))
-    return Result(result, *outcome, notes, warnings, totals.outliers)
+        result = next(loop.frames())
+    result = np.ascontiguousarray(axes.channels_back(result), pixels.dtype)
+    found = outcome_with_keywords(outcome_of(job, loop.totals))
+    return Result(
+        mask_again(result, array, marker) if is_masked else result,
+        found.iterations, found.converged, found.energy, found.parameters, found.backend, loop.history,
+        found.notes, found.warnings, found.outliers_filled,
+    )  # fmt: skip

@@ -3,8 +3,9 @@
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 
-from halm_cli.engine.stack import KEEP_LIGHT
+from halm_cli.engine.outcome import KEEP_LIGHT, Outcome
 from halm_cli.errors import HalmError
 from halm_cli.settings import CHOICES
 
@@ -21,6 +22,11 @@ def with_keywords(message: str) -> str:
         return name.replace("-", "_") + (f"={value}" if value else "")
 
     return _FLAG.sub(keyword, message.replace(KEEP_LIGHT, "To keep it, pass the image as floats"))
+
+
+def outcome_with_keywords(outcome: Outcome) -> Outcome:
+    notes, warnings = ([with_keywords(text) for text in texts] for texts in (outcome.notes, outcome.warnings))
+    return replace(outcome, notes=notes, warnings=warnings)
 
 
 @contextmanager

@@ -35,7 +35,7 @@ def _rescaling(source: Scaled, indices: Sequence[int], conversion: Conversion, c
     ends, has_gaps = list[float](), False
     if new.dtype.kind != "f":
         old = as_read(old, source.settings) if can.nodata else replace(old, nodata=())
-        for pixels in map(source.read, indices):
+        for pixels in map(source.picture.read_shared, indices):
             ends += filter(math.isfinite, value_range(pixels, old))
             has_gaps |= old.dtype.kind == "f" and bool(is_missing(pixels).any())
     gain, offset = 1.0, 0.0

@@ -2,13 +2,11 @@
 
 import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from halm_cli.commands.calibration import calibrate
 from halm_cli.commands.mask import open_masks
@@ -16,15 +14,17 @@ from halm_cli.commands.paths import check_distinct_files, open_input, open_refer
 from halm_cli.commands.request import Request, report_on
 from halm_cli.commands.scoring import Scaled, check_comparable, on_same_scale, reference_tiles, score
 from halm_cli.engine.callbacks import Callbacks
+from halm_cli.engine.job import plan_job
+from halm_cli.engine.loop import Loop
+from halm_cli.engine.outcome import outcome_of
 from halm_cli.engine.output import Conversion
-from halm_cli.engine.stack import StackWorker
 from halm_cli.engine.threads import core_count
-from halm_cli.engine.workers import worker_kind
 from halm_cli.errors import FileError, HalmError
 from halm_cli.files import Output, Picture, atomic_output, open_picture
 from halm_cli.image.frame import has_rgb
-from halm_cli.image.masks import Masks
 from halm_cli.image.scale import type_scale
+from halm_cli.image.source import Source
+from halm_cli.planning.layout import lay_out
 from halm_cli.reports import log
 from halm_cli.settings import FileOptions
 
@@ -48,69 +48,54 @@ def denoise_file(request: Request, advance: Callable[[float], None] | None = Non
         masks = open_masks(request.mask, picture, files, opened) if request.mask is not None else None
         temporary = written.enter_context(output.atomically(request.target))
         extras = [written.enter_context(atomic_output(path)) for path in (request.log, request.plot) if path]
-        if picture.format == output.format == "zarr":
-            from halm_cli.commands import chunked
-
-            if chunked.is_needed(picture):
-                run = chunked.denoise_store(request, picture, output, temporary, advance)
-                return report_on(request, run, picture, output, time.perf_counter() - began)
-
-        worker = _worker_for(picture, request, masks)
-        scales = [worker.plans[frame.channel].scale for frame in worker.frames]
-        noisy = Scaled(picture, worker.read, scales, request.settings)
-        worker.conversion = calibrate(output, noisy, files)
-        truth = on_same_scale(noisy, clean) if clean else None
-        frames = _output_frames(worker, picture, request, truth, advance)
-        output.write(frames, temporary, request.settings.threads or core_count())
-        report = report_on(request, worker, picture, output, time.perf_counter() - began)
+        # Any other output needs whole frames, in their order.
+        stacks = [stack if output.can.windows else replace(stack, chunks=()) for stack in picture.stacks]
+        source = Source(picture.frames, picture.read_windows, stacks, masks)
+        settings = request.settings
+        if request.in_batch and settings.color == "joint" and not has_rgb(picture.frames):
+            settings = replace(settings, color="separate")
+        opened.enter_context(_errors_naming(picture))
+        job = plan_job(source, lay_out(source, settings, request.inpainting), settings.threads)
+        scales = [job.method_for(index).plan.scale for index in range(len(picture.frames))]
+        noisy = Scaled(picture, picture.read_windows, scales, picture, request.settings)
+        job = replace(job, conversion=calibrate(output, noisy, files))
+        truth, logging = on_same_scale(noisy, clean) if clean else None, bool(request.log or request.plot)
+        reference = partial(reference_tiles, truth, picture) if truth and logging else None
+        loop = Loop(source, job, Callbacks(advance, reference=reference, keeps_history=logging))
+        if output.can.windows:
+            loop.write_blocks(output.write_windows(temporary))
+        else:
+            output.write(loop.frames(), temporary, settings.threads or core_count())
+        report = report_on(request, outcome_of(job, loop.totals), picture, output, time.perf_counter() - began)
 
         if truth or draw:
-            result = _reopened(temporary, output, noisy, worker.conversion, files, opened)
+            result = _reopened(temporary, output, noisy, job.conversion, files, opened)
             if truth:
                 for prefix, found in (("", score(truth, result)), ("input_", score(truth, noisy))):
                     report |= {f"{prefix}psnr": found.psnr, f"{prefix}ssim": found.ssim}
             if draw:
-                draw(extras[-1], noisy, result, worker, report)
+                draw(extras[-1], noisy, result, loop, report)
         if write_log:
-            write_log(extras[0], worker.totals.history)
+            write_log(extras[0], loop.history)
     return report
 
 
-def _drawer_for(path: str) -> Callable[[Path, Scaled, Scaled, StackWorker, dict[str, Any]], None]:
+def _drawer_for(path: str) -> Callable[[Path, Scaled, Scaled, Loop, dict[str, Any]], None]:
     from halm_cli.commands.scene import scene_of
     from halm_cli.reports.plot import drawer_for
 
     draw = drawer_for(path)
-    return lambda target, noisy, result, worker, report: draw(target, scene_of(noisy, result, worker), report)
+    return lambda target, noisy, result, loop, report: draw(target, scene_of(noisy, result, loop), report)
 
 
-def _worker_for(picture: Picture, request: Request, masks: Masks | None) -> StackWorker:
-    settings = request.settings
-    if request.in_batch and settings.color == "joint" and not has_rgb(picture.frames):
-        settings = replace(settings, color="separate")
+@contextmanager
+def _errors_naming(picture: Picture) -> Iterator[None]:
     try:
-        kind = worker_kind(settings, request.inpainting)
-        return kind(picture.frames, picture.read, settings, masks, stacks=picture.stacks)
+        yield
     except FileError:  # It names the file already.
         raise
     except HalmError as error:
         raise type(error)(f"{picture.name}: {error}") from None
-
-
-def _output_frames(
-    worker: StackWorker,
-    picture: Picture,
-    request: Request,
-    truth: Scaled | None,
-    advance: Callable[[float], None] | None,
-) -> Iterator[np.ndarray]:
-    count, logging = len(picture.frames), bool(request.log or request.plot)
-    callbacks = Callbacks(
-        on_progress=(lambda share: advance(share / count)) if advance else None,
-        reference=partial(reference_tiles, truth, picture) if truth and logging else None,
-    )
-    for index in range(count):
-        yield worker.process(index, callbacks, keep_history=logging)
 
 
 def _reopened(
@@ -126,4 +111,4 @@ def _reopened(
         frame, scale = conversion.of(source, scale)
         stretched = frame.white and not stored.white and output.stretches
         scales.append(type_scale(stored) if stretched else scale)
-    return Scaled(picture, picture.read, scales, noisy.settings)
+    return Scaled(picture, picture.reader_like(noisy.picture), scales, noisy.picture, noisy.settings)

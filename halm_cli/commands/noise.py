@@ -7,7 +7,7 @@ from halm_cli.commands.paths import check_distinct_files, open_input, output_for
 from halm_cli.commands.scoring import with_own_scale
 from halm_cli.engine.output import OutputFrame
 from halm_cli.engine.threads import core_count
-from halm_cli.image import tiles
+from halm_cli.image.windows import whole_box
 from halm_cli.settings import FileOptions
 
 MOST_PHOTONS = 1e15  # NumPy draws no larger counts. Noise that faint is below float32's rounding.
@@ -39,12 +39,12 @@ def add_noise_to_file(
             conversion = calibrate(output, scaled, files)
 
             def noisy(index: int) -> np.ndarray:
-                pixels, frame, scale = scaled.read(index), picture.frames[index], scaled.scales[index]
+                pixels, frame, scale = picture.read_shared(index), picture.frames[index], scaled.scales[index]
                 # Drawn in the order of the stored samples, as `rng.standard_normal(image.shape)` would be.
                 clean = np.moveaxis(scaled.unit(index, pixels), 0, -1)
                 values = np.nan_to_num(with_noise(clean, kind, sigma, scale.zero, rng))
                 output_frame = OutputFrame(pixels, frame, scale, conversion)
-                output_frame.store(tiles.whole(frame.shape)[0], np.moveaxis(values, -1, 0))
+                output_frame.store(whole_box(frame.shape), np.moveaxis(values, -1, 0))
                 return output_frame.pixels
 
             output.write(map(noisy, range(len(picture.frames))), temporary, core_count())

@@ -1,9 +1,9 @@
 """What is asked of one file, and the report on it."""
 
 from dataclasses import asdict, dataclass
-from typing import Any, Protocol
+from typing import Any
 
-from halm_cli.engine.stack import Totals
+from halm_cli.engine.outcome import Outcome
 from halm_cli.files import Output, Picture
 from halm_cli.settings import FileOptions, Settings, as_flags
 
@@ -33,39 +33,26 @@ class Request:
         return " ".join(["halm", "inpaint" if self.inpainting else "denoise", *flags])
 
 
-class Finished(Protocol):
-    """What the report needs to know of a run."""
-
-    totals: Totals
-    backend: str
-
-    @property
-    def parameters(self) -> dict[str, object]: ...
-    @property
-    def notes(self) -> list[str]: ...
-    @property
-    def warnings(self) -> list[str]: ...
-
-
-def report_on(request: Request, run: Finished, picture: Picture, output: Output, seconds: float) -> dict[str, Any]:
+def report_on(request: Request, outcome: Outcome, picture: Picture, output: Output, seconds: float) -> dict[str, Any]:
     """What --json prints."""
-    totals, uncompiled = run.totals, run.backend == "numpy" and request.settings.backend is None
-    notes = run.notes
+    notes, warnings = list(outcome.notes), [f"{picture.name}: {warning}" for warning in outcome.warnings]
     if request.inpainting and output.is_lossy:
         notes.append("the output's compression changes the known pixels too. To keep them, write .png or .tif.")
+    if outcome.backend == "numpy" and request.settings.backend is None:
+        warnings.insert(0, NO_KERNEL)
     return {
         "input": request.source,
         "output": request.target,
-        "parameters": run.parameters,
-        "backend": run.backend,
-        "planes": totals.planes,
-        "iterations": totals.iterations,
-        "converged": totals.converged,
-        "energy": totals.energy,
+        "parameters": outcome.parameters,
+        "backend": outcome.backend,
+        "planes": outcome.planes,
+        "iterations": outcome.iterations,
+        "converged": outcome.converged,
+        "energy": outcome.energy,
         "seconds": seconds,
         **dict.fromkeys(("psnr", "ssim", "input_psnr", "input_ssim")),
         "notes": [*picture.notes, *output.notes, *(f"{picture.name}: {note}" for note in notes)],
-        "warnings": [NO_KERNEL] * uncompiled + [f"{picture.name}: {warning}" for warning in run.warnings],
-        "outliers_filled": totals.outliers,
-        "masked_pixels": totals.masked,
+        "warnings": warnings,
+        "outliers_filled": outcome.outliers_filled,
+        "masked_pixels": outcome.masked_pixels,
     }

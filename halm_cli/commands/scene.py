@@ -5,24 +5,24 @@ import math
 import numpy as np
 
 from halm_cli.commands.scoring import Scaled
-from halm_cli.engine.inpainter import StackInpainter
-from halm_cli.engine.stack import StackWorker
+from halm_cli.engine.job import Job
+from halm_cli.engine.loop import Loop
 from halm_cli.reports import plot
 
 
-def scene_of(noisy: Scaled, result: Scaled, worker: StackWorker) -> plot.Scene:
+def scene_of(noisy: Scaled, result: Scaled, loop: Loop) -> plot.Scene:
     """Of a stack, the middle frame is shown."""
-    frames = worker.frames
+    frames = loop.job.layout.frames
     index = len(frames) // 2
 
     def view(side: Scaled) -> plot.View:
-        pixels = side.picture.upright(side.read(index))
+        pixels = side.picture.upright(side.picture.read_shared(index))
         return lambda window: side.unit(index, pixels[window])
 
     shape = noisy.picture.displayed_shape(frames[index])
-    rgb, channel = frames[index].rgb, list(worker.plans).index(frames[index].channel)
-    names, history = _plane_names(worker), worker.totals.history
-    together = worker.frames_solved_with(index)
+    rgb, channel = frames[index].rgb, list(loop.job.methods).index(frames[index].channel)
+    names, history = _plane_names(loop.job), loop.history
+    together = next(indices for indices in loop.job.layout.solves if index in indices)
     cuts = (_cut(noisy, together), _cut(result, together)) if len(together) > 1 else None
     return plot.Scene(view(noisy), view(result), shape, rgb, index, len(frames), channel, history, names, cuts)
 
@@ -31,18 +31,17 @@ def _cut(side: Scaled, indices: list[int]) -> np.ndarray:
     """The middle row of each frame: (channels, frames, columns). Of a deep stack, the middle part is taken."""
     rows, first = [], max(len(indices) - plot.OVERVIEW, 0) // 2
     for index in indices[first : first + plot.OVERVIEW]:
-        pixels = side.picture.upright(side.read(index))
+        pixels = side.picture.upright(side.picture.read_shared(index))
         rows.append(side.unit(index, pixels[[len(pixels) // 2], :: math.ceil(pixels.shape[1] / plot.OVERVIEW)]))
     return np.concatenate(rows, axis=1)
 
 
-def _plane_names(worker: StackWorker) -> list[str]:
+def _plane_names(job: Job) -> list[str]:
     """In the order of the log's `plane` column."""
-    names = []
-    for indices in worker.totals.solves:
-        frame = worker.frames[indices[0]]
-        plan = worker.plans[frame.channel]
-        if plan.mixing is not None and isinstance(worker, StackInpainter) and worker.settings.automatic:
+    names, layout = [], job.layout
+    for indices in layout.solves:
+        frame, plan = layout.frames[indices[0]], job.method_for(indices[0]).plan
+        if plan.mixing is not None and layout.inpainting and layout.settings.automatic:
             own = [f"colour axis {k}" for k in (1, 2, 3)]
         elif plan.mixing is not None:
             own = ["luminance", "red − blue", "magenta − green"]
@@ -50,7 +49,7 @@ def _plane_names(worker: StackWorker) -> list[str]:
             own = ["red", "green", "blue"]
         else:
             own = [f"channel {k}" if plan.planes > 1 else "" for k in range(plan.planes)]
-        place = f"frame {indices[0] + 1}" if len(worker.frames) > 1 else ""
+        place = f"frame {indices[0] + 1}" if len(layout.frames) > 1 else ""
         place = f"{len(indices)} frames from {place}" if len(indices) > 1 else place
         names += [", ".join(filter(None, (place, name))) for name in own]
     return names

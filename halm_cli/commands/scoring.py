@@ -1,29 +1,33 @@
 """Put two pictures on one scale and in one orientation, and measure PSNR and SSIM."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
 
+from halm_cli.engine.callbacks import Reference
 from halm_cli.errors import FileError
 from halm_cli.files import Frame, Picture
-from halm_cli.image.frame import as_read, cache_last, colours, hidden
+from halm_cli.image import tiles
+from halm_cli.image.frame import as_read, colours, hidden
 from halm_cli.image.scale import Scale, comparable_scale, recalibrated
-from halm_cli.image.tiles import Tile
-from halm_cli.noise.survey import channels_of, survey_channel
+from halm_cli.image.source import Source, parts_of
+from halm_cli.image.windows import Box, Read, widened, within
+from halm_cli.noise.survey import channels_of, survey_with_range
 from halm_cli.planning.scaling import choose_scale, scale_note
-from halm_cli.reports.metrics import Score, bands
+from halm_cli.reports.metrics import RADIUS, Score
 from halm_cli.settings import Settings
 
 
 @dataclass(frozen=True)
 class Scaled:
-    """A picture, where to get its frames, and each frame's scale."""
+    """A picture, its pixels, and each frame's scale."""
 
     picture: Picture
-    read: Callable[[int], np.ndarray]
+    read: Read
     scales: Sequence[Scale]
+    turned_as: Picture  # The pixels come as this one's are stored, so that two pictures can be compared.
     settings: Settings | None = None  # They may say that no sample is alpha, or that a value is no data.
 
     def unit(self, index: int, pixels: np.ndarray) -> np.ndarray:
@@ -39,25 +43,25 @@ def with_own_scale(
     picture: Picture, data_range: float | None, settings: Settings | None = None
 ) -> tuple[Scaled, list[str]]:
     """The picture on the scale that `halm denoise` would give it, and the notes on that."""
-    scales, notes, read = {}, [], cache_last(picture.read)
-    frames = [as_read(frame, settings) for frame in picture.frames]
-    for channel, indices in channels_of(frames).items():
-        first, found = frames[indices[0]], survey_channel(frames, indices, read)
+    scales, notes = {}, []
+    source = Source([as_read(frame, settings) for frame in picture.frames], picture.read_windows, picture.stacks)
+    for channel, indices in channels_of(source.frames).items():
+        first, found = source.frames[indices[0]], survey_with_range(source, indices)
         scales[channel] = choose_scale(first, found, data_range)
-        if note := scale_note(first, found, scales[channel], data_range):
+        if note := scale_note(first, (found.low, found.high), scales[channel], data_range):
             notes.append(f"{picture.name}: {note}")
-    return Scaled(picture, read, [scales[frame.channel] for frame in picture.frames], settings), notes
+    return Scaled(picture, source.read, [scales[frame.channel] for frame in picture.frames], picture, settings), notes
 
 
 def on_same_scale(known: Scaled, picture: Picture) -> Scaled:
-    """`picture` on the scale that makes it comparable with `known`."""
+    """`picture` on the scale that makes it comparable with `known`, and turned as that is stored."""
     own = cache(lambda: with_own_scale(picture, None, known.settings)[0].scales)
     pairs = zip(known.scales, known.picture.frames, picture.frames, strict=True)
     scales = [comparable_scale(*pair, lambda k=k: own()[k]) for k, pair in enumerate(pairs)]  # type: ignore[misc]
     for index, (theirs, ours) in enumerate(zip(known.picture.calibrations, picture.calibrations, strict=False)):
         if theirs != ours and ours[0]:  # Their physical values are compared.
             scales[index] = recalibrated(known.scales[index], theirs, ours)
-    return Scaled(picture, cache_last(picture.read), scales, known.settings)
+    return Scaled(picture, picture.reader_like(known.turned_as), scales, known.turned_as, known.settings)
 
 
 def _layout(picture: Picture, frame: Frame, settings: Settings | None) -> tuple[int, ...]:
@@ -82,24 +86,28 @@ def check_comparable(reference: Picture, picture: Picture, settings: Settings | 
 
 
 def score(reference: Scaled, image: Scaled, structure: bool = True) -> Score:
-    """Over all frames and colour channels. Without `structure`, only the PSNR is measured."""
-    total = Score()
-    for index in range(len(reference.scales)):
-        truth, pixels = (side.picture.upright(side.read(index)) for side in (reference, image))
-        for rows, radii, repeated in bands(truth.shape):
-            # WebP and BMP may store gray as three equal channels.
-            both = np.broadcast_arrays(reference.unit(index, truth[rows]), image.unit(index, pixels[rows]))
-            for x, y in zip(*both, strict=True):
-                total.add_errors(x[repeated:], y[repeated:])
-                if structure:
-                    total.add_windows(x, y, radii)
+    """Over all frames and colour channels, of two pictures that are turned alike. SSIM needs `structure`."""
+    total, frames = Score(), image.turned_as.frames
+    for run, windows in parts_of(frames, image.turned_as.stacks, range(len(frames)), RADIUS):
+        shape = frames[run[0]].shape
+        radii = min(RADIUS, (shape[0] - 1) // 2), min(RADIUS, (shape[1] - 1) // 2)  # Less in a tiny picture.
+        for window in windows:
+            for index, truth, pixels in zip(
+                run, reference.read(run, window.box), image.read(run, window.box), strict=True
+            ):
+                for tile in tiles.cover(window.shape, 0, False, 1, window.inner):
+                    box = widened(tile.core, RADIUS, window.shape)
+                    # WebP and BMP may store gray as three equal channels.
+                    both = np.broadcast_arrays(reference.unit(index, truth[box]), image.unit(index, pixels[box]))
+                    for x, y in zip(*both, strict=True):
+                        total.add_errors(x[within(tile.core, box)], y[within(tile.core, box)])
+                        if structure:
+                            total.add_windows(x, y, radii)
     return total
 
 
-def reference_tiles(reference: Scaled, picture: Picture, index: int) -> Callable[[Tile], np.ndarray]:
-    """For `Callbacks.reference`: one frame of the reference, turned as `picture` is stored."""
-    pixels = picture.as_stored(reference.picture.upright(reference.read(index)))
+def reference_tiles(reference: Scaled, picture: Picture, index: int, box: Box) -> Reference:
+    """For `Callbacks.reference`."""
+    (pixels,) = reference.read([index], box)
     channels = as_read(picture.frames[index], reference.settings).channels  # One of the two may be gray stored as RGB.
-    return lambda tile: np.broadcast_to(
-        reference.unit(index, tile.crop(pixels))[:channels], (channels, len(tile.rows), len(tile.columns))
-    )
+    return lambda tile: np.broadcast_to(reference.unit(index, tile.crop(pixels))[:channels], (channels, *tile.shape))

@@ -11,8 +11,12 @@ from halm_cli.commands.paths import check_distinct_files, open_input, open_refer
 from halm_cli.commands.scoring import Scaled, check_comparable, on_same_scale, score, with_own_scale
 from halm_cli.elastica.models import MODELS
 from halm_cli.engine.callbacks import Callbacks
-from halm_cli.engine.denoiser import StackDenoiser
+from halm_cli.engine.job import plan_job
+from halm_cli.engine.loop import Loop
 from halm_cli.errors import FileError
+from halm_cli.image.source import Source
+from halm_cli.image.windows import from_whole_frames
+from halm_cli.planning.layout import lay_out
 from halm_cli.settings import FileOptions, Settings, as_flags
 
 MOST_TRIALS = 90
@@ -59,8 +63,9 @@ def tune_file(
         trials: dict[Settings, float] = {}
 
         def denoised(chosen: Settings) -> Scaled:
-            denoiser = StackDenoiser(picture.frames, noisy.read, chosen)
-            return replace(noisy, read=lambda index: denoiser.process(index, Callbacks()))
+            stored = Source(picture.frames, noisy.read)
+            frames = list(Loop(stored, plan_job(stored, lay_out(stored, chosen), chosen.threads), Callbacks()).frames())
+            return replace(noisy, read=from_whole_frames(frames.__getitem__))
 
         def psnr(chosen: Settings) -> float:
             if advance:

@@ -1,7 +1,7 @@
 """The record of each iteration of a solve."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple, TypeVar
 
@@ -75,8 +75,6 @@ def sum_runs(tiles: Sequence[Run]) -> Run:
     )
 
 
-def replay(runs: Sequence[Run], on_iteration: Callable[[Record], object]) -> None:
-    """Report the iterations of finished runs, a plane at a time."""
-    for plane, run in enumerate(runs):
-        for index in range(len(run.sums)):
-            on_iteration(run.record(plane, index))
+def records_of(runs: Sequence[Run], first_plane: int) -> list[Record]:
+    """The iterations of finished runs, a plane at a time."""
+    return [run.record(plane, index) for plane, run in enumerate(runs, first_plane) for index in range(len(run.sums))]

@@ -47,4 +47,4 @@ class NoiseMap:
             return None
         cell = BLOCK >> level
         pixels = tile.crop(self.maps[plane], cell).repeat(cell, axis=0).repeat(cell, axis=1)
-        return pixels[: len(tile.rows), : len(tile.columns)]
+        return pixels[: tile.shape[0], : tile.shape[1]]

@@ -1,4 +1,4 @@
-"""Find a frame's outliers, and replace them."""
+"""Find the outliers in a sample, and in a frame."""
 
 from collections.abc import Sequence
 
@@ -6,9 +6,10 @@ import numpy as np
 
 from halm_cli.engine.threads import Threads
 from halm_cli.image import tiles
-from halm_cli.image.frame import Frame, colours
+from halm_cli.image.frame import Frame
 from halm_cli.image.tiles import Tile
-from halm_cli.noise.survey import as_patches
+from halm_cli.image.windows import is_inside
+from halm_cli.noise.survey import Survey, as_patches
 from halm_cli.outliers.candidates import REACH
 from halm_cli.outliers.detector import Detector, Impulses, make_detector
 from halm_cli.planning.plan import Plan
@@ -17,9 +18,9 @@ from halm_cli.settings import Settings
 Detectors = Sequence[Detector | None]  # For each channel.
 
 
-def make_detectors(patches: np.ndarray, settings: Settings) -> Detectors:
+def make_detectors(survey: Survey, settings: Settings) -> Detectors:
     mode = settings.chosen_outliers
-    return [] if mode == "keep" else [make_detector(channel, mode == "remove") for channel in patches]
+    return [] if mode == "keep" else [make_detector(channel, mode == "remove") for channel in survey.patches]
 
 
 def detectors_for(plan: Plan, detectors: Detectors, settings: Settings) -> Detectors:
@@ -29,43 +30,34 @@ def detectors_for(plan: Plan, detectors: Detectors, settings: Settings) -> Detec
     return [each if each and len(each.extremes) == 2 else None for each in detectors]
 
 
+def without_outliers(patches: np.ndarray, detectors: Detectors) -> np.ndarray:
+    """A sample with NaN in their place, unless they are too rare to have shown in the survey."""
+    if any(detector and detector.found_any for detector in detectors):
+        patches = patches.copy()
+        for channel, detector in zip(patches, detectors, strict=True):
+            if detector:
+                channel[detector.find(channel).places] = np.nan
+    return patches
+
+
 def find_outliers(
-    pixels: np.ndarray, frame: Frame, detectors: Detectors, mask: np.ndarray | None, threads: Threads
+    pixels: np.ndarray, frame: Frame, detectors: Detectors, mask: np.ndarray | None, threads: int
 ) -> Impulses | None:
     """Their places are channel, row and column. None if there are none. Masked pixels are passed over."""
 
     def search(tile: Tile) -> list[np.ndarray]:
         planes = as_patches([tile.crop(pixels)], frame, None if mask is None else [tile.crop(mask)[None]])
-        (top, bottom), (left, right) = ((span.start, span.stop) for span in tile.core)
         tables = []
         for channel, detector in enumerate(detectors):
             if detector:
                 (_, rows, columns), values = detector.find(planes[channel])
-                rows, columns = rows + tile.rows.start, columns + tile.columns.start
-                inside = (top <= rows) & (rows < bottom) & (left <= columns) & (columns < right)
-                tables.append(np.stack([np.full(len(rows), channel), rows, columns, values])[:, inside])
+                rows, columns = rows + tile.box[0].start, columns + tile.box[1].start
+                table = np.stack([np.full(len(rows), channel), rows, columns, values])
+                tables.append(table[:, is_inside(rows, columns, tile.core)])
         return tables
 
     if not any(detectors):
         return None
-    parts = threads.map(search, tiles.cover(frame.shape, REACH, False))
+    parts = Threads(threads).map(search, tiles.cover(frame.shape, REACH, False))
     table = np.hstack([table for part in parts for table in part])
     return Impulses(tuple(table[:3].astype(np.intp)), table[3]) if table.size else None
-
-
-def marked(frame: Frame, mask: np.ndarray | None, outliers: Impulses | None) -> np.ndarray | None:
-    """Where the frame is unknown: (channels, rows, columns), or (1, rows, columns) if that is the same in each."""
-    if outliers is None:
-        return None if mask is None else mask[None]
-    unknown = np.zeros((frame.channels, *frame.shape[:2]), bool)
-    if mask is not None:
-        unknown |= mask
-    unknown[outliers.places] = True
-    return unknown
-
-
-def without_outliers(pixels: np.ndarray, frame: Frame, outliers: Impulses) -> np.ndarray:
-    """A copy, with the median of its neighbours in place of each outlier."""
-    result = pixels.copy()
-    colours(result, frame)[outliers.places] = outliers.values if frame.dtype.kind == "f" else np.rint(outliers.values)
-    return result

@@ -1,6 +1,5 @@
 """Assemble the output frame from tiles, in its own type and scale. Alpha and hidden pixels are copied."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
@@ -10,7 +9,7 @@ from halm_cli.errors import ImageError
 from halm_cli.image import tiles
 from halm_cli.image.frame import Frame, colours, hidden, is_missing
 from halm_cli.image.scale import Rescaling, Scale, type_scale
-from halm_cli.image.tiles import Tile
+from halm_cli.image.windows import Box
 from halm_cli.noise.survey import value_range
 from halm_cli.settings import FileOptions
 
@@ -59,7 +58,7 @@ class OutputFrame:
         if self.keep_values:
             self._check_values_fit()
         self.pixels = np.empty(frame.shape, self.output.dtype)
-        self._tile_means: dict[tuple[int, int], np.ndarray] = {}
+        self._tile_sums: dict[tuple[int, int], np.ndarray] = {}
 
     def _check_values_fit(self) -> None:
         dtype, marks_holes = self.output.dtype, self.rescaling is not None and self.rescaling.hole is not None
@@ -74,19 +73,18 @@ class OutputFrame:
             )
 
     @property
-    def means(self) -> np.ndarray:
-        """Each channel's mean on the [0, 1] scale, before and after rounding to integers. 0 if nothing was rounded."""
-        return np.add.reduce([means for _, means in sorted(self._tile_means.items())] or [np.zeros((2, 1))])
+    def light(self) -> np.ndarray:
+        """Each channel's sum on the [0, 1] scale, before and after rounding to integers. 0 if nothing was rounded."""
+        return np.add.reduce([sums for _, sums in sorted(self._tile_sums.items())] or [np.zeros((2, 1))])
 
-    def store(self, tile: Tile, channels: np.ndarray) -> None:
-        """Take a tile's core, as channels on the [0, 1] scale."""
-        source, target = self.source[tile.core], self.pixels[tile.core]
+    def store(self, box: Box, channels: np.ndarray) -> None:
+        """Take a part of the frame, as channels on the [0, 1] scale."""
+        source, target = self.source[box], self.pixels[box]
         values = self.output_scale.from_unit(channels, self.output)
         if self.output.dtype.kind != "f":
             exact, rounded = (x.sum(axis=2).sum(axis=1, dtype=np.float64) for x in (channels, values))
-            rounded = (rounded - tile.pixels * self.output_scale.black) / self.output_scale.span
-            share = 1 / math.prod(self.frame.shape[:2])
-            self._tile_means[tile.rows.start, tile.columns.start] = share * np.array([exact, rounded])
+            rounded = (rounded - channels[0].size * self.output_scale.black) / self.output_scale.span
+            self._tile_sums[box[0].start, box[1].start] = np.array([exact, rounded])
         for channel, plane in zip(colours(target, self.frame), values, strict=True):
             channel[:] = plane
         if self.output_scale == self.scale:
@@ -144,23 +142,21 @@ class MeanRestorer:
         self.output, self.zero = output, zero
         self.channels = np.empty((count, *output.frame.shape[:2]), np.float32)
 
-    def store(self, tile: Tile, channels: np.ndarray) -> None:
-        np.subtract(channels, self.zero, out=self.channels[:, tile.core[0], tile.core[1]])
+    def store(self, box: Box, channels: np.ndarray) -> None:
+        np.subtract(channels, self.zero, out=self.channels[(..., *box)])
 
-    def finish(self, factors: np.ndarray | None) -> np.ndarray:
-        """Pass the tiles on, multiplied by `factors`, or else by those measured here. Returns the factors."""
-        parts = tiles.cover(self.output.frame.shape, 0, False)
+    def finish(self, factors: np.ndarray | None) -> None:
+        """Pass the tiles on, multiplied by `factors`, or else by those measured here."""
+        boxes = [tile.core for tile in tiles.cover(self.output.frame.shape, 0, False)]
         if factors is None:
-            before, after = np.sum([self._sums(tile) for tile in parts], axis=0)
+            before, after = np.sum([self._sums(box) for box in boxes], axis=0)
             factors = np.divide(before, after, out=np.ones_like(before), where=(before > 0) & (after > 0))
-        for tile in parts:
-            self.output.store(tile, self.channels[:, tile.core[0], tile.core[1]] * factors[:, None, None] + self.zero)
-        return factors
+        for box in boxes:
+            self.output.store(box, self.channels[(..., *box)] * factors[:, None, None] + self.zero)
 
-    def _sums(self, tile: Tile) -> list[np.ndarray]:
+    def _sums(self, box: Box) -> list[np.ndarray]:
         """Each channel's sum over the visible pixels, before and after."""
-        source, frame = self.output.source[tile.core], self.output.frame
+        source, frame = self.output.source[box], self.output.frame
         mask = hidden(source, frame)
-        noisy = self.output.scale.to_unit(colours(source, frame), np.float32) - self.zero
-        both = noisy, self.channels[:, tile.core[0], tile.core[1]]
+        both = self.output.scale.to_unit(colours(source, frame), np.float32) - self.zero, self.channels[(..., *box)]
         return [x.sum(axis=(1, 2), dtype=np.float64, where=True if mask is None else ~mask) for x in both]

@@ -1,95 +1,107 @@
-"""A slab of frames as the tiles see it, and the steps in which it differs from a single frame."""
+"""The frames of one solve, as its tiles see them: their values, their unknown pixels and their noise."""
 
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import Any
+from functools import partial
 
 import numpy as np
 
-from halm_cli.elastica.problem import Problem
-from halm_cli.engine.source import FrameSource, Store
+from halm_cli.engine.marked import MarkedFrame
+from halm_cli.engine.noise_map import NoiseMap
 from halm_cli.engine.threads import Threads
-from halm_cli.engine.tile import TileSteps
-from halm_cli.image.residual import restore_brightness, restore_spots
+from halm_cli.image.frame import colours, hidden
+from halm_cli.image.holes import filled
 from halm_cli.image.tiles import Tile
-from halm_cli.planning.plan import Stage
+from halm_cli.image.windows import shape_of
+from halm_cli.planning.plan import Plan
 from halm_cli.planning.slabs import Neighbours
-from halm_cli.texture import volume
 
 
-class SlabSource:
-    """Has the methods of a `FrameSource`, with an axis of frames before the rows. Only the `core` frames are stored."""
+class Slab:
+    """One frame, or several `neighbours`, of which only the `core` ones are stored.
 
-    def __init__(self, frames: Sequence[FrameSource], core: slice, neighbours: Neighbours) -> None:
-        self.frames, self.core, self.neighbours = frames, core, neighbours
-        self.frame, self.plan, self.depth = frames[0].frame, frames[0].plan, (len(frames),)
-        self.reference = self._reference if frames[core][0].reference else None
+    Unknown pixels hold a first guess, and have no weight in the solve. Tiles are (planes, frames, rows, columns).
+    The solver and the texture pass have a quicker form for a single frame, so there the axis of frames is left out.
+    """
 
-    def _reference(self, tile: Tile) -> np.ndarray:
-        return np.stack([frame.reference(tile) for frame in self.frames[self.core] if frame.reference], axis=1)
+    def __init__(
+        self, frames: Sequence[MarkedFrame], plan: Plan, core: slice = slice(0, 1), neighbours: Neighbours | None = None
+    ) -> None:
+        self.frames, self.plan, self.core, self.neighbours = frames, plan, core, neighbours
+        self.shape, self.depth = frames[0].frame.shape[:2], (len(frames),) if neighbours else ()
+        self._unknown = [frame.unknown for frame in frames]
+        self._noise_maps = [NoiseMap() for _ in frames]
+        self._all_visible: set[tuple[int, ...]] = set()
 
-    def measure_noise(self, threads: Threads) -> None:
-        if self.plan.noise and self.plan.noise.uneven_groups:
-            threads.map(lambda frame: frame.measure_noise(Threads(1)), self.frames)
+    def _stacked(self, each: Sequence[np.ndarray]) -> np.ndarray:
+        return np.stack(each, axis=-3) if self.depth else each[0]
 
-    def scaled(self, tile: Tile) -> np.ndarray:
-        return np.stack([frame.scaled(tile) for frame in self.frames], axis=1)
-
-    def unknown(self, tile: Tile) -> np.ndarray | None:
-        each = [frame.unknown(tile) for frame in self.frames]
+    def _stacked_flags(self, each: Sequence[np.ndarray | None]) -> np.ndarray | None:
         if all(flags is None for flags in each):
             return None
-        return np.stack(np.broadcast_arrays(*(False if flags is None else flags for flags in each)), axis=1)
+        return self._stacked(np.broadcast_arrays(*(False if flags is None else flags for flags in each)))
+
+    def core_frames(self, planes: np.ndarray) -> Sequence[np.ndarray]:
+        return list(planes.swapaxes(0, 1)[self.core]) if self.depth else [planes]
+
+    def measure_noise(self, threads: Threads) -> None:
+        """Map it in each frame, where it is uneven."""
+        if (noise := self.plan.noise) is None or not noise.uneven_groups:
+            return
+
+        def planes_and_unknown(place: int, tile: Tile) -> tuple[np.ndarray, np.ndarray | None]:
+            return self.plan.to_planes(self.frame_scaled(place, tile)), self._frame_unknown(place, tile)
+
+        def measure(place: int) -> None:
+            own = Threads(1) if self.depth else threads
+            self._noise_maps[place].measure(noise, self.shape, partial(planes_and_unknown, place), own)
+
+        threads.map(measure, range(len(self.frames)))
+
+    def scaled(self, tile: Tile) -> np.ndarray:
+        """The tile's channels on the [0, 1] scale, with hidden pixels filled from their neighbours."""
+        return self._stacked([self.frame_scaled(place, tile) for place in range(len(self.frames))])
+
+    def frame_scaled(self, place: int, tile: Tile) -> np.ndarray:
+        """The same for one frame, without a look at the others."""
+        channels, mask = self._on_scale(place, tile), self._hidden(place, tile)
+        return channels if mask is None else filled(channels, mask)
+
+    def _on_scale(self, place: int, tile: Tile) -> np.ndarray:
+        own = self.frames[place]
+        return self.plan.scale.to_unit(colours(tile.crop(own.pixels), own.frame), self.plan.dtype)
+
+    def _hidden(self, place: int, tile: Tile) -> np.ndarray | None:
+        """Most tiles have no hidden pixels, and are looked at only once."""
+        if (key := (place, tile.box[0].start, tile.box[1].start, *shape_of(tile.box))) in self._all_visible:
+            return None
+        if (mask := hidden(tile.crop(self.frames[place].pixels), self.frames[place].frame)) is None:
+            self._all_visible.add(key)
+        return mask
+
+    def unknown(self, tile: Tile) -> np.ndarray | None:
+        """Where each plane has no data. Under joint colour, the other channels stand in for one that is unknown."""
+        return self._stacked_flags([self._frame_unknown(place, tile) for place in range(len(self.frames))])
+
+    def _frame_unknown(self, place: int, tile: Tile) -> np.ndarray | None:
+        flags = None if (own := self._unknown[place]) is None else tile.crop_planes(own)
+        if self.plan.automatic and (marks := self._hidden(place, tile)) is not None:
+            flags = marks if flags is None else flags | marks
+        if flags is not None and self.plan.mixing is not None:
+            flags = np.logical_and.reduce(flags)
+        if flags is None or not flags.any():
+            return None
+        return np.broadcast_to(flags, (self.plan.planes, *tile.shape))
 
     def variance(self, tile: Tile, level: int, plane: int) -> np.ndarray | None:
-        maps = [found for frame in self.frames if (found := frame.variance(tile, level, plane)) is not None]
-        factors = self.neighbours.noise_factors.astype(np.float32)[:, None, None]
-        if maps:
-            return np.stack(maps)
-        return (
-            None if (factors == 1).all() else np.broadcast_to(factors, (*self.depth, len(tile.rows), len(tile.columns)))
-        )
+        """The noise at each pixel over that of the plan, or None if it is even."""
+        if maps := [found for each in self._noise_maps if (found := each.on(tile, level, plane)) is not None]:
+            return self._stacked(maps)
+        if self.neighbours is None or (self.neighbours.noise_factors == 1).all():
+            return None
+        factors = self.neighbours.noise_factors.astype(np.float32)
+        return np.broadcast_to(factors[:, None, None], (*self.depth, *tile.shape))
 
-    def store(self, stores: Sequence[Store], tile: Tile, channels: np.ndarray) -> None:
-        for store, own in zip(stores, channels.swapaxes(0, 1)[self.core], strict=True):
-            store(tile, own)
-
-
-class SlabSteps(TileSteps):
-    """Each frame's flicker in brightness is taken off before the solve, and put back after the texture pass."""
-
-    def __init__(self, source: SlabSource, *arguments: Any) -> None:
-        super().__init__(source, *arguments)
-        self.neighbours, self.core = source.neighbours, source.core
-        self.counted, self.pixels = (self.core, *self.counted), self.pixels * len(source.frames[self.core])
-
-    def with_coarse(self, planes: np.ndarray, coarse: np.ndarray | None) -> list[np.ndarray]:
-        noisy = super().with_coarse(planes, coarse)
-        return [
-            plane - self._brightness(index) / stage.unit if stage else plane
-            for index, (plane, stage) in enumerate(zip(noisy, self.stages, strict=True))
-        ]
-
-    def _brightness(self, index: int) -> np.ndarray:
-        return self.neighbours.brightness[index, :, None, None].astype(self.plan.dtype)
-
-    def _in_plan_units(self, index: int, plane: np.ndarray, stage: Stage) -> np.ndarray:
-        return plane * stage.unit + self._brightness(index)
-
-    def _spaced(self, problem: Problem) -> Problem:
-        return replace(problem, spacing=self.neighbours.spacing_for(problem))
-
-    def _find_groups(self, noisy: np.ndarray, smooth: np.ndarray, stage: Stage) -> Any:
-        return volume.find_groups(noisy, smooth, self.plan.backend, stage.skewed, stage.with_threshold_pilot)
-
-    def _filter(self, *arguments: Any) -> np.ndarray:
-        return volume.refine_volume(self.neighbours.likeness, *arguments)
-
-    def _check_plane(
-        self, result: np.ndarray, noisy: np.ndarray, unit: float, peaks: np.ndarray, local: np.ndarray | None
-    ) -> None:
-        restore_brightness(result, noisy, unit, self.neighbours.frame_likeness)
-        core = self.core
-        result[core] = restore_spots(
-            result[core], noisy[core], peaks, None if local is None else local[core], sharp=True
-        )
+    def reference(self, tile: Tile) -> np.ndarray | None:
+        """The clean channels of the core frames, if they are known."""
+        each = [frame.reference(tile) for frame in self.frames[self.core] if frame.reference]
+        return self._stacked(each) if each else None

@@ -21,8 +21,8 @@ class Waiting:
     def __contains__(self, index: int) -> bool:
         return index in self._held or index in self._filed
 
-    def put(self, index: int, pixels: np.ndarray) -> None:
-        if self._bytes + pixels.nbytes <= IN_MEMORY:
+    def put(self, index: int, pixels: np.ndarray, is_next: bool) -> None:
+        if is_next or self._bytes + pixels.nbytes <= IN_MEMORY:
             self._held[index], self._bytes = pixels, self._bytes + pixels.nbytes
             return
         import tempfile

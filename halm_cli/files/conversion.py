@@ -3,7 +3,8 @@
 import numpy as np
 
 from halm_cli.files.picture import Picture
-from halm_cli.noise.survey import survey
+from halm_cli.image.source import Source
+from halm_cli.noise.survey import survey_with_range
 from halm_cli.planning.scaling import choose_scale, used_bits
 
 DIM = 0.25  # Values that span less of the 0 to 1 scale make a dark or dull picture in the new type.
@@ -17,7 +18,7 @@ def conversion_flags(picture: Picture, dtype: str) -> str | None:
     scale, but starts it at 0, so that negative values are cut off.
     """
     frame, plain = picture.frames[0], f"--dtype {dtype}"
-    found = survey([frame], picture.read)
+    found = survey_with_range(Source([frame], picture.read_windows), [0])
     scale = choose_scale(frame, found, None)
     if scale.own or found.extent == 0:
         return plain

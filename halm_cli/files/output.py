@@ -18,6 +18,7 @@ from halm_cli.files.metadata import EXIF
 from halm_cli.files.picture import Picture
 from halm_cli.image.frame import Frame
 from halm_cli.image.scale import Rescaling
+from halm_cli.image.windows import Write
 
 DEFAULT_QUALITY = 95
 
@@ -41,6 +42,8 @@ class Capabilities(NamedTuple):
     nan_for_holes: bool = False
     """In floats, that is always NaN."""
     quality: bool = False
+    windows: bool = False
+    """It can be written in parts, in any order."""
     max_side: int = 2**31 - 1
 
 
@@ -94,6 +97,10 @@ class Output(ABC):
         self._threads = threads
         with open(target, "wb") as stream:
             self._encode(self._adapted(frames), stream)
+
+    def write_windows(self, target: Path) -> Write:
+        """In place of `write`, for a format that `can.windows`: start the output, and return what fills it."""
+        raise TypeError(f"{self.can.label} is written frame by frame")
 
     @abstractmethod
     def _prepare(self) -> None:

@@ -2,7 +2,8 @@
 
 import os
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import BinaryIO, ClassVar, NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from halm_cli.files.guards import reading
 from halm_cli.files.metadata import Metadata, orient
 from halm_cli.image.axes import Stack
 from halm_cli.image.frame import Frame
+from halm_cli.image.windows import Box, Read, from_whole_frames, whole_box
 
 
 class Source(NamedTuple):
@@ -57,9 +59,31 @@ class Picture(ABC):
 
     def read(self, index: int) -> np.ndarray:
         """Decode one frame into a new array, without applying the orientation."""
-        index = range(len(self.frames))[index]
         with reading(self.name):
-            return self._decode(self._order[index] if self._order else index)
+            return self._decode(self._stored_at(range(len(self.frames))[index]))
+
+    def _stored_at(self, index: int) -> int:
+        return self._order[index] if self._order else index
+
+    def read_windows(self, indices: Sequence[int], box: Box) -> Sequence[np.ndarray]:
+        """A `Read`. Most formats decode whole frames for it, and keep those of the last call."""
+        return self._whole_frames(indices, box)
+
+    @cached_property
+    def _whole_frames(self) -> Read:
+        return from_whole_frames(self.read)
+
+    def read_shared(self, index: int) -> np.ndarray:
+        """As `read`, but it may have been kept from the last call, and so must not be changed."""
+        return self.read_windows([index], whole_box(self.frames[index].shape))[0]
+
+    def reader_like(
+        self, other: "Picture", convert: Callable[[int, np.ndarray], np.ndarray] = lambda index, pixels: pixels
+    ) -> Read:
+        """For its frames, turned as those of `other` are stored. `convert` takes each one's index and pixels first."""
+        if self.metadata.orientation != other.metadata.orientation or not any(stack.chunks for stack in self.stacks):
+            return from_whole_frames(lambda index: other.as_stored(self.upright(convert(index, self.read(index)))))
+        return lambda indices, box: list(map(convert, indices, self.read_windows(indices, box)))
 
     def reorder(self, order: Sequence[int]) -> None:
         """From now on, frame k is the one stored at `order[k]`. It is for pictures that are only read."""

@@ -4,7 +4,7 @@ import json
 import math
 import os
 import shutil
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -16,12 +16,15 @@ import zarr
 from halm_cli.errors import FileError
 from halm_cli.files.arrays import ArrayPicture
 from halm_cli.files.atomic import atomic_store
-from halm_cli.files.guards import display_name
+from halm_cli.files.guards import display_name, reading
 from halm_cli.files.output import Capabilities, Output
 from halm_cli.files.picture import Source
 from halm_cli.image.axes import guess_channel_axis
 from halm_cli.image.frame import Frame
+from halm_cli.image.source import PART_SAMPLES
+from halm_cli.image.windows import Box, Piece, Selection, Write, whole_box
 
+LONGEST_WINDOW = 4096  # Unless a chunk is longer.
 _METADATA = ("zarr.json", ".zarray", ".zattrs")
 _LETTERS = {"time": "T", "channel": "C", "space": "Z", "t": "T", "c": "C", "z": "Z"}  # By an axis's type or name.
 _UNITS = {"angstrom": 1e-10} | {
@@ -46,6 +49,31 @@ class Level:
     def blocks(self) -> tuple[int, ...]:
         """The shape of what one file holds."""
         return getattr(self.array, "shards", None) or self.array.chunks
+
+    @property
+    def best_part(self) -> tuple[int, ...]:
+        """As `Stack.chunks`: as many whole blocks, side by side, as may be held at once."""
+        lengths, sides = self.blocks[: self.depth], self.blocks[self.depth : self.depth + 2]
+        most = PART_SAMPLES // (max(lengths, default=1) * math.prod(self.array.shape[self.depth + 2 :]))
+        if math.prod(whole := self.array.shape[self.depth : self.depth + 2]) <= most:
+            return *lengths, *whole
+        return *lengths, *(max(min(math.isqrt(most), LONGEST_WINDOW) // side, 1) * side for side in sides)
+
+    def select(self, places: Sequence[int], box: Box) -> Selection:
+        return Selection(self.array.shape[: self.depth], self.array.shape[self.depth :], places, box)
+
+    def around(self, piece: Piece) -> Piece:
+        """The piece, with as much more of its blocks as may be kept for the next read."""
+        spans = [
+            slice(span.start // block * block, min(-(-span.stop // block) * block, side))
+            for span, block, side in zip(piece, self.blocks, self.array.shape, strict=False)
+        ]
+        for axis, own in enumerate(piece):
+            length = spans[axis].stop - spans[axis].start
+            others = math.prod(span.stop - span.start for span in spans) // length
+            if (most := PART_SAMPLES // (others * math.prod(self.array.shape[len(piece) :]))) < length:
+                spans[axis] = slice(own.start, max(min(own.start + most, spans[axis].stop), own.stop))
+        return tuple(spans)
 
     def run_around(self, place: int) -> tuple[tuple[Any, ...], int]:
         """The index of the run that holds a frame, and the frame's place in it."""
@@ -97,7 +125,7 @@ class Reader(ArrayPicture):
     def __init__(self, source: Source) -> None:
         super().__init__(source)
         self.root, self.levels = Path(source.path), list[Level]()
-        self._cached: tuple[object, Any] = None, None
+        self._kept: tuple[Level, Piece, np.ndarray] | None = None
         if (self.root / "zarr.json").is_file() and zarr.__version__.startswith("2."):
             raise FileError(f"{self.name} is Zarr version 3, which needs zarr 3, and so Python 3.11 or later.")
         if _is_array(self.root):
@@ -132,21 +160,40 @@ class Reader(ArrayPicture):
             frame = replace(frame, nodata=(float(array.fill_value),))
         self._check_size(math.prod(array.chunks[:-1]), array.chunks[-1])
         self._add_array(frame, shape[:depth], letters[:depth] if letters else "Q" * depth, spacing)
-        self.levels.append(Level(path, array, depth))
+        self.levels.append(level := Level(path, array, depth))
+        self.arrays[-1] = replace(self.arrays[-1], chunks=level.best_part)
 
     def _decode(self, index: int) -> np.ndarray:
-        number, place = self.locate(index)
-        level, frame = self.levels[number], self.frames[index]
-        run, offset = level.run_around(place)
-        if self._cached[0] != (number, run):
-            self._cached = None, None
-            self._cached = (number, run), level.array[run].reshape(-1, *frame.shape)
-        return self._cached[1][offset].astype(frame.dtype)
+        return self._read_stored([index], whole_box(self.frames[index].shape))[0].copy()
+
+    def read_windows(self, indices: Sequence[int], box: Box) -> Sequence[np.ndarray]:
+        with reading(self.name):
+            return self._read_stored([self._stored_at(index) for index in indices], box)
+
+    def select(self, indices: Sequence[int], box: Box) -> tuple[int, Selection]:
+        """The number of the level that holds these frames, and their pieces in it."""
+        numbers, places = zip(*map(self.locate, indices), strict=True)
+        return numbers[0], self.levels[numbers[0]].select(places, box)
+
+    def _read_stored(self, indices: Sequence[int], box: Box) -> list[np.ndarray]:
+        number, selection = self.select(indices, box)
+        return selection.frames([self._read_piece(self.levels[number], piece) for piece in selection.pieces])
+
+    def _read_piece(self, level: Level, piece: Piece) -> np.ndarray:
+        if not (self._kept and self._kept[0] is level and all(map(_contains, self._kept[1], piece))):
+            self._kept, around = None, level.around(piece)
+            self._kept = level, around, level.array[around].astype(level.array.dtype.newbyteorder("="), copy=False)
+        _, around, pixels = self._kept
+        return pixels[tuple(slice(s.start - o.start, s.stop - o.start) for s, o in zip(piece, around, strict=True))]
+
+
+def _contains(outer: slice, inner: slice) -> bool:
+    return outer.start <= inner.start and inner.stop <= outer.stop
 
 
 class Writer(Output):
     format = "zarr"
-    can = Capabilities("OME-Zarr", any_array=True, any_white=True)
+    can = Capabilities("OME-Zarr", any_array=True, any_white=True, windows=True)
 
     def _prepare(self) -> None:
         source = self._picture
@@ -164,7 +211,19 @@ class Writer(Output):
             )
         return atomic_store(path)
 
-    def start(self, target: Path) -> list[Any]:
+    def write_windows(self, target: Path) -> Write:
+        arrays = self._start(target)
+
+        def write(indices: Sequence[int], box: Box, frames: Sequence[np.ndarray]) -> None:
+            number, selection = self._source.select(indices, box)
+            (piece,) = selection.pieces
+            shape = [span.stop - span.start for span in piece]
+            pixels = np.stack(frames) if len(frames) > 1 else frames[0]
+            arrays[number][piece] = pixels.reshape(*shape, *frames[0].shape[2:])
+
+        return write
+
+    def _start(self, target: Path) -> list[Any]:
         """Copy the store without its pixels, and return each level's array, ready to be filled."""
         source = self._source
         empty = {os.path.normpath(source.root / level.path) for level in source.levels}
@@ -179,7 +238,7 @@ class Writer(Output):
         return [zarr.open_array((target / level.path).absolute(), mode="r+") for level in source.levels]
 
     def write(self, frames: Iterable[np.ndarray], target: Path, threads: int = 1) -> None:
-        arrays, waiting = self.start(target), []
+        arrays, waiting = self._start(target), []
         for index, pixels in enumerate(self._adapted(frames)):
             number, place = self._source.locate(index)
             run, _ = self._source.levels[number].run_around(place)

@@ -23,6 +23,7 @@ class Stack:
     frames: np.ndarray  # Their indices, on the stack's axes.
     axes: str  # A letter for each: Z, T, C for channels, and any other where it is not known.
     spacing: tuple[float, ...] | None = None  # A voxel's depth, height and width, in any one unit.
+    chunks: tuple[int, ...] = ()  # Where frames can be read in parts: the best part, on those axes, rows and columns.
 
     @staticmethod
     def of(shape: tuple[int, ...], axes: str | None = None, spacing: Sequence[float] = ()) -> "Stack":
@@ -30,6 +31,10 @@ class Stack:
         frames, sizes = np.arange(math.prod(shape)).reshape(shape), tuple(map(float, spacing))
         sensible = len(sizes) == 3 and all(0 < size < MOST_ANISOTROPY * min(sizes) for size in sizes)
         return Stack(frames, "Q" * len(shape) if axes is None else axes, sizes if sensible else None)
+
+    def along(self, axis: int) -> np.ndarray:
+        """Its frames in rows that run along that axis."""
+        return np.moveaxis(self.frames, axis, -1).reshape(-1, self.frames.shape[axis])
 
     def frames_like(self, other: "Stack") -> list[int] | None:
         """Its frames in the order of the other's, or None unless both have the same named axes."""

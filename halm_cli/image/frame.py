@@ -1,15 +1,12 @@
 """The description of one 2-D picture, shared by the file layer and the pipeline."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TypeVar
 
 import numpy as np
 
 from halm_cli.settings import Settings
-
-T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -30,6 +27,8 @@ class Frame:
     """The largest valid value, where the file declares less than the type holds: 4095 for 12 bits."""
     nodata: tuple[float, ...] = ()
     """Values that mark a pixel as missing, as in GeoTIFF."""
+    black: int | None = None
+    """The least valid value, where that is not the type's."""
 
     @property
     def channels(self) -> int:
@@ -67,19 +66,6 @@ def has_rgb(frames: Sequence[Frame]) -> bool:
 def largest_shape(frames: Sequence[Frame]) -> tuple[int, ...]:
     """The rows and columns of the frame whose shorter side is longest."""
     return max((frame.shape[:2] for frame in frames), key=min)
-
-
-def cache_last(read: Callable[[int], T]) -> Callable[[int], T]:
-    """`read`, but the last frame is not decoded again. Unlike `lru_cache`, it frees that before reading another."""
-    kept: dict[int, T] = {}
-
-    def cached(index: int) -> T:
-        if index not in kept:
-            kept.clear()
-            kept[index] = read(index)
-        return kept[index]
-
-    return cached
 
 
 def colours(pixels: np.ndarray, frame: Frame) -> np.ndarray:

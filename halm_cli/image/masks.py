@@ -1,12 +1,8 @@
 """A mask as users make it, as flags: True marks a pixel as unknown."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from halm_cli.image.frame import Frame, colours
-
-Masks = Callable[[int], np.ndarray]  # Each frame's flags, (rows, columns).
 
 
 def as_flags(pixels: np.ndarray, frame: Frame, lossy: bool = False) -> np.ndarray:

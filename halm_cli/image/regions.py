@@ -5,7 +5,7 @@ from functools import reduce
 
 import numpy as np
 
-Box = tuple[slice, slice]
+from halm_cli.image.windows import Box, moved, widened
 
 CELL = 64  # Holes in cells of this side that touch each other are one region.
 
@@ -40,17 +40,6 @@ def wide_parts(holes: np.ndarray) -> np.ndarray | None:
 def bounding_box(mask: np.ndarray) -> Box:
     rows, columns = np.flatnonzero(mask.any(axis=1)), np.flatnonzero(mask.any(axis=0))
     return slice(int(rows[0]), int(rows[-1]) + 1), slice(int(columns[0]), int(columns[-1]) + 1)
-
-
-def moved(box: Box, origin: Box) -> Box:
-    """`box`, which is counted from the corner of `origin`, as counted from that of the picture."""
-    rows, columns = (slice(o.start + b.start, o.start + b.stop) for b, o in zip(box, origin, strict=True))
-    return rows, columns
-
-
-def widened(box: Box, margin: int, shape: tuple[int, ...]) -> Box:
-    rows, columns = (slice(max(b.start - margin, 0), min(b.stop + margin, n)) for b, n in zip(box, shape, strict=False))
-    return rows, columns
 
 
 def regions(mask: np.ndarray, margin: int) -> Iterator[tuple[Box, np.ndarray]]:

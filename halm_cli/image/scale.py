@@ -41,7 +41,7 @@ class Scale:
             return values
         limits = np.iinfo(frame.dtype)
         top = frame.white or (limits.max if limits.bits < 64 else np.nextafter(float(limits.max), 0))
-        return np.rint(values, out=values).clip(limits.min, top, out=values)
+        return np.rint(values, out=values).clip(frame.black or limits.min, top, out=values)
 
 
 class Rescaling(NamedTuple):
@@ -68,7 +68,8 @@ def type_scale(frame: Frame) -> Scale:
     if frame.dtype.kind == "f":
         return Scale()
     limits = np.iinfo(frame.dtype)
-    return Scale(float(limits.min), float((frame.white or limits.max) - limits.min))
+    black = frame.black or limits.min
+    return Scale(float(black), float((frame.white or limits.max) - black))
 
 
 def recalibrated(scale: Scale, old: tuple[float, float], new: tuple[float, float]) -> Scale:

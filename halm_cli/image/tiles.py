@@ -1,40 +1,43 @@
 """Cutting a plane into overlapping tiles. The cut depends on the plane alone, never on the threads."""
 
 import math
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
+from halm_cli.image.windows import Box, crop, shape_of, whole_box, within
+
 SIDE = 768  # The longest side of a tile, before its halo.
 SLAB_TILE = 2**20  # The most voxels in a tile of a slab, likewise. Larger ones have less halo, but are no faster.
 ALIGN = 8  # Tiles start at multiples of this, so blocks and pyramid cells lie as they would without tiles.
+GRID = 32  # Windows start at multiples of this, so that the same holds at every level of the pyramid.
 
 
 class Tile(NamedTuple):
-    rows: range  # With the halo. On a periodic plane it may reach past the borders.
-    columns: range
-    core: tuple[slice, slice]  # The part of the plane whose result comes from this tile.
-    is_whole: bool  # Whether it covers the whole plane.
+    box: Box  # With the halo. On a periodic plane it may reach past the borders.
+    core: Box  # The part of the plane whose result comes from this tile.
+    is_whole: bool  # Whether it is the only tile.
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """With the halo."""
+        return shape_of(self.box)
 
     @property
     def pixels(self) -> int:
-        return math.prod(span.stop - span.start for span in self.core)
+        """Of the core."""
+        return math.prod(shape_of(self.core))
 
     @property
-    def inner(self) -> tuple[slice, slice]:
+    def inner(self) -> Box:
         """The core, counted from the corner of the halo."""
-        (y, x), top, left = self.core, self.rows.start, self.columns.start
-        return slice(y.start - top, y.stop - top), slice(x.start - left, x.stop - left)
+        return within(self.core, self.box)
 
     def crop(self, plane: np.ndarray, reduction: int = 1) -> np.ndarray:
         """The tile and its halo, from the first two axes of the plane, or of one `reduction` times smaller."""
-        for axis, span in enumerate((self.rows, self.columns)):
-            start, stop = span.start // reduction, -(-span.stop // reduction)
-            inside = start >= 0 and stop <= plane.shape[axis]
-            index = slice(start, stop) if inside else np.arange(start, stop) % plane.shape[axis]
-            plane = plane[index] if axis == 0 else plane[:, index]
-        return plane
+        return crop(plane, reduced(self.box, reduction))
 
     def crop_planes(self, planes: np.ndarray, reduction: int = 1) -> np.ndarray:
         """The same from the last two axes."""
@@ -42,31 +45,59 @@ class Tile(NamedTuple):
         return self.crop(planes.transpose(-2, -1, *others), reduction).transpose(*(k + 2 for k in others), 0, 1)
 
 
-def whole(shape: tuple[int, ...]) -> list[Tile]:
-    return [Tile(range(shape[0]), range(shape[1]), (slice(0, shape[0]), slice(0, shape[1])), True)]
+def reduced(box: Box, reduction: int) -> Box:
+    """The box that covers it in a plane that many times smaller."""
+    rows, columns = (slice(span.start // reduction, -(-span.stop // reduction)) for span in box)
+    return rows, columns
 
 
-def cover(shape: tuple[int, ...], halo: int, periodic: bool, depth: int = 1) -> list[Tile]:
-    """Tiles of near equal size, for a slab of `depth` frames. Unless it is tiny, two threads share them evenly."""
-    halo = -(-halo // ALIGN) * ALIGN
+def whole(shape: Sequence[int], core: Box | None = None) -> list[Tile]:
+    return [Tile(whole_box(shape), core or whole_box(shape), True)]
+
+
+def cover(shape: Sequence[int], halo: int, periodic: bool, depth: int = 1, core: Box | None = None) -> list[Tile]:
+    """Tiles of near equal size over the `core`, by default the whole plane, of a slab of `depth` frames.
+
+    Unless it is tiny, two threads share them evenly.
+    """
+    halo, core = -(-halo // ALIGN) * ALIGN, core or whole_box(shape)
+    sides = shape_of(core)
     longest = max(SIDE, 8 * halo) if depth == 1 else max(min(SIDE, math.isqrt(SLAB_TILE // depth)), 4 * halo)
-    counts = [math.ceil(side / longest) for side in shape[:2]]
+    counts = [math.ceil(side / longest) for side in sides]
     # A square is cut across its rows, as rows of 256 or 512 pixels would compete for the same places in the cache.
-    longer = int(shape[1] >= shape[0])
+    longer = int(sides[1] >= sides[0])
     if (
         math.prod(counts) % 2
-        and shape[longer] >= max((8 if depth == 1 else 4) * halo, 16)
-        and shape[0] * shape[1] * depth >= 200**2
+        and sides[longer] >= max((8 if depth == 1 else 4) * halo, 16)
+        and math.prod(sides) * depth >= 200**2
     ):
         counts[longer] += 1
+    cuts = [
+        [*(span.start + k * side // count // ALIGN * ALIGN for k in range(count)), span.stop]
+        for span, side, count in zip(core, sides, counts, strict=True)
+    ]
+    return _between(cuts, shape, [halo, halo], periodic)
 
-    def spans(side: int, count: int) -> list[tuple[range, slice]]:
-        cuts = [*(k * side // count // ALIGN * ALIGN for k in range(count)), side]
+
+def grid(shape: Sequence[int], chunks: Sequence[int], halo: int, periodic: bool) -> list[Tile]:
+    """Windows of about the size of the `chunks`, or of several, so that the overlap does not outweigh them."""
+    halo, cuts = math.ceil(halo / GRID) * GRID, []
+    for side, chunk in zip(shape, chunks, strict=False):
+        size = math.ceil(math.ceil(max(4 * halo, 1) / chunk) * chunk / GRID) * GRID
+        cuts.append([0, *range(size, side - max(halo, GRID) + 1, size), side])
+    return _between(cuts, shape, [halo if len(own) > 2 else 0 for own in cuts], periodic)
+
+
+def _between(cuts: list[list[int]], shape: Sequence[int], halos: list[int], periodic: bool) -> list[Tile]:
+    """`cuts` and `halos` are given for each axis."""
+
+    def spans(places: list[int], side: int, halo: int) -> list[tuple[slice, slice]]:
         least, most = (-halo, side + halo) if periodic else (0, side)
         return [
-            (range(max(start - halo, least), min(stop + halo, most)), slice(start, stop))
-            for start, stop in pairwise(cuts)
+            (slice(max(start - halo, least), min(stop + halo, most)), slice(start, stop))
+            for start, stop in pairwise(places)
         ]
 
-    down, across = spans(shape[0], counts[0]), spans(shape[1], counts[1])
-    return [Tile(rows, columns, (y, x), counts == [1, 1]) for rows, y in down for columns, x in across]
+    down, across = map(spans, cuts, shape, halos)
+    alone = len(down) == len(across) == 1
+    return [Tile((rows, columns), (y, x), alone) for rows, y in down for columns, x in across]

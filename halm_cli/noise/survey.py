@@ -1,20 +1,22 @@
 """A sample of bounded size from a picture or stack of any size: its range, and patches from all over it."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import cycle
+from typing import NamedTuple
 
 import numpy as np
 
 from halm_cli.image.frame import Frame, colours, hidden, largest_shape
+from halm_cli.image.source import Source, parts_of
+from halm_cli.image.tiles import Tile
+from halm_cli.image.windows import Box, Read
 
 PATCH = 64
 # An eighth of the pixels is looked at, within these bounds. Colour shows more noise in each patch.
 FEWEST_GRAY_PATCHES, FEWEST_COLOUR_PATCHES, MOST_PATCHES = 64, 36, 256
 MOST_FRAMES = 8
-
-Unknown = Callable[[int], np.ndarray | None]  # A frame's masked pixels and outliers: (channels or 1, rows, columns).
 
 
 @dataclass(frozen=True)
@@ -56,7 +58,7 @@ def spread(count: int, most: int) -> list[int]:
     return [(2 * k + 1) * count // (2 * taken) for k in range(taken)]
 
 
-def patch_windows(shape: Sequence[int], patch: tuple[int, int], frames: int) -> list[tuple[slice, slice]]:
+def patch_windows(shape: Sequence[int], patch: tuple[int, int], frames: int) -> list[Box]:
     """Where to look in each of `frames` frames: everywhere in a small one, on an even grid in a large one."""
     fewest = FEWEST_COLOUR_PATCHES if math.prod(shape[2:]) >= 3 else FEWEST_GRAY_PATCHES
     wanted = min(max(fewest, frames * shape[0] * shape[1] // (8 * PATCH**2)), MOST_PATCHES) / frames
@@ -105,17 +107,12 @@ def value_range(pixels: np.ndarray, frame: Frame, unknown: np.ndarray | None = N
     return min(low for low, _ in ranges), max(high for _, high in ranges)
 
 
-def combine(ranges: Iterable[tuple[float, float]], patches: np.ndarray) -> Survey:
-    lows, highs = zip(*ranges, strict=True)
-    return Survey(min(lows), max(highs), patches) if min(lows) <= max(highs) else Survey(0.0, 0.0, patches)
-
-
 def has_declared_range(frame: Frame) -> bool:
     """Floats have none, and wide integers seldom use theirs: NumPy's default type holds 0–255 in 64 bits."""
     return frame.dtype.kind != "f" and (frame.dtype.itemsize <= 2 or bool(frame.white))
 
 
-def sampled_windows(frames: Sequence[Frame]) -> dict[int, list[tuple[slice, slice]]]:
+def sampled_windows(frames: Sequence[Frame]) -> dict[int, list[Box]]:
     """The frames that are sampled, by index, and the patches of each."""
     patch = patch_shape(frames)
     large = [i for i, frame in enumerate(frames) if frame.shape[0] >= patch[0] and frame.shape[1] >= patch[1]]
@@ -123,29 +120,73 @@ def sampled_windows(frames: Sequence[Frame]) -> dict[int, list[tuple[slice, slic
     return {index: patch_windows(frames[index].shape, patch, len(sampled)) for index in sampled}
 
 
-def survey(
-    frames: Sequence[Frame], read: Callable[[int], np.ndarray], unknown: Unknown | None = None, most: int | None = None
-) -> Survey:
-    """Sample the frames of one channel. All are read only where the scale may depend on their range.
+class Patches(NamedTuple):
+    """The same few windows on each of some frames, as they are stored."""
 
-    `most` lowers the number of patches from each frame.
-    """
-    sampled = sampled_windows(frames)
-    ranges, patches, alpha = [], [], []
-    for index in sampled if has_declared_range(frames[0]) else range(len(frames)):
-        pixels, marks = read(index), unknown(index) if unknown else None
-        ranges.append(value_range(pixels, frames[index], marks))
-        if windows := sampled.get(index):
-            windows = [windows[k] for k in spread(len(windows), most or len(windows))]
-            patches.append(patches_at(windows, pixels, frames[index], marks))
-            alpha += [pixels[window][..., -1].copy() for window in windows if frames[index].alpha]
-    found = combine(ranges, np.concatenate(patches, axis=1) if len(patches) > 1 else patches[0])
-    return replace(found, alpha=np.stack(alpha)[None] if alpha else None)
+    pixels: list[np.ndarray]  # For each window, with an axis of frames before the rows.
+    masks: list[np.ndarray]  # Likewise, or none.
+
+    def of_frame(self, place: int, frame: Frame) -> np.ndarray:
+        """As `Survey.patches`, with NaN where masked too."""
+        return as_patches([own[place] for own in self.pixels], frame, [own[place, None] for own in self.masks])
 
 
-def patches_at(
-    windows: Sequence[tuple[slice, slice]], pixels: np.ndarray, frame: Frame, unknown: np.ndarray | None
-) -> np.ndarray:
+def read_patches(source: Source, indices: Sequence[int], windows: Sequence[Box]) -> Patches:
+    def copies(read: Read | None) -> list[np.ndarray]:
+        return [source.defer(_stacked)(read(indices, window)) for window in windows] if read else []
+
+    return source.defer(Patches)(copies(source.read), copies(source.masks))
+
+
+def _stacked(frames: Sequence[np.ndarray]) -> np.ndarray:
+    return np.array(frames)
+
+
+def take_survey(source: Source, indices: Sequence[int], most: int | None = None) -> Survey:
+    """Sample the frames of one channel. The range is that of the sample. `most` lowers the patches from each frame."""
+    frames, sampled = [source.frames[index] for index in indices], []
+    for member, windows in sampled_windows(frames).items():
+        windows = [windows[k] for k in spread(len(windows), most or len(windows))]
+        sampled.append(read_patches(source, [indices[member]], windows))
+    return source.defer(_survey_from)(sampled, frames[0])
+
+
+def _survey_from(sampled: list[Patches], frame: Frame) -> Survey:
+    each = [own.of_frame(0, frame) for own in sampled]
+    alpha = np.stack([piece[0, ..., -1] for own in sampled for piece in own.pixels])[None] if frame.alpha else None
+    return survey_of(np.concatenate(each, axis=1) if len(each) > 1 else each[0], alpha)
+
+
+def survey_of(patches: np.ndarray, alpha: np.ndarray | None = None) -> Survey:
+    low, high = visible_range(patches)
+    return Survey(low, high, patches, alpha) if low <= high else Survey(0.0, 0.0, patches, alpha)
+
+
+def with_ranges(survey: Survey, ranges: Sequence[tuple[float, float]]) -> Survey:
+    """The survey, with the range that spans all these, if they hold any value."""
+    low, high = min((low for low, _ in ranges), default=math.inf), max((high for _, high in ranges), default=-math.inf)
+    return replace(survey, low=low, high=high) if low <= high else survey
+
+
+def range_parts(source: Source, indices: Sequence[int], halo: int) -> Iterator[tuple[list[int], Tile]]:
+    """The parts to search for a channel's range. Where the type declares the scale, the sampled frames will do."""
+    frames = [source.frames[index] for index in indices]
+    chosen = [indices[member] for member in sampled_windows(frames)] if has_declared_range(frames[0]) else indices
+    return (
+        (run, window) for run, windows in parts_of(source.frames, source.stacks, chosen, halo) for window in windows
+    )
+
+
+def survey_with_range(source: Source, indices: Sequence[int]) -> Survey:
+    """A survey with the channel's whole range, of a source that defers nothing."""
+    frame, parts = source.frames[indices[0]], range_parts(source, indices, 0)
+    found = take_survey(source, indices)
+    return with_ranges(
+        found, [value_range(own, frame) for run, window in parts for own in source.read(run, window.box)]
+    )
+
+
+def patches_at(windows: Sequence[Box], pixels: np.ndarray, frame: Frame, unknown: np.ndarray | None) -> np.ndarray:
     flags = None if unknown is None else [unknown[:, rows, columns] for rows, columns in windows]
     return as_patches([pixels[window] for window in windows], frame, flags)
 
@@ -156,17 +197,6 @@ def channels_of(frames: Sequence[Frame]) -> dict[int, list[int]]:
     for index, frame in enumerate(frames):
         channels.setdefault(frame.channel, []).append(index)
     return channels
-
-
-def survey_channel(
-    frames: Sequence[Frame],
-    indices: list[int],
-    read: Callable[[int], np.ndarray],
-    unknown: Unknown | None = None,
-    most: int | None = None,
-) -> Survey:
-    own = (lambda member: unknown(indices[member])) if unknown else None
-    return survey([frames[index] for index in indices], lambda member: read(indices[member]), own, most)
 
 
 def quantile(values: np.ndarray, share: float) -> float:

@@ -29,14 +29,13 @@ from halm_cli.planning.recipe import (
     stage_with_neighbours,
 )
 from halm_cli.planning.remarks import alpha_note, doubt_warning, kind_note, sigma_warning
-from halm_cli.planning.scaling import choose_scale, scale_note
-from halm_cli.planning.tiling import Volume, for_tiles
+from halm_cli.planning.scaling import choose_scale
+from halm_cli.planning.tiling import Volume, for_tiles, is_tiled
 from halm_cli.settings import Settings
 from halm_cli.texture.groups import BLOCK
 
 # The fast solver's own defaults: the largest step of any pixel, and a tolerance that suits its longer steps.
 FAST_TAU, FAST_TOL = 10.0, 5e-4
-LARGEST_UNTILED = 2_000_000  # Pixels, for a fast solve that stops by `tol`.
 MOST_NEGATIVE = 0.25  # The share of values below zero that strong speckle may cause. They count as 0.
 CHROMINANCE = 2.5  # Under --color joint with --a or --b: how much more the chrominances are smoothed.
 
@@ -91,7 +90,6 @@ def make_plan(
         "data_range": scale.span,
     }
     notes = (
-        scale_note(frames[0], survey, scale, settings.data_range),
         kind_note(settings.noise, plan.stabiliser),
         alpha_note(survey.alpha) if settings.automatic else None,
     )
@@ -99,9 +97,7 @@ def make_plan(
     pixels = max(frame.shape[0] * frame.shape[1] for frame in frames)
 
     def tiled(plan: Plan, volume: Volume | None) -> Plan:
-        large = pixels * (volume.depth if volume else 1) > LARGEST_UNTILED
-        fixed = settings.automatic and problem.tol == 0
-        return for_tiles(plan, survey, volume) if problem.solver == "fast" and (large or fixed) else plan
+        return for_tiles(plan, survey, volume) if is_tiled(settings, pixels * (volume.depth if volume else 1)) else plan
 
     if volume is None:
         return tiled(plan, None)

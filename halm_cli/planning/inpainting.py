@@ -9,8 +9,11 @@ from halm_cli.elastica.problem import Problem
 from halm_cli.image.colour import OPPONENT
 from halm_cli.image.frame import Frame
 from halm_cli.image.scale import Scale
+from halm_cli.image.stabilise import Gaussian
 from halm_cli.noise.survey import Survey, bulk_range
+from halm_cli.planning.plan import Plan
 from halm_cli.planning.recipe import overridden
+from halm_cli.planning.scaling import choose_scale
 from halm_cli.settings import Settings
 
 LENGTH, BENDING = 0.02, 2.0  # a and b, in units of the picture's contrast.
@@ -18,6 +21,7 @@ TAU = 10.0
 KNOWN_WEIGHT = 1e4  # Enough to hold the known pixels in place.
 THIN_ITERATIONS = 12  # The start is close in a scratch, and 40 gain under 0.2 dB.
 WIDE_ITERATIONS = 300  # At each level of the pyramid.
+PATCHES = 13  # Enough for the scale and the contrast.
 
 
 @dataclass(frozen=True)
@@ -46,3 +50,21 @@ def plan_filling(frame: Frame, survey: Survey, scale: Scale, backend: str, setti
     refine = settings.automatic if settings.refine is None else settings.refine
     thin = THIN_ITERATIONS if quick else problem.max_iter
     return FillPlan(scale, contrast, OPPONENT if joint else None, problem, thin, settings.automatic, refine, backend)
+
+
+def plan_first_guess(frame: Frame, survey: Survey, plan: Plan, settings: Settings) -> FillPlan:
+    """For the masked pixels of a picture that is denoised. With --a or --b, no texture is added to them."""
+    return plan_filling(frame, survey, plan.scale, plan.backend, Settings(color=settings.color, refine=plan.automatic))
+
+
+def plan_inpainting(frame: Frame, survey: Survey, backend: str, settings: Settings) -> tuple[Plan, FillPlan]:
+    """The first plan has no stages. It holds the scale, and what is reported."""
+    scale = choose_scale(frame, survey, settings.data_range)
+    filling = plan_filling(frame, survey, scale, backend, settings)
+    parameters = filling.problem.settings | {
+        "automatic": settings.automatic,
+        "color": settings.color or ("separate" if filling.mixing is None else "joint"),
+        "refine": filling.refine,
+        "data_range": scale.span,
+    }
+    return Plan(scale, Gaussian(), filling.mixing, ((None,) * frame.channels,), backend, parameters), filling

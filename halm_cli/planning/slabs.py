@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from halm_cli.elastica.operators import Spacing
 from halm_cli.elastica.problem import Problem
@@ -33,6 +34,9 @@ class Neighbours(NamedTuple):
     def frame_likeness(self) -> np.ndarray:
         """Of each frame and the nearer of its neighbours."""
         return np.maximum(np.r_[0, self.likeness], np.r_[self.likeness, 0])
+
+    def flicker(self, plane: int, dtype: DTypeLike) -> np.ndarray:
+        return self.brightness[plane, :, None, None].astype(dtype)
 
     def spacing_for(self, problem: Problem) -> Spacing:
         """Frames lie at least as far apart as they look. The paper's solver needs one distance for all."""
@@ -70,11 +74,11 @@ def _runs(plan: Plan, sample: np.ndarray, factors: np.ndarray, alike: np.ndarray
 
 
 def plan_slab(plan: Plan, patches: np.ndarray, spacing: Spacing) -> SlabPlan:
-    """`patches` are (channels, frames, patches, rows, columns) on the [0, 1] scale, with NaN where unknown."""
+    """`patches` are (channels, frames, patches, rows, columns) of stored values, with NaN where unknown."""
     count = patches.shape[1]
     if not plan.stages or count < 2:
         return SlabPlan([], Independence(1, 1.0))
-    channels = plan.stabiliser.forward(patches)
+    channels = plan.stabiliser.forward(plan.scale.to_unit(patches, np.float32))
     planes = plan.mix_colours(filled(channels, np.isnan(channels)))
     first = next((index for index, stage in enumerate(plan.levels[0]) if stage), 0)
     if not plan.automatic:

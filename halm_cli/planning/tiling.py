@@ -1,6 +1,5 @@
-"""Fitting a plan to tiles, or to Dask's chunks, which must all stop at the same iteration."""
+"""Fitting a plan to tiles and blocks, which must all stop at the same iteration."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -16,6 +15,7 @@ from halm_cli.planning.plan import Plan, Stage, halo
 from halm_cli.planning.recipe import ALPHA, LEVELS
 from halm_cli.settings import Settings
 
+LARGEST_UNTILED = 2_000_000  # Pixels, for a fast solve that stops by `tol`.
 PROBE_PATCHES = 48
 PROBE_VOLUME = (32, 128, 128)
 
@@ -25,7 +25,16 @@ class Volume(NamedTuple):
 
     depth: int
     spacing: Spacing
-    probe: Callable[[], np.ndarray]  # Its `probe_window`, as `survey.as_patches` gives it.
+    probe: np.ndarray | None  # Its `probe_window` as patches, unless the number of iterations is fixed.
+
+
+def is_tiled(settings: Settings, pixels: int) -> bool:
+    """Whether a solve on that many pixels works in tiles."""
+    return settings.chosen_solver == "fast" and (pixels > LARGEST_UNTILED or has_fixed_iterations(settings))
+
+
+def has_fixed_iterations(settings: Settings) -> bool:
+    return settings.automatic and not settings.tol
 
 
 def probe_window(shape: tuple[int, ...]) -> tuple[slice, ...]:
@@ -47,7 +56,8 @@ def for_tiles(plan: Plan, survey: Survey, volume: Volume | None = None) -> Plan:
         problem = replace(stage.problem, tol=0.0, max_iter=len(solution.sums))
         return replace(stage, problem=problem, capped=not solution.converged)
 
-    channels = plan.scale.to_unit(volume.probe() if volume else survey.mosaic(PROBE_PATCHES), plan.dtype)
+    probe = survey.mosaic(PROBE_PATCHES) if volume is None or volume.probe is None else volume.probe
+    channels = plan.scale.to_unit(probe, plan.dtype)
     planes, levels = plan.to_planes(filled(channels, np.isnan(channels))), []
     for stages in plan.levels:
         levels.append(tuple(map(counted, stages, planes)))

@@ -1,4 +1,4 @@
-"""PSNR and SSIM, a band of rows at a time, so that they cost little memory."""
+"""PSNR and SSIM, summed over the parts of a picture, so that they cost little memory."""
 
 import math
 from dataclasses import dataclass
@@ -9,7 +9,6 @@ from halm_cli.engine.history import decibels
 
 RADIUS, SIGMA = 5, 1.5  # Wang, Bovik, Sheikh and Simoncelli's 11×11 Gaussian window.
 C1, C2 = 0.01**2, 0.03**2
-BAND_PIXELS = 2**18
 
 
 def _local_mean(values: np.ndarray, radii: tuple[int, int]) -> np.ndarray:
@@ -55,12 +54,3 @@ class Score:
     @property
     def ssim(self) -> float:
         return self.similarity / self.windows if self.windows else math.nan
-
-
-def bands(shape: tuple[int, ...]) -> list[tuple[slice, tuple[int, int], int]]:
-    """Each band's rows, the window's radii (less in a tiny picture), and the rows it shares with the last."""
-    radii = min(RADIUS, (shape[0] - 1) // 2), min(RADIUS, (shape[1] - 1) // 2)
-    overlap, step = 2 * radii[0], max(32, BAND_PIXELS // shape[1])
-    return [
-        (slice(top, top + step + overlap), radii, overlap if top else 0) for top in range(0, shape[0] - overlap, step)
-    ]

@@ -16,7 +16,15 @@ SMALL = sample("astronaut", "noisy")[60:108, 80:120]
 
 
 def test_the_public_names_are_these():
-    assert halm_cli.__all__ == ["HalmError", "Record", "Result", "denoise", "denoise_dask", "inpaint"]
+    assert halm_cli.__all__ == [
+        "HalmError",
+        "Record",
+        "Result",
+        "denoise",
+        "denoise_dask",
+        "denoise_dask_with_report",
+        "inpaint",
+    ]
     assert all(callable(getattr(halm_cli, name)) for name in halm_cli.__all__)
     names = ["image", *(field.name for field in fields(Settings)), "mask", "channel_axis", "callback"]
     assert list(inspect.signature(denoise).parameters) == names

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from halm_cli import denoise
 from halm_cli.commands.denoise import Request, denoise_file
 from halm_cli.image import tiles
-from halm_cli.planning import choose
+from halm_cli.planning import tiling
 from halm_cli.settings import FileOptions, Settings
 from tests.support import as_bytes, noisy, psnr, sample
 
@@ -25,7 +25,7 @@ modes = pytest.mark.parametrize(
 @pytest.fixture
 def small_tiles(monkeypatch):
     monkeypatch.setattr(tiles, "SIDE", 100)
-    monkeypatch.setattr(choose, "LARGEST_UNTILED", 0)
+    monkeypatch.setattr(tiling, "LARGEST_UNTILED", 0)
 
 
 @given(st.integers(1, 2500), st.integers(1, 2500), st.integers(0, 60), st.booleans())

@@ -12,7 +12,7 @@ from halm_cli import HalmError, denoise, denoise_dask
 from halm_cli.commands.denoise import Request, denoise_file
 from halm_cli.engine import waiting
 from halm_cli.image import tiles
-from halm_cli.planning import choose, stacks
+from halm_cli.planning import layout, tiling
 from halm_cli.settings import FileOptions, Settings
 from tests.support import SAMPLES, as_bytes, noisy, nuclei, psnr, refusal, report, sample
 
@@ -166,12 +166,12 @@ DEEP = np.concatenate([CELLS, CELLS[::-1]] * 2)[:, :64]
 @pytest.mark.parametrize("options", MODES, ids=str)
 def test_slabs_and_tiles_leave_no_seam_and_threads_change_nothing(options, monkeypatch):
     image, options = noisy(np.tile(DEEP, (1, 1, 2)), 0.08), options | {"stack": "volume"}
-    monkeypatch.setattr(choose, "LARGEST_UNTILED", 0)
-    monkeypatch.setattr(stacks, "THICKEST", 16)
+    monkeypatch.setattr(tiling, "LARGEST_UNTILED", 0)
+    monkeypatch.setattr(layout, "THICKEST", 16)
     monkeypatch.setattr(tiles, "SLAB_TILE", 2**16)
     cut, threaded = (denoise(image, threads=threads, **options) for threads in (1, 3))
     np.testing.assert_array_equal(cut.image, threaded.image)
-    monkeypatch.setattr(stacks, "THICKEST", 999)
+    monkeypatch.setattr(layout, "THICKEST", 999)
     monkeypatch.setattr(tiles, "cover", lambda shape, *others: tiles.whole(shape))
     whole = denoise(image, **options)
     squares = (cut.image - whole.image) ** 2
@@ -303,7 +303,7 @@ def test_progress_log_and_plot_cover_the_volume(here):
 
 
 def test_memory_does_not_grow_with_depth(here, monkeypatch):
-    monkeypatch.setattr(stacks, "THICKEST", 16)
+    monkeypatch.setattr(layout, "THICKEST", 16)
 
     def peak(repeats):
         tifffile.imwrite("in.tif", as_bytes(noisy(np.concatenate([DEEP[:48]] * repeats), 0.08)))

@@ -9,8 +9,9 @@ import pytest
 import zarr
 
 from halm_cli import denoise
-from halm_cli.commands import chunked
 from halm_cli.errors import FileError
+from halm_cli.files import zarr as stores
+from halm_cli.image import source
 from tests.files.support import assert_same, frames_of, noise, round_trip, run
 from tests.support import HALM, noisy, nuclei, psnr, refusal, report, wait_until
 
@@ -59,9 +60,16 @@ def files_in(folder):
     return {str(path.relative_to(folder)): path.read_bytes() for path in Path(folder).rglob("*") if path.is_file()}
 
 
+def hold_at_most(monkeypatch, samples):
+    """So that a small store is worked on in parts, as a large one is."""
+    for module in (stores, source):
+        monkeypatch.setattr(module, "PART_SAMPLES", samples)
+
+
 @pytest.fixture(params=["frames", "chunks"])
 def way(request, monkeypatch):
-    monkeypatch.setattr(chunked, "MOST_BYTES", 1 if request.param == "chunks" else 10**9)
+    if request.param == "chunks":
+        hold_at_most(monkeypatch, 1)
 
 
 @pytest.mark.parametrize("version", VERSIONS)
@@ -93,11 +101,9 @@ def test_a_large_plane_goes_chunk_by_chunk_without_seams(monkeypatch):
     image = noisy(np.tile(nuclei(128), (1, 12)), 0.05).astype("float32")
     write_store("in.zarr", image, "yx", chunks=(64, 64))
     run("in.zarr", "whole.zarr")
-    monkeypatch.setattr(chunked, "MOST_BYTES", 1000)
-    assert "chunk by chunk" in run("in.zarr", "out.zarr")["notes"][0]
+    hold_at_most(monkeypatch, 1000)
+    run("in.zarr", "out.zarr")
     assert np.abs(read("out.zarr/0") - read("whole.zarr/0")).max() < 1 / 255
-    with pytest.raises(FileError, match="--dtype cannot be used"):
-        round_trip("in.zarr", "new.zarr", dtype="float64", keep_values=True)
 
 
 @pytest.mark.parametrize("version", VERSIONS)

@@ -1,7 +1,8 @@
 """The steps on the planes of one tile, at one level of the pyramid."""
 
 from collections.abc import Callable
-from typing import Any
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -10,30 +11,30 @@ from halm_cli.elastica.problem import Problem
 from halm_cli.elastica.state import Sums, Window
 from halm_cli.engine.callbacks import Callbacks
 from halm_cli.engine.history import Run
+from halm_cli.engine.slab import Slab
 from halm_cli.engine.threads import Threads
 from halm_cli.image.pyramid import with_coarse
-from halm_cli.image.residual import restore_spots
+from halm_cli.image.residual import restore_brightness, restore_spots
 from halm_cli.image.tiles import Tile
-from halm_cli.planning.plan import Plan, Stage
+from halm_cli.planning.plan import Stage
 from halm_cli.texture import refine as texture
+from halm_cli.texture import volume
 
 
 class TileSteps:
-    """Call `with_coarse`, `solve` and `refine` in turn. Between them, each plane is in its stage's unit.
+    """Call `with_coarse`, `solve` and `refine` in turn. The progress is counted in planes.
 
-    `share` is one plane's part in the frame's whole work.
+    Between the calls, each plane is in its stage's unit, and without the flicker in brightness from frame to frame.
     """
 
-    def __init__(
-        self, source: Any, level: int, tile: Tile, threads: Threads, callbacks: Callbacks, share: float
-    ) -> None:
-        self.plan: Plan = source.plan
-        self.tile, self.threads, self.share, self.stages = tile, threads, share, self.plan.levels[level]
-        self.variances = [source.variance(tile, level, plane) for plane in range(self.plan.planes)]
-        self.unknown = source.unknown(tile) if level == 0 else None  # These pixels take the solve's result for data.
-        self.reference = source.reference(tile) if level == 0 and source.reference else None
-        self.counted: Window = tile.inner
-        self.pixels = tile.pixels
+    def __init__(self, slab: Slab, level: int, tile: Tile, threads: Threads, callbacks: Callbacks) -> None:
+        self.plan, self.neighbours, self.core = slab.plan, slab.neighbours, slab.core
+        self.tile, self.threads, self.stages = tile, threads, self.plan.levels[level]
+        self.variances = [slab.variance(tile, level, plane) for plane in range(self.plan.planes)]
+        self.unknown = slab.unknown(tile) if level == 0 else None  # These pixels take the solve's result for data.
+        self.reference = slab.reference(tile) if level == 0 else None
+        self.counted: Window = (slab.core, *tile.inner) if slab.depth else tile.inner
+        self.pixels = tile.pixels * len(slab.frames[slab.core])
         self.on_progress = callbacks.on_progress or (lambda share: None)
         self.on_iteration = callbacks.on_iteration if level == 0 and tile.is_whole else None
 
@@ -43,7 +44,7 @@ class TileSteps:
         for index, (plane, stage) in enumerate(zip(planes, self.stages, strict=True)):
             if stage and coarse is not None:
                 plane = with_coarse(plane, self.tile.crop_planes(coarse[index], 2))
-            noisy.append(plane / stage.unit if stage and stage.unit != 1 else plane)
+            noisy.append(self._in_stage_units(index, plane, stage) if stage else plane)
         return noisy
 
     def solve(self, noisy: list[np.ndarray]) -> tuple[np.ndarray, list[Run]]:
@@ -66,6 +67,7 @@ class TileSteps:
     def refine(self, noisy: list[np.ndarray], smooth: np.ndarray) -> np.ndarray:
         """Run the texture pass, overwriting `smooth`. Under joint colour, all planes use the luminance's groups."""
         backend, groups = self.plan.backend, None
+        apply = partial(volume.refine_volume, self.neighbours.likeness) if self.neighbours else texture.refine
         if self.unknown is not None:
             noisy = list(np.where(self.unknown, smooth, noisy))
         for index, (plane, result, stage, local) in enumerate(
@@ -77,11 +79,9 @@ class TileSteps:
             if stage.variance is not None:
                 if groups is None or self.plan.mixing is None:
                     groups = self._find_groups(plane, result, stage)
-                refined = self._filter(
-                    plane, result, groups, stage.variance, local, stage.with_threshold_pilot, backend
-                )
+                refined = apply(plane, result, groups, stage.variance, local, stage.with_threshold_pilot, backend)
             if stage.second_solve:
-                refined = minimise(refined, self._spaced(stage.second_solve), backend).image
+                refined = minimise(refined, self._with_spacing(stage.second_solve), backend).image
             result[:] = self._in_plan_units(index, refined, stage)
         return smooth
 
@@ -90,30 +90,36 @@ class TileSteps:
         planes = planes if self.unknown is None else np.where(self.unknown, results, planes)
         for result, plane, stage, local in zip(results, planes, self.stages, self.variances, strict=True):
             if stage and stage.peaks is not None:
-                self._check_plane(result, plane, stage.unit, stage.peaks, local)
+                if self.neighbours:
+                    restore_brightness(result, plane, stage.unit, self.neighbours.frame_likeness)
+                    result, plane, local = (
+                        result[self.core],
+                        plane[self.core],
+                        None if local is None else local[self.core],
+                    )
+                result[:] = restore_spots(result, plane, stage.peaks, local, sharp=bool(self.neighbours))
         return results
 
+    def _in_stage_units(self, index: int, plane: np.ndarray, stage: Stage) -> np.ndarray:
+        plane = plane / stage.unit if stage.unit != 1 else plane
+        return plane - self.neighbours.flicker(index, self.plan.dtype) / stage.unit if self.neighbours else plane
+
     def _in_plan_units(self, index: int, plane: np.ndarray, stage: Stage) -> np.ndarray:
-        return plane * stage.unit
+        plane = plane * stage.unit
+        return plane + self.neighbours.flicker(index, self.plan.dtype) if self.neighbours else plane
 
-    def _spaced(self, problem: Problem) -> Problem:
-        return problem
+    def _with_spacing(self, problem: Problem) -> Problem:
+        return replace(problem, spacing=self.neighbours.spacing_for(problem)) if self.neighbours else problem
 
-    def _find_groups(self, noisy: np.ndarray, smooth: np.ndarray, stage: Stage) -> Any:
+    def _find_groups(self, noisy: np.ndarray, smooth: np.ndarray, stage: Stage) -> np.ndarray:
+        if self.neighbours:
+            return volume.find_groups(noisy, smooth, self.plan.backend, stage.skewed, stage.with_threshold_pilot)
         return texture.find_groups(noisy, smooth, self.plan.backend, stage.skewed)
-
-    def _filter(self, *arguments: Any) -> np.ndarray:
-        return texture.refine(*arguments)
-
-    def _check_plane(
-        self, result: np.ndarray, noisy: np.ndarray, unit: float, peaks: np.ndarray, local: np.ndarray | None
-    ) -> None:
-        result[:] = restore_spots(result, noisy, peaks, local)
 
     def _solve_plane(self, index: int, noisy: np.ndarray, threads: int) -> tuple[np.ndarray, Run]:
         stage, run = self.stages[index], Run(self.pixels)
         if stage is None:
-            self.on_progress(self.share)
+            self.on_progress(1)
             return noisy, run
         problem, squared_error = stage.problem, self._squared_error_of(index, stage)
 
@@ -124,17 +130,17 @@ class TileSteps:
                 run.errors.append(squared_error(image))
             if self.on_iteration:
                 self.on_iteration(run.record(index, len(run.sums) - 1))
-            self.on_progress(self.share / problem.max_iter)
+            self.on_progress(1 / problem.max_iter)
 
         # The best a and b grow with the deviation, and dividing the fidelity term by it has that effect.
         weights = None if (local := self.variances[index]) is None else 1 / np.sqrt(local)
         if self.unknown is not None:
             weights = ~self.unknown[index] * (np.float32(1) if weights is None else weights)
-        scaled = self._spaced(problem.rescaled(1 / stage.unit))
+        scaled = self._with_spacing(problem.rescaled(1 / stage.unit))
         solution = minimise(
             noisy, scaled, self.plan.backend, self.counted, on_step, bool(squared_error), weights, threads=threads
         )
-        self.on_progress(self.share * (1 - len(run.sums) / problem.max_iter))
+        self.on_progress(1 - len(run.sums) / problem.max_iter)
         run.converged = solution.converged and not stage.capped
         return solution.image, run
 

@@ -4,7 +4,6 @@ Only boxes around the holes are worked on. Wide holes are first filled at half s
 moves an edge by a pixel or so in an iteration.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -14,7 +13,7 @@ from halm_cli.elastica.biharmonic import smooth_holes
 from halm_cli.elastica.loop import minimise
 from halm_cli.elastica.problem import Problem
 from halm_cli.elastica.state import Sums, active_around
-from halm_cli.engine.callbacks import Callbacks
+from halm_cli.engine.callbacks import Callbacks, Reference
 from halm_cli.engine.history import Run, sum_runs
 from halm_cli.engine.output import avoid_nodata
 from halm_cli.engine.threads import Threads
@@ -24,9 +23,9 @@ from halm_cli.image.colour import mix, principal_axes
 from halm_cli.image.frame import Frame, colours, hidden
 from halm_cli.image.holes import bridge, halve_known
 from halm_cli.image.pyramid import double
-from halm_cli.image.regions import Box, bounding_box, moved, regions, wide_parts, widened
+from halm_cli.image.regions import bounding_box, regions, wide_parts
 from halm_cli.image.scale import Scale, type_scale
-from halm_cli.image.tiles import Tile
+from halm_cli.image.windows import Box, moved, whole_box, widened, within
 from halm_cli.planning.inpainting import KNOWN_WEIGHT, FillPlan
 from halm_cli.planning.plan import FLOAT_TYPES
 from halm_cli.texture.holes import refine_holes
@@ -41,7 +40,7 @@ def inpaint_frame(
     plan: FillPlan,
     threads: Threads,
     callbacks: Callbacks,
-    reference: Callable[[Tile], np.ndarray] | None = None,
+    reference: Reference | None = None,
 ) -> tuple[np.ndarray, list[Run]]:
     """A copy of the pixels with the holes filled, in alpha too, and the iterations on each colour plane."""
     result = pixels.copy()
@@ -81,7 +80,7 @@ class FrameInpainter:
         plan: FillPlan,
         threads: Threads,
         callbacks: Callbacks,
-        reference: Callable[[Tile], np.ndarray] | None = None,
+        reference: Reference | None = None,
     ) -> None:
         self.frame, self.mask, self.plan, self.threads = frame, mask, plan, threads
         self.scale = Scale(plan.scale.black, plan.scale.span * plan.contrast, plan.scale.own)
@@ -98,7 +97,7 @@ class FrameInpainter:
                 holes = np.pad(
                     holes, [(span.start, side - span.stop) for span, side in zip(box, self.mask.shape, strict=True)]
                 )
-                if (unknown := self._unknown(pixels, box := tiles.whole(self.mask.shape)[0].core)).all():
+                if (unknown := self._unknown(pixels, box := whole_box(self.mask.shape))).all():
                     raise ImageError("All pixels outside the mask are hidden, so there is nothing to fill from.")
             region, mixing, low, high = self._region(pixels, box, unknown, holes)
             parts += self._fill_region(region)
@@ -160,7 +159,7 @@ class FrameInpainter:
 
     def _fill_tile(self, region: Region, wide: np.ndarray | None, core: Box) -> tuple[np.ndarray, list[Run]]:
         plan, box = self.plan, widened(core, _margin(wide), region.holes.shape)
-        down, across = (slice(c.start - b.start, c.stop - b.start) for c, b in zip(core, box, strict=True))
+        down, across = within(core, box)
         planes, unknown = region.planes[:, box[0], box[1]].copy(), region.unknown[box]
         is_wide = wide is not None and wide[box].any()
         thin = unknown if wide is None else unknown & ~wide[box]

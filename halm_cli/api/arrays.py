@@ -1,0 +1,72 @@
+"""The arrays that a Python function is given, checked and described as frames. They may be NumPy's or Dask's."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from halm_cli.errors import ImageError, SettingError
+from halm_cli.image.axes import Axes, guess_channel_axis
+from halm_cli.image.frame import Frame
+from halm_cli.image.masks import as_flags
+
+Array = Any  # NumPy's or Dask's. They share no base class.
+
+
+def checked_axes(shape: tuple[int, ...], dtype: np.dtype, channel_axis: int | None) -> Axes:
+    if dtype.kind not in "uif" or dtype.itemsize > 8:
+        raise ImageError(f"The image holds {dtype} values. Convert it to integers or floats of at most 64 bits.")
+    if len(shape) < 2 + (channel_axis is not None):
+        besides = "" if channel_axis is None else " besides its channel axis"
+        raise ImageError(f"The image needs at least two axes{besides}, but its shape is {shape}.")
+    if 0 in shape:
+        raise ImageError(f"The image has no pixels: its shape is {shape}.")
+    if channel_axis is None:
+        return Axes(shape, guess_channel_axis(shape))
+    if not isinstance(channel_axis, int | np.integer) or not -len(shape) <= channel_axis < len(shape):
+        raise SettingError(f"channel_axis {channel_axis!r} is not an axis of an image of shape {shape}.")
+    return Axes(shape, int(channel_axis) % len(shape))
+
+
+def checked_mask(mask: Array, axes: Axes) -> Array:
+    """Flags of the shape (*stack, rows, columns). A mask may leave out the first axes of the stack."""
+    shape = axes.stack_shape + axes.frame_shape[:2]
+    fitting = [shape[first:] for first in range(len(shape) - 1)]
+    if mask.dtype.kind not in "buif":
+        raise ImageError(f"The mask holds {mask.dtype} values. Pass booleans or numbers.")
+    if mask.shape in fitting:
+        flags = mask != 0
+    elif mask.shape[:-1] in fitting and mask.shape[-1] <= 4:  # In colour, or with alpha.
+        rows = np.asarray(mask).reshape(-1, *mask.shape[-2:])
+        flags = as_flags(rows, Frame(rows.shape, rows.dtype, alpha=rows.shape[2] % 2 == 0)).reshape(mask.shape[:-1])
+    elif mask.shape == axes.shape:
+        flags = (mask != 0).any(axis=axes.channel_axis)
+    else:
+        raise ImageError(f"The mask has the shape {mask.shape}, but the image's frames have {shape[-2:]}.")
+    return np.broadcast_to(flags, shape)
+
+
+def with_marker(frame: Frame) -> tuple[Frame, float]:
+    """For a masked array: the frame in which a value, also returned, marks its masked samples as hidden.
+
+    Narrow integers may use all their values, so they are widened.
+    """
+    if frame.dtype.kind == "f":
+        return frame, np.nan
+    limits = np.iinfo(frame.dtype)
+    if limits.bits > 16:
+        marker = limits.min or limits.max
+        return replace(frame, nodata=(marker,)), marker
+    wider = np.dtype(f"{frame.dtype.kind}{2 * frame.dtype.itemsize}")
+    return replace(frame, dtype=wider, black=limits.min, white=limits.max, nodata=(limits.max + 1,)), limits.max + 1
+
+
+def hide_masked(array: np.ndarray, dtype: np.dtype, marker: float) -> np.ndarray:
+    return np.ma.filled(array.astype(dtype), marker)
+
+
+def mask_again(result: np.ndarray, array: np.ndarray, marker: float) -> np.ndarray:
+    """The result as a masked array like the input. Samples that were filled are no longer masked."""
+    masked = np.ma.getmaskarray(array) & (np.isnan(result) | (result == marker))
+    values = np.where(masked, np.ma.getdata(array), result.astype(array.dtype))
+    return np.ma.masked_array(values, masked, fill_value=getattr(array, "fill_value", None))

@@ -1,0 +1,81 @@
+"""Run a job's blocks one after another, in this process."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import accumulate
+
+import numpy as np
+
+from halm_cli.engine.block import BlockReader, denoise_block
+from halm_cli.engine.callbacks import Callbacks
+from halm_cli.engine.history import Record, records_of
+from halm_cli.engine.job import Job
+from halm_cli.engine.totals import Totals
+from halm_cli.engine.waiting import Waiting
+from halm_cli.image.source import Source
+from halm_cli.image.windows import Write
+from halm_cli.planning.layout import Block
+
+
+class Loop:
+    def __init__(self, source: Source, job: Job, callbacks: Callbacks) -> None:
+        self.job, self.callbacks, self.totals = job, callbacks.for_share(1 / len(source.frames)), Totals()
+        self._reader, solves = BlockReader(source, job.layout), job.layout.solves
+        counts = (job.method_for(frames[0]).plan.planes for frames in solves)
+        self._first_planes = dict(zip((frames[0] for frames in solves), accumulate(counts, initial=0), strict=False))
+
+    def write_blocks(self, write: Write) -> None:
+        """For an output that takes any part of any frames."""
+        for block in self.job.layout.blocks():
+            write(block.frames[block.core], block.window.core, self._run(block))
+
+    def frames(self) -> Iterator[np.ndarray]:
+        """For one that takes whole frames, in their order."""
+        blocks, waiting = iter(self.job.layout.blocks()), Waiting()
+        for wanted in range(len(self.job.layout.frames)):
+            while wanted not in waiting:
+                for index, pixels in self._next_frames(blocks).items():
+                    waiting.put(index, pixels, index == wanted)
+                del pixels
+            yield waiting.take(wanted)
+
+    @property
+    def history(self) -> list[Record]:
+        runs = self.totals.runs
+        return [record for solve in sorted(runs) for record in records_of(runs[solve], self._first_planes[solve])]
+
+    def _next_frames(self, blocks: Iterator[Block]) -> dict[int, np.ndarray]:
+        """Those of the next block, put together with its other windows on them."""
+        frames: dict[int, np.ndarray] = {}
+        for block in blocks:
+            for index, part in zip(block.frames[block.core], self._run(block), strict=True):
+                if index not in frames:
+                    shape = self.job.layout.frames[index].shape
+                    frames[index] = part if block.window.is_whole else np.empty(shape, part.dtype)
+                if not block.window.is_whole:
+                    frames[index][block.window.core] = part
+            if self._is_last_window(block):
+                break
+        return frames
+
+    def _is_last_window(self, block: Block) -> bool:
+        return tuple(span.stop for span in block.window.core) == self.job.layout.frames[block.frames[0]].shape[:2]
+
+    def _run(self, block: Block) -> list[np.ndarray]:
+        """Iterations are reported as they happen where one tile makes the whole solve, and otherwise at its end."""
+        report, solve, reported = self.callbacks.on_iteration, (block.series or block).frames, list[Record]()
+
+        def on_iteration(record: Record) -> None:
+            reported.append(record._replace(plane=self._first_planes[solve[0]] + record.plane))
+            assert report
+            report(reported[-1])
+
+        whole = block.window.is_whole and block.frames[block.core] == solve
+        live = report and whole and not (block.series and self.job.layout.settings.automatic)
+        callbacks = replace(self.callbacks, on_iteration=on_iteration if live else None)
+        frames, totals = denoise_block(self.job, block, self._reader.read(block), callbacks)
+        self.totals.add(totals)
+        if report and not reported and self._is_last_window(block) and block.frames[block.core][-1] == solve[-1]:
+            for record in records_of(self.totals.runs[solve[0]], self._first_planes[solve[0]]):
+                report(record)
+        return frames
