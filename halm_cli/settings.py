@@ -160,6 +160,11 @@ class Settings:
     def chosen_strength(self) -> float:
         return 1.0 if self.strength is None else self.strength
 
+    @property
+    def has_corner(self) -> bool:
+        """Whether the model's weight has one, so that no step is safe."""
+        return self.model == "trv" and self.a == 0 and self.b != 0
+
     def __post_init__(self) -> None:
         self._check_each()
         self._check_together()
@@ -209,7 +214,7 @@ class Settings:
                 "--tau auto has no effect on the fast solver, whose steps are always safe. "
                 "Leave it out, or pass --solver paper."
             )
-        if self.model == "trv" and self.a == 0 and self.b != 0 and (fast or self.tau == "auto"):
+        if self.has_corner and (fast or self.tau == "auto"):
             raise SettingError(
                 "--model trv with --a 0 has a corner, so no step is safe. "
                 "Give --a above 0, or use --solver paper with a number for --tau."

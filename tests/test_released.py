@@ -69,7 +69,7 @@ SUMMARY = (
     "input_ssim ssim outliers_filled masked_pixels"
 )
 
-NAMES = "HalmError Record Result denoise denoise_dask inpaint"
+NAMES = "HalmError Record Result denoise denoise_dask inpaint denoise_dask_with_report"
 RESULT = "image iterations converged energy parameters backend history notes warnings outliers_filled"
 KEYWORDS = {
     "a": 0.01, "b": 0.005, "model": "tac", "alpha": 4, "solver": "fast", "tau": 1, "tol": 0, "max_iter": 2,

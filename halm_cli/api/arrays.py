@@ -68,5 +68,5 @@ def hide_masked(array: np.ndarray, dtype: np.dtype, marker: float) -> np.ndarray
 def mask_again(result: np.ndarray, array: np.ndarray, marker: float) -> np.ndarray:
     """The result as a masked array like the input. Samples that were filled are no longer masked."""
     masked = np.ma.getmaskarray(array) & (np.isnan(result) | (result == marker))
-    values = np.where(masked, np.ma.getdata(array), result.astype(array.dtype))
+    values = np.where(masked, np.ma.getdata(array), result).astype(array.dtype)
     return np.ma.masked_array(values, masked, fill_value=getattr(array, "fill_value", None))

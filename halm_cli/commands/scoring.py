@@ -9,14 +9,13 @@ import numpy as np
 from halm_cli.engine.callbacks import Reference
 from halm_cli.errors import FileError
 from halm_cli.files import Frame, Picture
-from halm_cli.image import tiles
 from halm_cli.image.frame import as_read, colours, hidden
 from halm_cli.image.scale import Scale, comparable_scale, recalibrated
 from halm_cli.image.source import Source, parts_of
-from halm_cli.image.windows import Box, Read, widened, within
+from halm_cli.image.windows import Box, Read
 from halm_cli.noise.survey import channels_of, survey_with_range
 from halm_cli.planning.scaling import choose_scale, scale_note
-from halm_cli.reports.metrics import RADIUS, Score
+from halm_cli.reports.metrics import RADIUS, Score, bands
 from halm_cli.settings import Settings
 
 
@@ -89,20 +88,16 @@ def score(reference: Scaled, image: Scaled, structure: bool = True) -> Score:
     """Over all frames and colour channels, of two pictures that are turned alike. SSIM needs `structure`."""
     total, frames = Score(), image.turned_as.frames
     for run, windows in parts_of(frames, image.turned_as.stacks, range(len(frames)), RADIUS):
-        shape = frames[run[0]].shape
-        radii = min(RADIUS, (shape[0] - 1) // 2), min(RADIUS, (shape[1] - 1) // 2)  # Less in a tiny picture.
         for window in windows:
-            for index, truth, pixels in zip(
-                run, reference.read(run, window.box), image.read(run, window.box), strict=True
-            ):
-                for tile in tiles.cover(window.shape, 0, False, 1, window.inner):
-                    box = widened(tile.core, RADIUS, window.shape)
+            truths, results = reference.read(run, window.box), image.read(run, window.box)
+            for index, truth, pixels in zip(run, truths, results, strict=True):
+                for box, core in bands(window.inner, window.shape):
                     # WebP and BMP may store gray as three equal channels.
                     both = np.broadcast_arrays(reference.unit(index, truth[box]), image.unit(index, pixels[box]))
                     for x, y in zip(*both, strict=True):
-                        total.add_errors(x[within(tile.core, box)], y[within(tile.core, box)])
+                        total.add_errors(x[core], y[core])
                         if structure:
-                            total.add_windows(x, y, radii)
+                            total.add_windows(x, y, frames[index].shape)
     return total
 
 

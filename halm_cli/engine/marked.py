@@ -1,5 +1,6 @@
 """A window on one frame, of which some pixels are unknown: masked ones and outliers."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -8,7 +9,8 @@ import numpy as np
 from halm_cli.engine.callbacks import Callbacks, Reference
 from halm_cli.engine.holes import inpaint_frame
 from halm_cli.engine.threads import Threads
-from halm_cli.image.frame import Frame, colours
+from halm_cli.image.frame import Frame, colours, hidden
+from halm_cli.image.holes import frames_around
 from halm_cli.image.windows import Box
 from halm_cli.noise.survey import value_range
 from halm_cli.outliers.detector import Impulses
@@ -52,3 +54,18 @@ class MarkedFrame:
         if self.mask is not None and filling is not None and not self.is_all_masked:
             pixels, _ = inpaint_frame(pixels, frame, self.mask, filling, Threads(threads), Callbacks())
         return replace(self, pixels=pixels)
+
+
+def with_masked_frames_filled(frames: Sequence[MarkedFrame]) -> list[MarkedFrame]:
+    """A frame that is masked all over gets its first guess from the nearest others. Hidden pixels are not blended."""
+    result = list(frames)
+    for place, (before, after, share) in frames_around(np.array([each.is_all_masked for each in frames])).items():
+        first, second, frame = frames[before].pixels, frames[after].pixels, frames[place].frame
+        with np.errstate(invalid="ignore", over="ignore"):
+            blend = (1 - share) * first.astype(np.float64) + share * second
+            pixels = (blend if frame.dtype.kind == "f" else np.rint(blend)).astype(frame.dtype)
+        for own, other in ((first, second), (second, first)):
+            if (marks := hidden(own, frame)) is not None:
+                np.copyto(colours(pixels, frame), colours(other, frame), where=marks)
+        result[place] = replace(frames[place], pixels=pixels)
+    return result

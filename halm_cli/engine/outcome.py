@@ -7,7 +7,7 @@ from halm_cli.engine.totals import Totals
 from halm_cli.planning.scaling import scale_note
 
 MOST_ROUNDING_ERROR = 0.01
-KEEP_LIGHT = "To keep it, pass --dtype float32 --keep-values"
+KEEP_LIGHT = "To keep it, pass --dtype float32 --keep-values, and write a format that holds floats, such as .tif"
 MOST_WITHOUT_NEIGHBOURS = 0.1  # Of a stack. More is worth a note.
 
 
@@ -86,21 +86,26 @@ def _stack_notes(job: Job, totals: Totals) -> list[str]:
         notes.append("neighbouring frames share their noise, so they are denoised one by one.")
     for stride in sorted(stride for stride in totals.strides if stride and stride > 1):
         notes.append(f"neighbouring frames share their noise, so only those {stride} apart are combined.")
+    if (share := totals.without_neighbours / totals.pixels) > MOST_WITHOUT_NEIGHBOURS:
+        notes.append(
+            f"in {share:.0%} of the stack the neighbouring frames show something else or repeat the noise, "
+            "so there each frame is denoised alone."
+        )
     return notes
 
 
 def _warnings(job: Job, totals: Totals, parameters: dict[str, object]) -> list[str]:
     warnings = [warning for method in job.methods.values() for warning in method.plan.warnings]
-    paper = parameters["solver"] == "paper"
+    settings, paper = job.layout.settings, parameters["solver"] == "paper"
     if not totals.converged:
+        other = ", or pass --solver fast" if paper and settings.tau != "auto" and not settings.has_corner else ""
         warnings.append(
             f"stopped at the cap of {parameters['max_iter']} iterations, before the change fell below "
-            f"{parameters['tol']:g}. Raise --max-iter or --tol{', or pass --solver fast' if paper else ''}."
+            f"{parameters['tol']:g}. Raise --max-iter or --tol{other}."
         )
     if totals.rises and paper:
-        warnings.append(
-            f"the energy rose in {totals.rises} iterations, so the step is too long. Lower --tau, or pass --tau auto."
-        )
+        other = "" if settings.has_corner else ", or pass --tau auto"
+        warnings.append(f"the energy rose in {totals.rises} iterations, so the step is too long. Lower --tau{other}.")
     if abs(error := totals.rounding_error) > MOST_ROUNDING_ERROR:
         warnings.append(
             f"rounding to integers {'adds' if error > 0 else 'loses'} {abs(error):.0%} of the light. {KEEP_LIGHT}."

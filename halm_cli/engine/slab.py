@@ -9,7 +9,7 @@ from halm_cli.engine.marked import MarkedFrame
 from halm_cli.engine.noise_map import NoiseMap
 from halm_cli.engine.threads import Threads
 from halm_cli.image.frame import colours, hidden
-from halm_cli.image.holes import filled
+from halm_cli.image.holes import filled, filled_in_depth
 from halm_cli.image.tiles import Tile
 from halm_cli.image.windows import shape_of
 from halm_cli.planning.plan import Plan
@@ -59,7 +59,12 @@ class Slab:
 
     def scaled(self, tile: Tile) -> np.ndarray:
         """The tile's channels on the [0, 1] scale, with hidden pixels filled from their neighbours."""
-        return self._stacked([self.frame_scaled(place, tile) for place in range(len(self.frames))])
+        if not self.depth:
+            return self.frame_scaled(0, tile)
+        places = range(len(self.frames))
+        channels = self._stacked([self._on_scale(place, tile) for place in places])
+        mask = self._stacked_flags([self._hidden(place, tile) for place in places])
+        return channels if mask is None else filled_in_depth(channels, mask)
 
     def frame_scaled(self, place: int, tile: Tile) -> np.ndarray:
         """The same for one frame, without a look at the others."""

@@ -24,7 +24,7 @@ from halm_cli.image.frame import Frame
 from halm_cli.image.source import PART_SAMPLES
 from halm_cli.image.windows import Box, Piece, Selection, Write, whole_box
 
-LONGEST_WINDOW = 4096  # Unless a chunk is longer.
+LONGEST_WINDOW = 2048  # Unless a chunk is longer.
 _METADATA = ("zarr.json", ".zarray", ".zattrs")
 _LETTERS = {"time": "T", "channel": "C", "space": "Z", "t": "T", "c": "C", "z": "Z"}  # By an axis's type or name.
 _UNITS = {"angstrom": 1e-10} | {

@@ -23,6 +23,33 @@ def filled(planes: np.ndarray, hidden: np.ndarray) -> np.ndarray:
     return np.where(hidden, double(coarse)[..., :rows, :columns], known)
 
 
+def filled_in_depth(planes: np.ndarray, hidden: np.ndarray) -> np.ndarray:
+    """As `filled`, for (channels, frames, rows, columns). Where the next frame is visible, it is the nearest."""
+    if not hidden.any():
+        return planes
+    edges = (0, 0), (1, 1), (0, 0), (0, 0)
+    known, visible = np.pad(np.where(hidden, 0, planes), edges), np.pad(~hidden, edges).astype(planes.dtype)
+    counts = visible[:, :-2] + visible[:, 2:]
+    planes = np.where(hidden, (known[:, :-2] + known[:, 2:]) / np.maximum(counts, 1), planes)
+    planes = filled(planes, hidden & (counts == 0))
+    for channel, blank in zip(planes, np.asarray(hidden.all(axis=(2, 3))), strict=True):
+        for place, (before, after, share) in frames_around(blank).items():
+            channel[place] = (1 - share) * channel[before] + share * channel[after]
+    return planes
+
+
+def frames_around(blank: np.ndarray) -> dict[int, tuple[int, int, float]]:
+    """For each blank frame: the nearest others before and after it, and the second one's share in a line between them.
+
+    At either end of the stack, both are the same. It is empty if all frames are blank.
+    """
+    others, found = np.flatnonzero(~blank), {}
+    for place in np.flatnonzero(blank).tolist() if others.size else ():
+        before, after = others[(np.searchsorted(others, place) + np.array([-1, 0])).clip(0, len(others) - 1)].tolist()
+        found[place] = before, after, (place - before) / (after - before) if after > before else 0.0
+    return found
+
+
 def bridge(planes: np.ndarray, holes: np.ndarray) -> None:
     """Fill narrow holes in place, between their ends along rows and along columns. The shorter way counts more."""
     rows, columns = np.divmod(np.flatnonzero(holes), holes.shape[1])

@@ -3,22 +3,36 @@
 Samples are (frames, patches, rows, columns) of one plane, after the stabiliser, from the same places in each frame.
 """
 
+from collections.abc import Iterable
 from functools import cache
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from halm_cli.image.pyramid import halve
+from halm_cli.image.pyramid import blur, double, halve
+from halm_cli.image.regions import grown
 from halm_cli.noise.blocks import TOTAL
 from halm_cli.noise.local import block_powers
 from halm_cli.noise.survey import quantile, spread
-from halm_cli.texture.groups import BLOCK
+from halm_cli.texture.groups import BLOCK, STRIDE
 from halm_cli.texture.refine import BACKENDS, padded
+from halm_cli.texture.volume import FRAMES
 
 # The steps within a frame over those to the next, as mean squares at half size. For pure noise it is 1.
 UNLIKE, ALIKE = 0.5, 1.0
-CLOSER = 1.0
+HELPFUL_LIKENESS = 0.5
+MOSTLY_ALIKE = 0.5, 0.9  # Shares of the cells, for a likeness of 0 and of 1.
+CELL = 8  # Pixels a side.
+EVENT = 2  # A change that reaches no more cells from its middle is an event, which the slab keeps better.
+MOTION = 7  # How far a match is looked for, at half size.
+# Logarithms of how much closer a match is in the next frame. Below the first, the scene has changed there.
+NOT_CLOSER, CLEARLY_CLOSER = 0.15, 0.3
+GOOD_PART = 0.12  # Of a frame.
+SMALL_PART = 0.05  # Less is not worth a second solve.
+REPEATED = 0.1  # A step to the next frame with less than this share of the noise's power repeats that noise.
+OFTEN = 0.45  # Of the steps around a frame.
 LONGEST_STRIDE = 4
 FLAT, FLAT_POWER = 0.2, 0.85  # White noise has this share of its variance in that quantile of its blocks.
 INDEPENDENT = 0.8  # Frames count as such if their difference shows this share of the noise.
@@ -38,24 +52,96 @@ def likeness(sample: np.ndarray) -> np.ndarray:
     return np.interp(ratio, (UNLIKE, ALIKE), (0, 1))
 
 
-def is_moved(first: np.ndarray, second: np.ndarray, backend: str) -> bool:
-    """Whether one frame's blocks, at half size, find closer matches in the other than elsewhere in their own."""
-    own, other = (padded(half - half.mean()) for half in (np.concatenate(halve(first)), np.concatenate(halve(second))))
-    blocks, offsets = sliding_window_view(own, (BLOCK, BLOCK)), np.mgrid[-7:8, -7:8].reshape(2, -1).T.astype(np.int32)
+def likeness_where_useful(first: np.ndarray, second: np.ndarray, overall: float, backend: str) -> float | None:
+    """The likeness with which to couple two frames, or None if the second is of no help to the first.
 
-    def distance(target: np.ndarray, tried: np.ndarray) -> float:
+    It helps if it is alike `overall`, or shows the same scene moved, or does either in a good part of the frame.
+    """
+    if overall > HELPFUL_LIKENESS:
+        return overall
+    own, other = (np.concatenate(halve(patches)) for patches in (first, second))
+    closer, (alike, unlike) = _closer_in_other(own, other, MOTION, backend), _alike_and_unlike(own, other)
+    if closer.mean() <= 0 and np.mean(alike | (_around(closer) > CLEARLY_CLOSER)) < GOOD_PART:
+        return None
+    # What has changed will be denoised alone, so only what has moved loosens the coupling.
+    still, moved = np.count_nonzero(alike), np.count_nonzero(unlike & (_around(closer) > NOT_CLOSER))
+    return max(overall, float(np.interp(still / (still + moved or 1), MOSTLY_ALIKE, (0, 1))))
+
+
+def unhelped_cells(frames: Iterable[np.ndarray], variance: float, backend: str) -> list[np.ndarray]:
+    """For each whole frame, given at half size, the cells in which it is best denoised alone.
+
+    There both its neighbours show something else, or the frames around it often repeat their noise, as a video
+    coder makes them. `variance` is that of the noise at half size.
+    """
+    changed, repeated = [], []
+    for own, other in pairwise(frames):
+        if (unlike := _alike_and_unlike(own, other)[1]).any():
+            closer = blur(_closer_in_other(halve(own), halve(other), MOTION // 2 + 1, backend), 1 / 3)
+            unlike &= double(closer)[: len(unlike), : unlike.shape[1]] < NOT_CLOSER
+        changed.append(grown(~grown(~unlike, EVENT), EVENT))
+        repeats = (steps := _cells(np.square(other - own))) < REPEATED * 2 * variance
+        repeated.append(repeats & (steps < REPEATED * _steps_within(own)) if repeats.any() else repeats)
+    found = [
+        np.logical_and.reduce(changed[max(frame - 1, 0) : frame + 1])
+        | grown(np.mean(repeated[max(frame - FRAMES, 0) : frame + FRAMES], axis=0) > OFTEN, 1)
+        for frame in range(len(changed) + 1)
+    ]
+    return [cells & (cells.mean() > SMALL_PART) for cells in found]
+
+
+def _cells(half: np.ndarray) -> np.ndarray:
+    """The mean in each cell, which is CELL pixels wide at full size."""
+    return halve(halve(half))
+
+
+def _around(cells: np.ndarray) -> np.ndarray:
+    return blur(blur(blur(cells, 1 / 3), 1 / 3), 1 / 3)
+
+
+def _steps_within(half: np.ndarray) -> np.ndarray:
+    """The mean square step from pixel to pixel, in each cell."""
+    edged = np.pad(half, (0, 1), "reflect")
+    return _cells(np.square(edged[1:, :-1] - half) + np.square(edged[:-1, 1:] - half)) / 2
+
+
+def _alike_and_unlike(own: np.ndarray, other: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """As `likeness`, around each cell. Constant padding in both frames is neither."""
+    step, within = other - own, np.minimum(_around(_steps_within(own)), _around(_steps_within(other)))
+    across = (UNLIKE + ALIKE) / 2 * _around(_cells(np.square(step - _usual_step(_cells(step)))))
+    return within > across, within < across
+
+
+def _closer_in_other(first: np.ndarray, second: np.ndarray, reach: int, backend: str) -> np.ndarray:
+    """For each 4×4 pixels, the logarithm of how much closer a match the other frame has than their own elsewhere."""
+    own, other = padded(first), padded(second - _usual_step(_cells(second - first)))
+    blocks = sliding_window_view(own, (BLOCK, BLOCK))
+    offsets = np.mgrid[-reach : reach + 1, -reach : reach + 1].reshape(2, -1).T.astype(np.int32)
+
+    def distances(target: np.ndarray, tried: np.ndarray) -> np.ndarray:
         pairs = BACKENDS[backend].match(own, tried, np.full(len(tried), 1e-30, np.float32), target, 2)
-        leaders, matches = (np.divmod(pairs[..., k], own.shape[1]) for k in (0, 1))
-        differences = blocks[leaders] - sliding_window_view(target, (BLOCK, BLOCK))[matches]
-        return float(np.log(np.square(differences).sum(axis=(2, 3)) + 1e-30).mean())
+        differences = sliding_window_view(target, (BLOCK, BLOCK))[np.divmod(pairs[..., 1], own.shape[1])]
+        differences -= blocks[::STRIDE, ::STRIDE]
+        return np.log(np.einsum("yxij,yxij->yx", differences, differences) + 1e-30)
 
-    return distance(other, offsets) < distance(own, offsets[np.abs(offsets).max(axis=1) > 1]) + np.log(CLOSER)
+    closer = distances(own, offsets[np.abs(offsets).max(axis=1) > 1]) - distances(other, offsets)
+    rows, columns = (-(-side // STRIDE) for side in first.shape)
+    return np.pad(closer, (0, 1), "edge")[:rows, :columns]
 
 
 def brightness_steps(sample: np.ndarray) -> np.ndarray:
-    """From each frame to the next. It is a median, so that an event or an object that comes in does not count."""
-    steps = np.diff(halve(halve(sample)), axis=0).reshape(len(sample) - 1, -1)
-    return np.partition(steps, steps.shape[1] // 2, axis=1)[:, steps.shape[1] // 2]
+    """From each frame to the next."""
+    return np.array([_usual_step(steps) for steps in np.diff(halve(halve(sample)), axis=0)])
+
+
+def _usual_step(steps: np.ndarray) -> float:
+    """The median of those near the commonest, so that an event, or a part of the scene that changes, does not count."""
+    ordered = np.sort(steps, axis=None)
+    fifth = len(ordered) // 5
+    first = np.argmin(ordered[fifth:] - ordered[: len(ordered) - fifth])
+    low, high = ordered[first], ordered[first + fifth]
+    start, stop = np.searchsorted(ordered, (low - 8 * (high - low), high + 8 * (high - low)))
+    return float(ordered[(start + stop) // 2])
 
 
 class Independence(NamedTuple):
@@ -63,9 +149,10 @@ class Independence(NamedTuple):
     share: float  # Of the measured variance, what changes between them. The rest stands still, and is the scene's.
 
 
-def _flat_power(patches: np.ndarray) -> float:
-    powers = block_powers(patches, None) @ TOTAL
-    return quantile(powers[powers > 0], FLAT) if powers.any() else 0.0
+def _flat_power(patches: np.ndarray, frame: np.ndarray) -> float:
+    """Over the blocks that are not constant in `frame`. Where the next frame repeats those, their difference is."""
+    varying = block_powers(frame, None).any(axis=-1)
+    return quantile(block_powers(patches, None)[varying] @ TOTAL, FLAT) if varying.any() else 0.0
 
 
 def independence(sample: np.ndarray, variances: np.ndarray) -> Independence | None:
@@ -73,14 +160,16 @@ def independence(sample: np.ndarray, variances: np.ndarray) -> Independence | No
 
     `variances` holds what was measured on each frame alone.
     """
+    if len(sample) < 2:
+        return Independence(1, 1.0)
     lags = range(1, min(LONGEST_STRIDE, len(sample) - 1) + 1)
     last = len(sample) - 1 - lags[-1]
     firsts = [min(first + odd, last) for first in spread(max(last, 1), 2) for odd in (0, 1)]
-    own = cache(lambda frame: min(FLAT_POWER * variances[frame], _flat_power(sample[frame])))
+    own = cache(lambda frame: min(FLAT_POWER * variances[frame], _flat_power(sample[frame], sample[frame])))
 
     def share(first: int, second: int) -> float:
         expected = own(first) + own(second)
-        return _flat_power(sample[second] - sample[first]) / expected if expected else 1.0
+        return _flat_power(sample[second] - sample[first], sample[first]) / expected if expected else 1.0
 
     shares = []
     for lag in lags:

@@ -58,10 +58,10 @@ def spread(count: int, most: int) -> list[int]:
     return [(2 * k + 1) * count // (2 * taken) for k in range(taken)]
 
 
-def patch_windows(shape: Sequence[int], patch: tuple[int, int], frames: int) -> list[Box]:
+def patch_windows(shape: Sequence[int], patch: tuple[int, int], frames: int, most: int = MOST_PATCHES) -> list[Box]:
     """Where to look in each of `frames` frames: everywhere in a small one, on an even grid in a large one."""
     fewest = FEWEST_COLOUR_PATCHES if math.prod(shape[2:]) >= 3 else FEWEST_GRAY_PATCHES
-    wanted = min(max(fewest, frames * shape[0] * shape[1] // (8 * PATCH**2)), MOST_PATCHES) / frames
+    wanted = min(max(fewest, frames * shape[0] * shape[1] // (8 * PATCH**2)), most) / frames
     down, across = (math.ceil(side / size) for side, size in zip(shape, patch, strict=False))
     thinning = min(1, math.sqrt(wanted / (down * across)))
     down = min(max(1, round(down * thinning)), math.ceil(wanted))

@@ -7,15 +7,17 @@ import numpy as np
 from halm_cli.image.frame import Frame
 from halm_cli.image.windows import Box
 from halm_cli.noise.floors import is_steady, noise_floors
-from halm_cli.noise.survey import MOST_FRAMES, patch_shape, patch_windows, survey_of
+from halm_cli.noise.survey import patch_shape, patch_windows, survey_of
 from halm_cli.planning.choose import make_plan
 from halm_cli.planning.plan import Plan
 from halm_cli.settings import Settings
 
+PATCHES = 25  # From each frame. They must be enough to measure an odd frame's noise.
+
 
 def frame_windows(frame: Frame) -> list[Box]:
     """Where each frame of a stack is sampled. What is decided from there holds for all its blocks."""
-    return patch_windows(frame.shape, patch_shape([frame]), MOST_FRAMES // 2)
+    return patch_windows(frame.shape, patch_shape([frame]), 1, PATCHES)
 
 
 def plan_for_frame(plan: Plan, patches: np.ndarray, frame: Frame, settings: Settings) -> Plan:

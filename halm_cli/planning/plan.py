@@ -72,6 +72,10 @@ class Plan:
         return max(least, *(halo(stage.problem.alpha, stage.variance is not None) for stage in self.stages))
 
     @property
+    def first_noisy_plane(self) -> int:
+        return next((index for index, stage in enumerate(self.levels[0]) if stage), 0)
+
+    @property
     def stages(self) -> list[Stage]:
         return [stage for level in self.levels for stage in level if stage]
 

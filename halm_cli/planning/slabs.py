@@ -1,5 +1,6 @@
 """What is measured on each slab of a stack: which of its frames are denoised together, and how they are coupled."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -8,16 +9,23 @@ from numpy.typing import DTypeLike
 
 from halm_cli.elastica.operators import Spacing
 from halm_cli.elastica.problem import Problem
-from halm_cli.image.holes import filled
+from halm_cli.image.holes import filled, frames_around
+from halm_cli.image.pyramid import halve
 from halm_cli.noise.floors import is_steady, noise_floors
 from halm_cli.noise.measure import measure_noise
-from halm_cli.noise.neighbours import Independence, brightness_steps, independence, is_moved, likeness
+from halm_cli.noise.neighbours import (
+    Independence,
+    brightness_steps,
+    independence,
+    likeness,
+    likeness_where_useful,
+    unhelped_cells,
+)
 from halm_cli.noise.survey import Survey, visible_range
 from halm_cli.planning.plan import Plan
 
 NOISE_STEP = 2.0  # Neighbours whose variances differ by more than this factor are not coupled.
 LEAST_NOISE_FACTOR = 1e-4
-HELPFUL_LIKENESS = 0.5
 
 
 class Neighbours(NamedTuple):
@@ -66,11 +74,16 @@ def _noise_factors(plan: Plan, channels: np.ndarray) -> np.ndarray:
     return factors
 
 
-def _runs(plan: Plan, sample: np.ndarray, factors: np.ndarray, alike: np.ndarray) -> list[np.ndarray]:
-    """The frames, split where the noise jumps, or the next frame is neither alike nor the same picture moved."""
+def _runs(plan: Plan, sample: np.ndarray, factors: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """The frames, split where the noise jumps or the next frame is no help, with the likeness across each gap."""
     jumps = np.abs(np.diff(np.log(factors))) > np.log(NOISE_STEP)
-    helps = [alike[k] > HELPFUL_LIKENESS or is_moved(sample[k], sample[k + 1], plan.backend) for k in range(len(alike))]
-    return np.split(np.arange(len(sample)), 1 + np.flatnonzero(jumps | np.logical_not(helps)))
+    each = [
+        likeness_where_useful(sample[k], sample[k + 1], own, plan.backend) for k, own in enumerate(likeness(sample))
+    ]
+    alike = np.array(each, float)
+    for run in np.split(np.arange(len(sample)), 1 + np.flatnonzero(jumps | np.isnan(alike))):
+        if len(run) > 1:
+            yield run, alike[run[:-1]]
 
 
 def plan_slab(plan: Plan, patches: np.ndarray, spacing: Spacing) -> SlabPlan:
@@ -79,8 +92,10 @@ def plan_slab(plan: Plan, patches: np.ndarray, spacing: Spacing) -> SlabPlan:
     if not plan.stages or count < 2:
         return SlabPlan([], Independence(1, 1.0))
     channels = plan.stabiliser.forward(plan.scale.to_unit(patches, np.float32))
-    planes = plan.mix_colours(filled(channels, np.isnan(channels)))
-    first = next((index for index, stage in enumerate(plan.levels[0]) if stage), 0)
+    hidden, first = np.isnan(channels), plan.first_noisy_plane
+    planes, blank = plan.mix_colours(filled(channels, hidden)), hidden.all(axis=(0, 2, 3, 4))
+    for place, (before, after, share) in frames_around(blank).items():
+        planes[:, place] = (1 - share) * planes[:, before] + share * planes[:, after]
     if not plan.automatic:
         whole = Neighbours(
             np.arange(count), spacing, likeness(planes[first]), np.zeros(planes.shape[:2]), np.ones(count), False
@@ -89,18 +104,24 @@ def plan_slab(plan: Plan, patches: np.ndarray, spacing: Spacing) -> SlabPlan:
 
     assert plan.noise
     factors = _noise_factors(plan, channels)
-    found = independence(planes[first], factors * plan.noise.planes[first].variance)
+    found = independence(planes[first, ~blank], factors[~blank] * plan.noise.planes[first].variance)
     if found is None:
         return SlabPlan([], None)
     parts = []
     for places in (np.arange(start, count, found.stride) for start in range(min(found.stride, count - found.stride))):
-        alike = likeness(planes[first, places])
-        for run in _runs(plan, planes[first, places], factors[places], alike):
-            if len(run) > 1:
-                own, gaps = places[run], alike[run[:-1]]
-                brightness = np.cumsum([np.r_[0, gaps * brightness_steps(plane[own])] for plane in planes], axis=1)
-                parts.append(Neighbours(own, spacing, gaps, brightness, found.share * factors[own], True))
+        for run, gaps in _runs(plan, planes[first, places], factors[places]):
+            own = places[run]
+            brightness = np.cumsum([np.r_[0, gaps * brightness_steps(plane[own])] for plane in planes], axis=1)
+            parts.append(Neighbours(own, spacing, gaps, brightness, found.share * factors[own], True))
     return SlabPlan(parts, found)
+
+
+def places_to_leave_alone(plan: Plan, frames: Iterable[np.ndarray]) -> list[np.ndarray]:
+    """For each frame of a part, given as channels on the [0, 1] scale: the cells where its neighbours are no help."""
+    assert plan.noise
+    first = plan.first_noisy_plane
+    halves = (halve(plan.to_planes(channels)[first].astype(np.float32, copy=False)) for channels in frames)
+    return unhelped_cells(halves, float(plan.noise.planes[first].at(1).mean()), plan.backend)
 
 
 def would_help(plan: Plan, patches: np.ndarray) -> bool:

@@ -1,4 +1,4 @@
-"""PSNR and SSIM, summed over the parts of a picture, so that they cost little memory."""
+"""PSNR and SSIM, a band of rows at a time, so that they cost little memory."""
 
 import math
 from dataclasses import dataclass
@@ -6,9 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from halm_cli.engine.history import decibels
+from halm_cli.image.windows import Box, widened, within
 
 RADIUS, SIGMA = 5, 1.5  # Wang, Bovik, Sheikh and Simoncelli's 11×11 Gaussian window.
 C1, C2 = 0.01**2, 0.03**2
+BAND_PIXELS = 2**18
 
 
 def _local_mean(values: np.ndarray, radii: tuple[int, int]) -> np.ndarray:
@@ -42,7 +44,9 @@ class Score:
         self.squared_error += float(np.nansum(squares))
         self.pixels += int(np.count_nonzero(~np.isnan(squares)))
 
-    def add_windows(self, reference: np.ndarray, image: np.ndarray, radii: tuple[int, int]) -> None:
+    def add_windows(self, reference: np.ndarray, image: np.ndarray, shape: tuple[int, ...]) -> None:
+        """`shape` is that of the whole picture. In a tiny one, the window is smaller."""
+        radii = min(RADIUS, (shape[0] - 1) // 2), min(RADIUS, (shape[1] - 1) // 2)
         windows = similarity(reference, image, radii)
         self.similarity += float(np.nansum(windows))
         self.windows += int(np.count_nonzero(~np.isnan(windows)))
@@ -54,3 +58,12 @@ class Score:
     @property
     def ssim(self) -> float:
         return self.similarity / self.windows if self.windows else math.nan
+
+
+def bands(core: Box, shape: tuple[int, ...]) -> list[tuple[Box, Box]]:
+    """The `core` of a plane in bands of rows: each with the margin that the window needs, and its own part of that."""
+    rows, columns = core
+    step = max(32, BAND_PIXELS // shape[1])
+    tops = range(rows.start, max(rows.stop - 2 * RADIUS, rows.start + 1), step)
+    own = [(slice(top, bottom), columns) for top, bottom in zip(tops, [*tops[1:], rows.stop], strict=True)]
+    return [(widened(band, RADIUS, shape), within(band, widened(band, RADIUS, shape))) for band in own]

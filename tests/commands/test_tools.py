@@ -4,7 +4,7 @@ import pytest
 from skimage.metrics import peak_signal_noise_ratio, structural_similarity
 
 from halm_cli.commands.compare import compare_files
-from halm_cli.image import tiles
+from halm_cli.reports import metrics
 from halm_cli.settings import FileOptions
 from tests.support import SAMPLES, halm, noisy, refusal, report, sample
 
@@ -12,9 +12,9 @@ pytestmark = pytest.mark.usefixtures("pictures")
 
 
 @pytest.mark.parametrize("name", ["camera", "astronaut", "circle"])
-@pytest.mark.parametrize("side", [24, 2**20])
-def test_metrics_match_scikit_image(name, side, monkeypatch):
-    monkeypatch.setattr(tiles, "SIDE", side)
+@pytest.mark.parametrize("band", [1, 2**20])
+def test_metrics_match_scikit_image(name, band, monkeypatch):
+    monkeypatch.setattr(metrics, "BAND_PIXELS", band)
     paths = [str(SAMPLES / f"{name}_{kind}.png") for kind in ("clean", "noisy")]
     (found,) = compare_files(paths[0], paths[1:], None, FileOptions())["images"]
     clean, image = map(iio.imread, paths)
