@@ -21,7 +21,7 @@ from halm_cli.settings import Settings
 
 TEXTURE_HALO = 8  # Frames. Groups reach a little less far.
 SLAB_SAMPLES = 2**26  # In a slab of whole frames with its halo, unless they are so large that it would get too thin.
-BLOCK_SAMPLES = 2**26  # In one block of it, likewise.
+BLOCK_SAMPLES = 2**25  # In one block of it, likewise.
 THINNEST, THICKEST = 12, 48
 ALIGN = 4  # Slabs start at multiples of this, so that cubes lie as they would without slabs.
 
