@@ -6,21 +6,35 @@ from pathlib import Path
 import numpy as np
 from numpy.random import Generator
 from PIL import Image, ImageDraw, ImageFont
-from scipy.spatial import KDTree
+from scipy.ndimage import distance_transform_edt
 
-from .scenes import Shape, as_planes, field, log_uniform, photograph, pick, stretched
+from .chance import log_uniform, pick
+from .fields import field
+from .filters import Shape, resized, stretched
+from .library import as_planes
+from .scenes import photograph
 
 
 def text(rng: Generator, data: Path, shape: Shape) -> np.ndarray:
     paper = pick(rng, {255: 2, 0: 1, int(rng.integers(180, 255)): 2})
-    image = Image.new("L", shape[::-1], paper)
-    pen, size = ImageDraw.Draw(image), int(log_uniform(rng, 7, 40))
+    size = int(log_uniform(rng, 7, 40))
+    image = Image.new("L", (2 * shape[1], int(size * rng.uniform(1.2, 2))), paper)
+    pen = ImageDraw.Draw(image)
     pen.fontmode, font = pick(rng, {"1": 1, "L": 2}), ImageFont.load_default(size)
     letters = list(string.ascii_lowercase * 3 + string.ascii_uppercase + string.digits + " " * 20)
-    line = "".join(rng.choice(letters, 3 * shape[1] // size + 2))
-    for top in range(0, shape[0], int(size * rng.uniform(1, 2))):
-        pen.text((0, top), line := line[7:] + line[:7], fill=0 if paper else 240, font=font)
-    return as_planes(image)
+    line = "".join(rng.choice(letters, 5 * shape[1] // size + 2))
+    pen.text((0, 0), line, fill=0 if paper else 240, font=font)
+    strip = as_planes(image)
+    lines = [np.roll(strip, rng.integers(image.width), -1)[..., : shape[1]] for _ in range(0, shape[0], image.height)]
+    return np.concatenate(lines, axis=1)[:, : shape[0]]
+
+
+def print_on_paper(rng: Generator, data: Path, shape: Shape, colour: bool) -> np.ndarray:
+    """Large letters in any ink, as on a sign or a package."""
+    factor = rng.uniform(1, 3)
+    letters = resized(text(rng, data, (int(shape[0] / factor) + 1, int(shape[1] / factor) + 1)), shape, Image.BILINEAR)
+    ink, paper = rng.normal([[[[0.2]]], [[[0.7]]]], 0.12, (2, 3 if colour else 1, 1, 1)).astype(np.float32)
+    return ink + (paper - ink) * letters
 
 
 def line_art(rng: Generator, data: Path, shape: Shape) -> np.ndarray:
@@ -36,16 +50,19 @@ def line_art(rng: Generator, data: Path, shape: Shape) -> np.ndarray:
 
 def labels(rng: Generator, data: Path, shape: Shape) -> np.ndarray:
     count = int(shape[0] * shape[1] / log_uniform(rng, 12, 5000)) + 2
-    distance, nearest = KDTree(rng.random((count, 2)) * shape).query(np.indices(shape).reshape(2, -1).T)
+    seeds = np.full(shape, -1)
+    seeds[tuple(rng.integers(shape, size=(count, 2)).T)] = np.arange(count)
+    distance, places = distance_transform_edt(seeds < 0, return_indices=True)
+    nearest = seeds[tuple(places)]
     values = rng.integers(1, pick(rng, {4: 1, 10**5: 2}), (pick(rng, {1: 3, 3: 1}), count))[:, nearest]
     radius = pick(rng, {np.inf: 1, np.quantile(distance, rng.uniform(0.1, 0.9)): 1})
-    return stretched((values * (distance < radius)).reshape(-1, *shape))
+    return stretched(values * (distance < radius))
 
 
 def pattern(rng: Generator, data: Path, shape: Shape) -> np.ndarray:
     """A chequerboard, contour bands, or a dithered photograph."""
     y, x = np.indices(shape) // int(log_uniform(rng, 1, 20))
-    gray = Image.fromarray(np.uint8(255 * photograph(rng, data, shape).mean(axis=0).clip(0, 1)))
+    gray = Image.fromarray(np.uint8(255 * photograph(rng, data, shape, False)[0].clip(0, 1)))
     bands = np.round(field(rng, shape, log_uniform(rng, 4, 40)) * rng.uniform(0.5, 3))
     return stretched([(y + x) % 2, bands, np.asarray(gray.convert("1"), float)][rng.integers(3)])[None]
 
