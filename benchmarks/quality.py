@@ -16,7 +16,6 @@ from .common import (
     PAPER_SIGMA,
     Pair,
     data_folder,
-    held_out,
     in_parallel,
     noisy_pairs,
     pictures_in,
@@ -92,7 +91,7 @@ def safety(data: Path) -> Iterator[tuple[str, str]]:
     clean = pictures_in(data / "clean/gray") + pictures_in(data / "clean/color")
     scores = [psnr(denoise(picture).image, picture) for picture in clean]
     yield f"{len(clean)} clean photographs: PSNR, least and median", f"{min(scores):.1f}, {np.median(scores):.1f} dB"
-    scores = np.array([psnr(denoise(picture).image, picture) for picture in held_out(data, "clean/textures")])
+    scores = np.array([psnr(denoise(picture).image, picture) for picture in pictures_in(data / "clean/textures")])
     yield (
         f"{len(scores)} clean textures: how many come back under 30 dB; the least",
         f"{sum(scores < 30)}; {min(scores):.1f} dB",
@@ -109,7 +108,7 @@ def safety(data: Path) -> Iterator[tuple[str, str]]:
 def unseen_sets(data: Path) -> dict[str, tuple[list[Pair], float | None]]:
     """Those that neither the networks nor the constants were fitted to."""
     sets = {f"real/{name}": (real_pairs(data, name), None) for name in ("nam", "polyu", "sidd", "fmd")}
-    gray, textures = pictures_in(data / "clean/gray")[7:], held_out(data, "clean/textures")
+    gray, textures = pictures_in(data / "clean/gray")[7:], pictures_in(data / "clean/textures")
     return sets | {
         "gray 08–12, σ = 25/255": (noisy_pairs(gray, 25 / 255), 25 / 255),
         "textures, σ = 20/255": (noisy_pairs(textures, 20 / 255), 20 / 255),
