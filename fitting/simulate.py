@@ -6,10 +6,13 @@ from pathlib import Path
 import numpy as np
 from numpy.random import Generator
 
-from . import fine
+from . import coarse, fine
 from .chance import log_uniform, pick
 from .example import Example
 from .fields import coordinates, field
+
+COARSE_SHARE = 0.3  # Of the examples.
+COARSE_SIDES = 160, 400
 
 
 def _spoiled(rng: Generator, example: Example) -> Example:
@@ -42,10 +45,17 @@ def _fine_example(rng: Generator, data: Path, real_weight: float) -> Example:
     return pick(rng, weights)(rng, data, shape, colour)
 
 
+def _coarse_example(rng: Generator, data: Path) -> Example:
+    colour = rng.random() < 0.2
+    side = log_uniform(rng, *COARSE_SIDES)
+    shape = tuple((side * log_uniform(rng, 0.85, 1.15, 2)).clip(*COARSE_SIDES).astype(int).tolist())
+    return pick(rng, coarse.COLOUR if colour else coarse.GRAY)(rng, data, shape, colour)
+
+
 def example(data: Path, seed: tuple[int, ...], real_weight: float = 1) -> Example:
     """`real_weight` is a factor on the odds of a real pair."""
     rng = np.random.default_rng(seed)
-    made = _fine_example(rng, data, real_weight)
+    made = _coarse_example(rng, data) if rng.random() < COARSE_SHARE else _fine_example(rng, data, real_weight)
     if rng.random() < 0.15 and min(made.noisy.shape[1:]) > 40 and made.valid is None:
         made = _spoiled(rng, made)
     turned = rng.random() < 0.5
