@@ -235,7 +235,7 @@ GRAY = {
     coherence_tomogram: 0.8,
 }
 COLOUR = {
-    clean: 2.5,
+    clean: 3.7,
     drawn: 0.7,
     white: 4,
     correlated: 1.2,

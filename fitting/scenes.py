@@ -135,6 +135,19 @@ def _weave(rng: Generator, shape: Shape) -> np.ndarray:
     return map_coordinates(motif, 16 * (cycles - np.floor(cycles)), order=1) + rng.uniform(0, 1) * _fibres(rng, shape)
 
 
+def _mesh(rng: Generator, shape: Shape) -> np.ndarray:
+    """Sharp, nearly regular lines in one direction or two: slats, cords, netting."""
+    (y, x), angle = coordinates(shape), pick(rng, {rng.normal(0, 0.02): 2, rng.uniform(0, 3): 1})
+    period, wander, sharpness, lines = log_uniform(rng, 3, 16), log_uniform(rng, 0.1, 2), log_uniform(rng, 1, 6), []
+    for _ in range(rng.integers(1, 3)):
+        place = math.cos(angle) * y + math.sin(angle) * x + wander * fractal(rng, shape, rng.uniform(1.5, 2.5))
+        uneven = blurred(normal(rng, (1, 1024)), (0, period / 4))[0] * rng.uniform(0, 2)
+        wave = np.sin(2 * np.pi / period * place) + np.interp(place % 1023, np.arange(1024), uneven)
+        lines.append(np.tanh(sharpness * (wave + rng.uniform(-0.6, 0.6))))
+        angle, period = angle + rng.normal(np.pi / 2, 0.2), period * log_uniform(rng, 0.8, 1.5)
+    return pick(rng, {np.max: 2, np.sum: 1, np.prod: 1})(lines, axis=0).astype(np.float32)
+
+
 def _fibres(rng: Generator, shape: Shape) -> np.ndarray:
     """Wood, straw or brushed metal: long streaks of all widths and lengths, of which a few stand out."""
     plane = fractal(rng, shape, rng.uniform(0.7, 1.3), log_uniform(rng, 3, 20) ** pick(rng, {1: 1, -1: 1}))
@@ -151,7 +164,7 @@ def _relief(rng: Generator, shape: Shape) -> np.ndarray:
 
 def material(rng: Generator, data: Path, shape: Shape, colour: bool) -> np.ndarray:
     """Fine texture of the kinds that are most like noise: all over, or on the light or dark parts of a photograph."""
-    plane = standardised(pick(rng, {_weave: 4, _relief: 4, _fibres: 1})(rng, shape))
+    plane = standardised(pick(rng, {_weave: 4, _mesh: 3, _relief: 3.5, _fibres: 1})(rng, shape))
     if rng.random() < 0.6:
         plane += rng.uniform(0, 0.6) * _relief(rng, shape)
     plane = blurred(stretched(np.tanh(plane * log_uniform(rng, 0.1, 1.5) + rng.normal(0, 0.7))), rng.uniform(0, 0.7))
@@ -163,7 +176,7 @@ def material(rng: Generator, data: Path, shape: Shape, colour: bool) -> np.ndarr
     return photo + rng.uniform(0.3, 1) * blurred(covered, 1) * (plane - photo)
 
 
-ANY = {photograph: 8, texture: 4, material: 3, leaves: 3.5, specimen: 1.7, smooth: 1.5, micrograph: 0.8}
+ANY = {photograph: 8, texture: 4, material: 4, leaves: 3.5, specimen: 1.7, smooth: 1.5, micrograph: 0.8}
 SCIENTIFIC = {photograph: 1.5, texture: 0.4, material: 0.2, leaves: 2.5, specimen: 5, smooth: 1.5, micrograph: 2.5}
 UNTEXTURED = ANY | {texture: 0.3, material: 0.1}
 
