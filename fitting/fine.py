@@ -53,6 +53,17 @@ def clean(rng: Generator, data: Path, shape: Shape, colour: bool) -> Example:
     return Example(truth, truth, white=True)
 
 
+def published(rng: Generator, data: Path, shape: Shape, colour: bool) -> Example:
+    """A clean, sharpened photograph in a fine JPEG. Its patches of texture must not pass for a camera's noise."""
+    truth = scene(rng, data, shape, colour, {scenes.photograph: 1})
+    if rng.random() < 0.6:  # Foliage, fur or rock beside smooth parts.
+        covered = blurred(field(rng, shape, log_uniform(rng, 15, 60)) > rng.uniform(-1, 0.5), rng.uniform(1, 8))
+        rough = standardised(scene(rng, data, shape, False, {scenes.texture: 1}))
+        truth = truth * (1 + log_uniform(rng, 0.04, 0.3) * covered * rough)
+    truth = jpeg(truth + rng.uniform(0, 1.5) * (truth - blurred(truth, 0.8)), rng.integers(92, 99), 2)
+    return Example(truth, truth, white=True)
+
+
 def drawn(rng: Generator, data: Path, shape: Shape, colour: bool) -> Example:
     truth = drawings.drawing(rng, data, shape, colour)
     if rng.random() < 0.1:
@@ -236,6 +247,7 @@ GRAY = {
 }
 COLOUR = {
     clean: 3.7,
+    published: 1.7,
     drawn: 0.7,
     white: 4,
     correlated: 1.2,
