@@ -18,7 +18,7 @@ from .common import data_folder, pictures_in, psnr, quality_sets, table
 
 TUNED = {
     recipe: "LENGTH BENDING ALPHA TAU ITERATIONS COARSE",
-    refine: "REACH DENSE_REACH NOISE_IN_GUIDE OVERLAP_PENALTY THRESHOLD ELASTICA_SHARE WIENER",
+    refine: "REACH DENSE_REACH NOISE_IN_GUIDE OVERLAP_PENALTY SHARED_PENALTY THRESHOLD ELASTICA_SHARE WIENER",
     pyramid: "BLUR",
     light: "CURVE",
 }

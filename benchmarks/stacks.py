@@ -59,7 +59,7 @@ def other_stacks(data: Path) -> Iterator[tuple[str, str, np.ndarray, float]]:
     yield "mri, σ = 0.3", "volume", mri, 0.3
     yield "a cut from walk to mri", "time", np.concatenate([clean_stack(data, "walk")[:8], mri[:8]]), SIGMA
     yield "12 unrelated photographs", "time", np.stack([photo[:256, :256] for photo in photos]), SIGMA
-    yield "26 unrelated textures", "volume", np.stack([x[:96, :96] for x in held_out(data, "clean/textures")]), SIGMA
+    yield "56 unrelated textures", "volume", np.stack([x[:96, :96] for x in held_out(data, "clean/textures")]), SIGMA
 
 
 def gains(data: Path) -> Iterator[tuple[object, ...]]:

@@ -11,6 +11,7 @@ import numpy as np
 from benchmarks.common import data_folder
 from halm_cli.noise import network
 
+from .credits import credits_for
 from .designs import DESIGNS
 from .targets import Rows
 
@@ -32,7 +33,7 @@ def fit(name: str, rows: Rows) -> None:
     from . import train
 
     torch.manual_seed(SEED)
-    torch.set_num_threads(1)
+    torch.set_num_threads(2)  # Another number would round differently.
     stored = np.load(network.COEFFICIENTS)
     values = {key: stored[key] for key in stored.dtype.names if not key.startswith(name)}
     values |= train.train(name, rows, DESIGNS[name])
@@ -44,6 +45,7 @@ def main() -> None:
     data = data_folder(__doc__)
     for stream, (name, design) in enumerate(DESIGNS.items()):
         fit(name, gather(design.rows_of, data, stream, range(design.examples)))
+    network.COEFFICIENTS.with_name("CREDITS.md").write_text(credits_for(data), "utf-8")
 
 
 if __name__ == "__main__":

@@ -51,8 +51,9 @@ def reconstruction_noise(rng: Generator, density: np.ndarray, kernel: str, cutof
         np.sqrt(frequency + rng.uniform(0, 0.1) * cutoff) * KERNELS[kernel][0](frequency / cutoff) * interpolation
     )
     angles = (np.arange(WEDGES) + pick(rng, {0: 1, rng.random(): 1})) * np.pi / WEDGES
-    # A filter in the beam and a modulated tube take back much of the body's attenuation.
-    deviations = np.exp(log_uniform(rng, 1, 7) / 2 * _paths(density, angles))
+    # A filter in the beam and a modulated tube may take back much of the body's attenuation.
+    attenuation = pick(rng, {log_uniform(rng, 1, 5): 1, rng.uniform(4, 10): 1})
+    deviations = np.exp(attenuation / 2 * _paths(density, angles))
     noise = np.zeros(shape, np.float32)
     for angle, deviation in zip(angles.tolist(), resized(deviations, shape, Image.Resampling.BILINEAR), strict=True):
         turns = (direction - angle) / np.pi

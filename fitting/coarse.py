@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from numpy.random import Generator
 from PIL import Image
-from scipy.ndimage import map_coordinates
+from scipy.ndimage import binary_fill_holes, map_coordinates
 
 from . import backprojection, drawings, fine, scenes, speckle, terrain, tissue
 from .camera import jpeg
@@ -65,7 +65,11 @@ def tomogram(rng: Generator, data: Path, shape: Shape, colour: bool) -> Example:
             y, x = (2 * (axis + 0.5) / side - 1 for axis, side in zip(coordinates(shape), shape, strict=True))
             valid, padding = y**2 + x**2 < 1, pick(rng, {-3.024: 2, -2.0: 2, -1.5: 1, -1.024: 2, -1.0: 2})
             noisy, truth = (np.where(valid, plane, padding) for plane in (noisy, truth))
-    return Example(noisy[None], truth[None], valid=valid, coarse=True)
+    # The air's noise is weaker and runs in other directions, and nobody looks at it.
+    in_body = binary_fill_holes(units[::4, ::4] > -500).repeat(4, axis=0).repeat(4, axis=1)[: shape[0], : shape[1]]
+    if valid is not None and np.mean(in_body & valid) > 0.05:
+        in_body &= valid
+    return Example(noisy[None], truth[None], valid=in_body, coarse=True)
 
 
 def _as_sector(rng: Generator, planes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -217,8 +221,18 @@ def defocused(rng: Generator, data: Path, shape: Shape, colour: bool) -> Example
     return _softened(rng, blurred(sharp, widths))
 
 
+def textured(rng: Generator, data: Path, shape: Shape, colour: bool) -> Example:
+    """Texture all over, clean or under white noise. Without these, a large picture's texture would pass for noise."""
+    truth = scene(rng, data, shape, colour, {scenes.texture: 1, scenes.material: 1.3})
+    if rng.random() < 0.4:
+        return _without_noise(rounded(truth))
+    sigma = log_uniform(rng, 0.02, 0.15)
+    return Example(fine.stored(rng, truth + sigma * normal(rng, truth.shape), sigma), truth, white=True, coarse=True)
+
+
 GRAY = {
-    tomogram: 4,
+    textured: 4.5,
+    tomogram: 4.5,
     sonogram: 2.5,
     slowly_detected: 2.5,
     enlarged: 3.5,
@@ -227,4 +241,4 @@ GRAY = {
     enlarged_clean: 2,
     defocused: 1.5,
 }
-COLOUR = {slowly_detected: 0.5, enlarged: 4, grainy: 3, enlarged_clean: 2.5, defocused: 1.5}
+COLOUR = {slowly_detected: 0.5, enlarged: 4, grainy: 3, enlarged_clean: 2.5, defocused: 1.5, textured: 1}

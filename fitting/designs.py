@@ -18,11 +18,12 @@ class Design(NamedTuple):
     batch: int
     decay: float
     jitter: float = 0.0  # Noise on the inputs, against overfitting.
+    fits: int = 1  # Their mean is taken, as single fits differ by chance.
 
 
 # In the order of fitting, as the later ones see what the first one reads.
 DESIGNS = {
-    "reading": Design(targets.reading_rows, 64_000, 136, 4, sum(WIDTHS), 60, 512, 0.2),
-    "local": Design(targets.local_rows, 8_000, 32, 1, 1, 20, 512, 0.01),
-    "tuning": Design(targets.tuning_rows, 10_000, 40, 2, 3, 80, 256, 0.2, jitter=0.03),
+    "reading": Design(targets.reading_rows, 150_000, 176, 4, sum(WIDTHS), 44, 512, 0.2),
+    "local": Design(targets.local_rows, 12_000, 32, 1, 1, 20, 512, 0.01),
+    "tuning": Design(targets.tuning_rows, 24_000, 40, 2, 3, 80, 256, 0.2, jitter=0.03, fits=4),
 }

@@ -15,5 +15,5 @@ class Example:
     gain: float = 0.0  # Poisson noise has the variance gain·(x − zero).
     zero: float = 0.0
     speckled: bool = False  # Whether the deviation is in proportion to x.
-    valid: np.ndarray | None = None  # Where the picture is not padding, hidden or burnt out.
+    valid: np.ndarray | None = None  # The part that counts: not padding, hidden, burnt out, or the air around a body.
     coarse: bool = False  # Whether it has coarse noise, or is a scene that could be taken for that.

@@ -130,9 +130,9 @@ def _weave(rng: Generator, shape: Shape) -> np.ndarray:
     motif = standardised(blurred(np.tile(normal(rng, (16, 16)), (3, 3)), log_uniform(rng, 0.8, 4))[16:33, 16:33])
     (y, x), angle = coordinates(shape), pick(rng, {rng.normal(0, 0.03): 2, rng.uniform(0, 3): 1})
     turned = np.stack([math.cos(angle) * y + math.sin(angle) * x, math.cos(angle) * x - math.sin(angle) * y])
-    wander = rng.uniform(0, 2.5) * np.stack([field(rng, shape, log_uniform(rng, 3, 40)) for _ in range(2)])
+    wander = 2.5 * rng.random() ** 2 * np.stack([field(rng, shape, log_uniform(rng, 3, 40)) for _ in range(2)])
     cycles = (turned + wander) / log_uniform(rng, 2.5, 20, (2, 1, 1))
-    return map_coordinates(motif, 16 * (cycles - np.floor(cycles)), order=1) + rng.uniform(0, 1) * _fibres(rng, shape)
+    return map_coordinates(motif, 16 * (cycles - np.floor(cycles)), order=1) + rng.random() ** 2 * _fibres(rng, shape)
 
 
 def _mesh(rng: Generator, shape: Shape) -> np.ndarray:

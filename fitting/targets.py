@@ -23,14 +23,16 @@ from halm_cli.image.source import Source
 from halm_cli.image.stabilise import Gaussian, Multiplicative, Poisson, Stabiliser
 from halm_cli.image.windows import from_whole_frames
 from halm_cli.noise import local, network
-from halm_cli.noise.blocks import BAND, BANDS, BLOCK, RING_MEANS, TOTAL, band_powers, cut, padded
+from halm_cli.noise.bins import pixel_variance, to_bins
+from halm_cli.noise.blocks import BLOCK, TOTAL, band_powers, cut, in_bands, padded
 from halm_cli.noise.features import Features, measure_features
 from halm_cli.noise.measure import SPECKLE_FLOOR, read_noise
 from halm_cli.noise.network import KINDS, WIDTHS, Reading
-from halm_cli.noise.noise import UNEVEN, Noise, Tuning
+from halm_cli.noise.noise import LEVELS, UNEVEN, Noise, Tuning
 from halm_cli.noise.survey import Survey, take_survey
 from halm_cli.planning.choose import plan_for_noise
 from halm_cli.settings import Settings
+from halm_cli.texture.groups import cosine_basis
 
 from .simulate import Example, example
 
@@ -40,8 +42,12 @@ NO_NOISE = 0.01  # Of the reference: the variance that stands for none, which ha
 LEAST_GAIN = 0.003  # Of the deviation, likewise.
 STRENGTHS = np.array([0.25, 0.7, 0.92, 1.12, 1.38, 1.8, 2.5])
 CHROMINANCE = 1.4  # The chrominances are tried at this many times those strengths.
-REAL_WEIGHT = 3  # For the tuning. Real cameras want more strength than the simulated one.
-INVISIBLE = 0.003  # Of the range. Smaller errors hardly count.
+REAL_WEIGHT = 3  # A factor on the share of SIDD's pairs, for the tuning.
+# Errors hardly count below this share of the range, or of the noise if that is less, as it is in CT.
+INVISIBLE, INVISIBLE_IN_NOISE = 0.002, 0.2
+# The share of the examples that are read again with a given sigma, and the share of those in which that is wrong.
+TOLD, TOLD_WRONGLY = 0.35, 0.2
+_COSINES = np.kron(cosine_basis(BLOCK), cosine_basis(BLOCK)).T.astype(np.float32)
 
 
 def _frame(planes: np.ndarray) -> tuple[np.ndarray, Frame]:
@@ -79,15 +85,17 @@ def _true_noise(noise: np.ndarray, weights: np.ndarray, sparse: bool) -> tuple[n
     squares = [np.square(plane, dtype=np.float64) for plane in inner]
     moments = [np.mean(square * np.square(square * square)) / np.mean(weights > 0) for square in squares]
     peaks = 3.89**2 * (np.array(moments) / 945) ** 0.2
-    spectrum = []
-    for level in range(3):
+    spectrum = np.full((LEVELS, BLOCK, BLOCK), np.nan)
+    noise -= (weights > 0) * np.float32(_weighted_mean(noise, weights))
+    for level in range(LEVELS):
+        if level == LEVELS - 1 and min(rows, columns) < 2 * BLOCK << level:  # The pyramid does not go that far.
+            break
+        noise, weights = padded(noise, BLOCK), padded(weights, BLOCK)
         cover = cut(weights > 0).mean(axis=-1)
-        blocks = cut(weights).mean(axis=-1) ** 4 * cover
-        power = _weighted_mean(band_powers(cut(noise)) / np.maximum(cover, 0.1)[..., None], blocks) * 4**level
-        rings = power @ RING_MEANS
-        spectrum += list(power) if level == 0 else [*rings[:2], rings[2:].mean()]
+        powers = np.square(cut(noise) @ _COSINES) / np.maximum(cover, 0.1)[..., None]
+        spectrum[level].flat = _weighted_mean(powers, cut(weights).mean(axis=-1) ** 4 * cover)
         noise, weights = halve(noise), halve(weights)
-    return np.array(spectrum), np.array(peaks), spread
+    return to_bins(spectrum), np.array(peaks), spread
 
 
 def _true_stabiliser(made: Example, features: Features, rng: np.random.Generator) -> Stabiliser:
@@ -118,7 +126,7 @@ def _reading(made: Example, features: Features, stabiliser: Stabiliser) -> np.nd
             target.stains[:] = made.stains
         if reference and not made.stains:
             spectrum, peaks, spread = _true_noise(plane, weights, sparse)
-            variance = spectrum[BAND].mean() / reference + NO_NOISE
+            variance = pixel_variance(spectrum) / reference + NO_NOISE
             target.spectrum[:] = np.log(variance if made.white else spectrum / reference + NO_NOISE)
             target.peaks[:] = np.log(peaks / reference + NO_NOISE * WHITE_PEAKS**2)
             target.bounds[:], target.white[:] = math.log(variance), made.white
@@ -149,15 +157,28 @@ def _law(made: Example, dark: float, variance: float, reference: float) -> np.nd
 
 
 def reading_rows(data: Path, seed: tuple[int, ...]) -> Rows:
-    """A row for each plane of the example, and again after its stabiliser."""
+    """A row for each plane of the example, again after its stabiliser, and again with a given sigma."""
     made, rng = example(data, seed), np.random.default_rng((*seed, 1))
     patches, joint = _sample(made.noisy).patches, len(made.noisy) == 3
     views = [(measure_features(patches, joint, False), Gaussian())]
     if made.kind in ("poisson", "speckle") or (made.gain and rng.random() < 0.5):
         stabiliser = _true_stabiliser(made, views[0][0], rng)
         views.append((measure_features(stabiliser.forward(patches), joint, True), stabiliser))
-    inputs = np.vstack([features.rows for features, _ in views])
-    return {"inputs": inputs, "targets": np.vstack([_reading(made, *view) for view in views])}
+    inputs = [network.reading_inputs(features, None) for features, _ in views]
+    targets = [_reading(made, *view) for view in views]
+    if rng.random() < TOLD and (sigma := _told_sigma(made, views[-1][0], targets[-1], rng)):
+        inputs.append(network.reading_inputs(views[-1][0], sigma))
+        targets.append(targets[-1])
+    return {"inputs": np.vstack(inputs), "targets": np.vstack(targets)}
+
+
+def _told_sigma(made: Example, features: Features, targets: np.ndarray, rng: np.random.Generator) -> float | None:
+    """What a user may pass: about the true deviation, or now and then one that is far off."""
+    wrong, known = rng.random() < TOLD_WRONGLY, Reading(*np.split(targets, np.cumsum(WIDTHS)[:-1], axis=1))
+    if np.array_equal(made.noisy, made.truth):
+        return float(np.ptp(made.truth) * np.exp(rng.uniform(-6, -2))) if wrong else None
+    variance = np.nan_to_num(np.exp(known.bounds[:, 0]) * features.references).mean()
+    return float(np.sqrt(variance) * np.exp(rng.uniform(-1.2, 1.8) if wrong else rng.normal(0.03, 0.12)))
 
 
 def _measured(made: Example) -> tuple[Noise, Features, Reading]:
@@ -177,7 +198,7 @@ def local_rows(data: Path, seed: tuple[int, ...]) -> Rows | None:
     noisy, truth = (mix(noise.mixing, x) for x in (noisy, truth))
     seen, true = (local.block_powers(x, hidden)[group] for x in (noisy, noisy - truth))
     inputs = local.local_features(local.relative_rings(seen, planes), planes)
-    ratios = true.sum(axis=0) @ TOTAL / sum(plane.spectrum[:BANDS] @ TOTAL for plane in planes)
+    ratios = true.sum(axis=0) @ TOTAL / sum(in_bands(plane.at(0)) @ TOTAL for plane in planes)
     targets = np.log(ratios + math.exp(-local.LOG_RANGE))
     chosen = rng.permutation(targets.size)[:250]
     return {"inputs": inputs.reshape(targets.size, -1)[chosen], "targets": targets.reshape(-1, 1)[chosen]}
@@ -191,7 +212,9 @@ def tuning_rows(data: Path, seed: tuple[int, ...]) -> Rows | None:
         return None
     pixels, frame = _frame(made.noisy)
     valid = np.ones(pixels.shape[:2], bool) if made.valid is None else made.valid
-    invisible = (INVISIBLE * np.ptp(made.truth[:, valid])) ** 2 + 1e-12
+    deviation = np.std((made.noisy - made.truth)[:, valid])
+    extent = np.ptp(made.truth[:, valid])
+    invisible = min(INVISIBLE * extent, INVISIBLE_IN_NOISE * deviation if deviation else np.inf) ** 2 + 1e-12
     factors = np.array([1, CHROMINANCE, CHROMINANCE][: len(made.noisy)])
 
     def errors(strengths: np.ndarray, tilt: float = 0, smoothness: float = 0) -> np.ndarray:

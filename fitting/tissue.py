@@ -100,7 +100,7 @@ def cross_section(rng: Generator, shape: Shape, zoom: float) -> np.ndarray:
     """A head, a trunk or a test object on its couch, in Hounsfield units. At a `zoom` of 1, all of it is in view."""
     fill = pick(rng, {_head: 4, _trunk: 4, _test_object: 2})
     size = zoom * min(shape) * rng.uniform(0.32, 0.5)
-    radii = rng.permutation([size, size * rng.uniform(0.6, 1)]).tolist()
+    radii = rng.permutation([size, size * rng.uniform(0.5, 1)]).tolist()
     centre = (np.divide(shape, 2) + rng.normal(0, 0.08 * size, 2)).tolist()
     outline = _oval(shape, centre, radii, rng.uniform(2, 2.6))
     radius = outline if fill is _test_object else outline * (1 + 0.02 * field(rng, shape, size / 4))

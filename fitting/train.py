@@ -1,15 +1,24 @@
 """Fit a perceptron to rows, under the loss of each of the three networks."""
 
+from collections.abc import Callable
+
 import numpy as np
 import torch
 from scipy.interpolate import CubicSpline
 from torch import Tensor, nn
 from torch.nn.functional import binary_cross_entropy_with_logits, silu, smooth_l1_loss
 
+from halm_cli.noise.bins import BIN, BINS
 from halm_cli.noise.network import WIDTHS, Reading
 
 from .designs import Design
 from .targets import STRENGTHS, Rows
+
+# The full size counts as much as the other levels together, and the bins of one level alike.
+_LEVEL_OF_BIN = np.searchsorted(BIN[:, 0, 0], range(BINS), "right") - 1
+_BIN_WEIGHTS = torch.tensor(
+    BINS * (np.array([3, 1.3, 1.1, 0.6]) / 6 / np.bincount(_LEVEL_OF_BIN))[_LEVEL_OF_BIN]
+).float()
 
 
 def _pinball(error: Tensor, share: float | Tensor) -> Tensor:
@@ -25,7 +34,7 @@ def reading_loss(outputs: Tensor, targets: Tensor) -> Tensor:
         return smooth_l1_loss(getattr(out, name), getattr(true, name), reduction="none", beta=0.05)
 
     terms = Reading(
-        spectrum=2 * distance("spectrum"),
+        spectrum=2.5 * _BIN_WEIGHTS * distance("spectrum"),
         peaks=0.5 * distance("peaks"),
         bounds=_pinball(true.bounds - out.bounds, torch.tensor([0.1, 0.9])),
         spread=3 * distance("spread"),
@@ -85,7 +94,7 @@ class Perceptron(nn.Module):
     def coefficients(self) -> Rows:
         values = {}
         for place, layers in (("first", [self.first]), ("hidden", self.hidden), ("last", [self.last])):
-            weights = np.array([layer.weight.detach().numpy().T for layer in layers], np.float16)
+            weights = np.array([layer.weight.detach().numpy().T for layer in layers])
             bias = np.array([layer.bias.detach().numpy() for layer in layers])
             values |= {f"{place} weights": weights, f"{place} bias": bias}
         return {key: value if "hidden" in key else value[0] for key, value in values.items()}
@@ -96,17 +105,30 @@ def train(name: str, rows: Rows, design: Design) -> Rows:
     loss = {"reading": reading_loss, "local": local_loss, "tuning": tuning_loss}[name]
     centre, scale = rows["inputs"].mean(axis=0), rows["inputs"].std(axis=0) + 1e-2
     inputs, targets = torch.tensor(((rows["inputs"] - centre) / scale).clip(-6, 6)), torch.tensor(rows["targets"])
-    count, batch, model = len(inputs) * 19 // 20, design.batch, Perceptron(len(centre), design)
+    count = len(inputs) * 19 // 20
+    models = [_fitted(inputs[:count], targets[:count], loss, design) for _ in range(design.fits)]
+    with torch.no_grad():
+        outputs = sum(model(inputs) for model in models) / len(models)
+    fitted, unseen = (loss(outputs[part], targets[part]).item() for part in (slice(count), slice(count, None)))
+    print(f"{name}: {len(inputs)} rows, loss {fitted:.4f} on those fitted and {unseen:.4f} on the rest", flush=True)
+    each = [model.coefficients() for model in models]
+    values = {"centre": centre, "scale": scale} | {key: np.stack([own[key] for own in each]) for key in each[0]}
+    for key in [key for key in values if key.endswith("weights")]:
+        factor = values[f"{key} factor"] = np.abs(values[key]).max(axis=-2, keepdims=True) / 127
+        values[key] = np.rint(values[key] / factor).astype(np.int8)
+    return {f"{name} {key}": value for key, value in values.items()}
+
+
+def _fitted(inputs: Tensor, targets: Tensor, loss: Callable[[Tensor, Tensor], Tensor], design: Design) -> Perceptron:
+    (count, width), batch = inputs.shape, design.batch
+    model = Perceptron(width, design)
     optimiser = torch.optim.AdamW(model.parameters(), weight_decay=design.decay, fused=True)
     schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, 5e-3, design.epochs * (count // batch), pct_start=0.1)
     for _ in range(design.epochs):
         for chosen in torch.randperm(count)[: count // batch * batch].split(batch):
             optimiser.zero_grad()
-            jitter = design.jitter * torch.randn(batch, len(centre)) if design.jitter else 0
+            jitter = design.jitter * torch.randn(batch, width) if design.jitter else 0
             loss(model(inputs[chosen] + jitter), targets[chosen]).backward()
             optimiser.step()
             schedule.step()
-    fitted, unseen = (loss(model(inputs[part]), targets[part]).item() for part in (slice(count), slice(count, None)))
-    print(f"{name}: {len(inputs)} rows, loss {fitted:.4f} on those fitted and {unseen:.4f} on the rest", flush=True)
-    values = {"centre": centre, "scale": scale} | model.coefficients()
-    return {f"{name} {key}": value for key, value in values.items()}
+    return model

@@ -109,6 +109,19 @@ def _checked_spacing(spacing: object) -> tuple[float, ...]:
     return tuple(map(float, sizes))
 
 
+def _checked_region(region: object) -> tuple[int, ...]:
+    parts = list(region) if isinstance(region, Iterable) and not isinstance(region, str) else []
+    whole = all(isinstance(part, numbers.Real) and not isinstance(part, bool) and part % 1 == 0 for part in parts)
+    if len(parts) != 4 or not whole:
+        raise SettingError(f"--noise-region must be four whole numbers: X, Y, width and height. It is {region!r}.")
+    x, y, width, height = map(int, parts)
+    if min(x, y) < 0:
+        raise SettingError("--noise-region starts outside the picture. X and Y count from 0, at the top left.")
+    if min(width, height) < 1:
+        raise SettingError("--noise-region needs a width and a height above 0.")
+    return x, y, width, height
+
+
 @dataclass(frozen=True)
 class Settings:
     """The options of `denoise`. None leaves the choice to `halm`."""
@@ -134,6 +147,7 @@ class Settings:
     nodata: float | None = None
     stack: str | None = None
     spacing: Sequence[float] | None = None
+    noise_region: Sequence[int] | None = None
 
     @property
     def automatic(self) -> bool:
@@ -189,16 +203,23 @@ class Settings:
             object.__setattr__(self, "nodata", float(self.nodata))
         if self.spacing is not None:
             object.__setattr__(self, "spacing", _checked_spacing(self.spacing))
+        if self.noise_region is not None:
+            object.__setattr__(self, "noise_region", _checked_region(self.noise_region))
         if self.refine not in (None, True, False):
             raise SettingError(f"refine must be True, False or None, not {self.refine!r}.")
 
+    def check_noise_is_used(self, name: str) -> None:
+        """For an option that tells about the noise."""
+        if not (self.automatic or self.refine):
+            raise SettingError(
+                f"{flag(name)} has no effect with --a or --b, which set the smoothing themselves. "
+                f"Leave out one or the other{'' if self.a == self.b == 0 else ', or add --refine'}."
+            )
+
     def _check_together(self) -> None:
-        for name in ("sigma", "strength"):
-            if getattr(self, name) is not None and not (self.automatic or self.refine):
-                raise SettingError(
-                    f"{flag(name)} has no effect with --a or --b, which set the smoothing themselves. "
-                    f"Leave out one or the other{'' if self.a == self.b == 0 else ', or add --refine'}."
-                )
+        for name in ("sigma", "strength", "noise_region"):
+            if getattr(self, name) is not None:
+                self.check_noise_is_used(name)
         if self.refine and self.a == self.b == 0:
             raise SettingError("--refine has no effect with --a 0 --b 0, which solve for nothing. Leave it out.")
         if self.spacing and self.stack != "volume":

@@ -96,3 +96,9 @@ def page_of_text(size, smoothing, paper, spacing):
         line = "Sphinx of black quartz, judge my vow 0123456789 " * 2
         pen.text((0, top), line[top % 7 :], fill=0 if paper else 240, font=ImageFont.load_default(size))
     return np.array(page)
+
+
+def grain(width, shape=(256, 256), seed=0):
+    """Noise of deviation 1, blurred by a Gaussian of that width."""
+    noise = gaussian_filter(np.random.default_rng(seed).standard_normal(shape), width, mode="wrap")
+    return noise / noise.std()

@@ -22,7 +22,7 @@ READING = "--data-range --channel-axis --max-pixels"
 WRITING = "--format --dtype --quality --overwrite --keep-values"
 MODEL = "--noise --color --refine --no-refine --model --solver --tau --tol --max-iter --boundary --backend --threads"
 DENOISING = f"--strength --sigma --a --b --alpha {MODEL} {READING} {WRITING} --json --quiet"
-DENOISING += " --mask --outliers --nodata --stack --spacing"
+DENOISING += " --mask --outliers --nodata --stack --spacing --noise-region --noise-from"
 INPAINTING = "--a --b --model --alpha --refine --no-refine --color --solver --tau --tol --max-iter --nodata --backend"
 # Each command's arguments, by how many values they take (−1 is any number), its required flags, and its others.
 COMMANDS = {
@@ -59,7 +59,7 @@ PARAMETERS = (
     "a b model alpha boundary solver tau tol max_iter automatic color noise refine levels linear_light data_range"
 )
 MEASURED = "sigma channel_sigmas correlation strength"
-LATER_PARAMETERS = "nodata outliers stack spacing likeness"
+LATER_PARAMETERS = "nodata outliers stack spacing likeness noise_region noise_from nearly_unchanged"
 FILLING = "a b model alpha boundary solver tau tol max_iter automatic color refine data_range nodata"
 COUNTS = "outliers_filled masked_pixels"
 EXTRAS = "plot dask nifti mrc fits dicom zarr all"
@@ -75,7 +75,8 @@ KEYWORDS = {
     "a": 0.01, "b": 0.005, "model": "tac", "alpha": 4, "solver": "fast", "tau": 1, "tol": 0, "max_iter": 2,
     "boundary": "neumann", "color": "joint", "noise": "gaussian", "sigma": 0.1, "strength": 1, "refine": True,
     "backend": "numpy", "threads": 1, "data_range": 1, "channel_axis": -1, "outliers": "keep", "nodata": -1,
-    "stack": "volume", "spacing": (2, 1, 1), "mask": np.eye(32),
+    "stack": "volume", "spacing": (2, 1, 1), "mask": np.eye(32), "noise_region": (0, 0, 32, 32),
+    "noise_from": np.random.default_rng(0).normal(0.5, 0.1, (40, 40, 3)),
 }  # fmt: skip
 INPAINT_KEYWORDS = "a b model alpha solver tau tol max_iter color refine backend threads data_range nodata channel_axis"
 

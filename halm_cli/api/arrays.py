@@ -1,14 +1,18 @@
 """The arrays that a Python function is given, checked and described as frames. They may be NumPy's or Dask's."""
 
+import os
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from halm_cli.errors import ImageError, SettingError
-from halm_cli.image.axes import Axes, guess_channel_axis
+from halm_cli.image.axes import Axes, Stack, guess_channel_axis
 from halm_cli.image.frame import Frame
 from halm_cli.image.masks import as_flags
+from halm_cli.image.source import Source
+from halm_cli.image.windows import Read, crop
 
 Array = Any  # NumPy's or Dask's. They share no base class.
 
@@ -44,6 +48,33 @@ def checked_mask(mask: Array, axes: Axes) -> Array:
     else:
         raise ImageError(f"The mask has the shape {mask.shape}, but the image's frames have {shape[-2:]}.")
     return np.broadcast_to(flags, shape)
+
+
+def source_of(image: ArrayLike, mask: ArrayLike | None, channel_axis: int | None) -> tuple[Source, Axes, float | None]:
+    """For an array in memory. Of a masked array, it also gives the value of `with_marker`."""
+    array = np.asanyarray(image)
+    axes = checked_axes(array.shape, array.dtype, channel_axis)
+    frame, marker, places = axes.frame(array.dtype), None, list(np.ndindex(axes.stack_shape))
+    if np.ma.isMaskedArray(array):
+        frame, marker = with_marker(frame)
+        array = hide_masked(array, frame.dtype, marker)
+
+    def reader(stack: np.ndarray) -> Read:
+        return lambda indices, box: [crop(stack[places[index]], box) for index in indices]
+
+    masks = None if mask is None else reader(checked_mask(np.asarray(mask), axes))
+    read = reader(axes.channels_last(np.asarray(array)))
+    return Source([frame] * len(places), read, [Stack.of(axes.stack_shape)], masks), axes, marker
+
+
+def noise_source(noise: ArrayLike | None, axes: Axes) -> Source | None:
+    """For `noise_from`. Counted from the end, it has the image's channel axis, and may lack the axes of its stack."""
+    if noise is None:
+        return None
+    if isinstance(noise, str | os.PathLike):
+        raise SettingError("--noise-from takes an array here, not a file's name. Read the file first.")
+    axis = None if axes.channel_axis is None or np.ndim(noise) < 3 else axes.channel_axis - len(axes.shape)
+    return source_of(noise, None, axis and max(axis, -np.ndim(noise)))[0]
 
 
 def with_marker(frame: Frame) -> tuple[Frame, float]:

@@ -1,13 +1,13 @@
 """The Python functions `denoise` and `inpaint`."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from halm_cli.api.arrays import checked_axes, checked_mask, hide_masked, mask_again, with_marker
+from halm_cli.api.arrays import mask_again, noise_source, source_of
 from halm_cli.api.keywords import errors_with_keywords, outcome_with_keywords
 from halm_cli.engine.callbacks import Callbacks
 from halm_cli.engine.history import Record
@@ -15,9 +15,6 @@ from halm_cli.engine.job import plan_job
 from halm_cli.engine.loop import Loop
 from halm_cli.engine.outcome import outcome_of
 from halm_cli.errors import ImageError
-from halm_cli.image.axes import Stack
-from halm_cli.image.source import Source
-from halm_cli.image.windows import Read, crop
 from halm_cli.planning.layout import lay_out
 from halm_cli.settings import Settings
 
@@ -73,6 +70,8 @@ def denoise(
     nodata: float | None = None,
     stack: str | None = None,
     spacing: Sequence[float] | None = None,
+    noise_region: Sequence[int] | None = None,
+    noise_from: ArrayLike | None = None,
     mask: ArrayLike | None = None,
     channel_axis: int | None = None,
     callback: Callable[[Record], object] | None = None,
@@ -104,6 +103,9 @@ def denoise(
     noise, sigma, strength
         "gaussian", "speckle" or "poisson"; its level on the [0, 1] scale, if known; and a factor on that
         level. More is smoother.
+    noise_region, noise_from
+        A box (x, y, width, height), or an array in the image's units, that shows only noise and smooth shading.
+        The noise is then measured there. With both, the box lies in that array.
     refine
         Whether the texture pass follows the solve.
     backend, threads
@@ -137,8 +139,9 @@ def denoise(
         a=a, b=b, model=model, alpha=alpha, solver=solver, tau=tau, tol=tol, max_iter=max_iter, boundary=boundary,
         color=color, noise=noise, sigma=sigma, strength=strength, refine=refine, backend=backend, threads=threads,
         data_range=data_range, outliers=outliers, nodata=nodata, stack=stack, spacing=spacing,
+        noise_region=noise_region,
     )  # fmt: skip
-    return _run(image, mask, channel_axis, settings, callback, inpainting=False)
+    return _run(image, mask, channel_axis, settings, callback, noise_from=noise_from)
 
 
 @errors_with_keywords()
@@ -186,32 +189,23 @@ def _run(
     channel_axis: int | None,
     settings: Settings,
     callback: Callable[[Record], object] | None,
-    inpainting: bool,
+    inpainting: bool = False,
+    noise_from: ArrayLike | None = None,
 ) -> Result:
-    array = np.asanyarray(image)
-    axes = checked_axes(array.shape, array.dtype, channel_axis)
-    frame, pixels, places = axes.frame(array.dtype), np.asarray(array), list(np.ndindex(axes.stack_shape))
-    if is_masked := np.ma.isMaskedArray(array):
-        frame, marker = with_marker(frame)
-        pixels = hide_masked(array, frame.dtype, marker)
-
-    def reader(stack: np.ndarray) -> Read:
-        return lambda indices, box: [crop(stack[places[index]], box) for index in indices]
-
-    masks = None if mask is None else reader(checked_mask(np.asarray(mask), axes))
-    source = Source([frame] * len(places), reader(axes.channels_last(pixels)), [Stack.of(axes.stack_shape)], masks)
+    source, axes, marker = source_of(image, mask, channel_axis)
+    source, frame = replace(source, noise=noise_source(noise_from, axes)), source.frames[0]
     job = plan_job(source, lay_out(source, settings, inpainting), settings.threads)
     loop = Loop(source, job, Callbacks(on_iteration=callback, keeps_history=True))
     if axes.stack_shape:
         result = np.empty(axes.stack_shape + frame.shape, frame.dtype)
-        for place, finished in zip(places, loop.frames(), strict=True):
+        for place, finished in zip(np.ndindex(axes.stack_shape), loop.frames(), strict=True):
             result[place] = finished
     else:
         result = next(loop.frames())
-    result = np.ascontiguousarray(axes.channels_back(result), pixels.dtype)
+    array, result = np.asanyarray(image), np.ascontiguousarray(axes.channels_back(result))
     found = outcome_with_keywords(outcome_of(job, loop.totals))
     return Result(
-        mask_again(result, array, marker) if is_masked else result,
+        result.astype(array.dtype, copy=False) if marker is None else mask_again(result, array, marker),
         found.iterations, found.converged, found.energy, found.parameters, found.backend, loop.history,
         found.notes, found.warnings, found.outliers_filled,
     )  # fmt: skip

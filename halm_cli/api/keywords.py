@@ -10,14 +10,15 @@ from halm_cli.errors import HalmError
 from halm_cli.settings import CHOICES
 
 _WORDS = "|".join(word for choices in CHOICES.values() for word in choices)
-_FLAG = re.compile(rf"--([a-z]+(?:-[a-z]+)*)(?: (?:({_WORDS})\b|(\d+(?:\.\d+)?(?:e[+-]\d+)?)))?")
+_FLAG = re.compile(rf"--([a-z]+(?:-[a-z]+)*)(?: (?:({_WORDS})\b|(\d+(?:,\d+)+)|(\d+(?:\.\d+)?(?:e[+-]\d+)?)))?")
 
 
 def with_keywords(message: str) -> str:
     """`--max-iter` becomes `max_iter`, `--solver fast` becomes `solver="fast"`, and `--a 0` becomes `a=0`."""
 
     def keyword(match: re.Match[str]) -> str:
-        name, word, number = match.groups()
+        name, word, numbers, number = match.groups()
+        number = f"({numbers.replace(',', ', ')})" if numbers else number
         value = f'"{word}"' if word else number or ("True" if name == "refine" else None)
         return name.replace("-", "_") + (f"={value}" if value else "")
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from halm_cli.api.arrays import Array, checked_axes, checked_mask, hide_masked, mask_again, with_marker
+from halm_cli.api.arrays import Array, checked_axes, checked_mask, hide_masked, mask_again, noise_source, with_marker
 from halm_cli.api.keywords import errors_with_keywords, outcome_with_keywords
 from halm_cli.engine.block import BlockReader, Finished, denoise_block
 from halm_cli.engine.callbacks import Callbacks
@@ -46,6 +46,7 @@ def denoise_dask_with_report(
 
     The report covers every pixel, so compute both in one call to `dask.compute`, or the work is done twice.
     """
+    noise_from = options.pop("noise_from", None)
     settings = Settings(**options)
     try:
         import dask.array as da
@@ -65,7 +66,7 @@ def denoise_dask_with_report(
     flags = (
         None if mask is None else da.asarray(checked_mask(da.asarray(mask), axes)).rechunk(pixels.chunks[: depth + 2])
     )
-    result, report = _denoise_lazily(pixels, flags, frame, settings)
+    result, report = _denoise_lazily(pixels, flags, noise_source(noise_from, axes), frame, settings)
     result = axes.channels_back(result).rechunk(array.chunks)
     if is_masked:
         return da.map_blocks(mask_again, result, array, marker, meta=meta_from_array(array)), report
@@ -73,7 +74,7 @@ def denoise_dask_with_report(
 
 
 def _denoise_lazily(
-    pixels: "da.Array", flags: "da.Array | None", frame: Frame, settings: Settings
+    pixels: "da.Array", flags: "da.Array | None", noise: Source | None, frame: Frame, settings: Settings
 ) -> tuple["da.Array", "Delayed"]:
     from dask.graph_manipulation import bind
 
@@ -84,7 +85,9 @@ def _denoise_lazily(
 
     def source_in(graph: Graph, pixels: "da.Array", flags: "da.Array | None") -> Source:
         masks = None if flags is None else graph.reader(flags, depth)
-        return Source([frame] * stack.frames.size, graph.reader(pixels, depth), [stack], masks, graph.defer)
+        return Source(
+            [frame] * stack.frames.size, graph.reader(pixels, depth), [stack], masks, graph.defer, noise=noise
+        )
 
     source = source_in(planning := Graph("halm-plan"), pixels, flags)
     layout = lay_out(source, settings)

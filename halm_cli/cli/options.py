@@ -31,6 +31,13 @@ def _sizes(context: click.Context, parameter: click.Parameter, text: str | None)
         ) from None
 
 
+def _region(context: click.Context, parameter: click.Parameter, text: str | None) -> tuple[int, ...] | None:
+    try:
+        return None if text is None else tuple(map(int, text.split(",")))
+    except ValueError:
+        raise click.BadParameter(f"{text!r} is not four whole numbers with commas, such as 40,10,64,64.") from None
+
+
 def _number(help: str, kind: type = float, **more: Any) -> dict[str, Any]:
     return {"type": kind, "metavar": "X" if kind is float else "N", "help": help, **more}
 
@@ -43,6 +50,16 @@ _DECLARED: dict[str, dict[str, Any]] = {
     "--strength": _number("Multiplies the noise's deviation; more is smoother. [1]"),
     "--sigma": _number("The noise's standard deviation on the 0 to 1 scale, if known. [measured]"),
     "--noise": _choice("noise", "The kind of noise. [gaussian; chosen]"),
+    "--noise-region": {
+        "metavar": "X,Y,W,H",
+        "callback": _region,
+        "help": "Measure the noise in this box, which shows only noise and smooth shading. X and Y count pixels from "
+        "the top left.",
+    },
+    "--noise-from": {
+        "type": PATH,
+        "help": "Measure the noise in this picture, such as a flat field, or in its --noise-region.",
+    },
     "--color": _choice(
         "color",
         "Channel by channel; luminance and chrominance; or channel by channel with none taken for alpha. "

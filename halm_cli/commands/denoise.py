@@ -23,16 +23,15 @@ from halm_cli.errors import FileError, HalmError
 from halm_cli.files import Output, Picture, atomic_output, open_picture
 from halm_cli.image.frame import has_rgb
 from halm_cli.image.scale import type_scale
-from halm_cli.image.source import Source
 from halm_cli.planning.layout import lay_out
 from halm_cli.reports import log
-from halm_cli.settings import FileOptions
+from halm_cli.settings import FileOptions, flag
 
 
 def denoise_file(request: Request, advance: Callable[[float], None] | None = None) -> dict[str, Any]:
     """Returns the report that --json prints."""
     began, files = time.perf_counter(), request.files
-    inputs = {"IN": request.source, "--reference": request.reference, "--mask": request.mask}
+    inputs = {"IN" if name == "source" else flag(name): path for name, path in request.inputs.items()}
     check_distinct_files(inputs, {"OUT": request.target, "--log": request.log, "--plot": request.plot}, files.overwrite)
     write_log = log.writer_for(request.log) if request.log is not None else None
     draw = _drawer_for(request.plot) if request.plot is not None else None
@@ -48,9 +47,12 @@ def denoise_file(request: Request, advance: Callable[[float], None] | None = Non
         masks = open_masks(request.mask, picture, files, opened) if request.mask is not None else None
         temporary = written.enter_context(output.atomically(request.target))
         extras = [written.enter_context(atomic_output(path)) for path in (request.log, request.plot) if path]
-        # Any other output needs whole frames, in their order.
-        stacks = [stack if output.can.windows else replace(stack, chunks=()) for stack in picture.stacks]
-        source = Source(picture.frames, picture.read_windows, stacks, masks)
+        noise = (
+            opened.enter_context(open_reference(request.noise_from, files)) if request.noise_from is not None else None
+        )
+        source = replace(
+            picture.as_source(not output.can.windows), masks=masks, noise=noise.as_source() if noise else None
+        )
         settings = request.settings
         if request.in_batch and settings.color == "joint" and not has_rgb(picture.frames):
             settings = replace(settings, color="separate")

@@ -1,6 +1,7 @@
 """Guards on which files a run may read and replace."""
 
 import os
+from collections.abc import Mapping
 from pathlib import Path
 
 from halm_cli.errors import SettingError
@@ -18,7 +19,7 @@ def identity(path: str) -> object:
     return status.st_dev, status.st_ino
 
 
-def check_distinct_files(inputs: dict[str, str | None], outputs: dict[str, str | None], overwrite: bool) -> None:
+def check_distinct_files(inputs: Mapping[str, str | None], outputs: dict[str, str | None], overwrite: bool) -> None:
     """Refuse an output that is another of the run's files, by role. `overwrite` lets OUT replace IN."""
     if list(inputs.values()).count("-") > 1:
         raise SettingError("Standard input can be read only once. Name a file for the other picture.")

@@ -23,13 +23,20 @@ class Request:
     log: str | None = None
     plot: str | None = None
     mask: str | None = None
+    noise_from: str | None = None
     inpainting: bool = False  # If so, only the masked pixels change.
     in_batch: bool = False  # If so, --color joint is ignored where it cannot apply.
 
     @property
+    def inputs(self) -> dict[str, str]:
+        """The files that it reads, by their fields."""
+        return {name: path for name in ("source", "reference", "mask", "noise_from") if (path := getattr(self, name))}
+
+    @property
     def recipe(self) -> str:
         """The command, as far as it decides the result, and with no file's name."""
-        flags = as_flags(asdict(self.settings) | {"threads": None, "mask": self.mask and "FILE"})
+        files = {"mask": self.mask and "FILE", "noise_from": self.noise_from and "FILE"}
+        flags = as_flags(asdict(self.settings) | {"threads": None} | files)
         return " ".join(["halm", "inpaint" if self.inpainting else "denoise", *flags])
 
 

@@ -14,7 +14,6 @@ from halm_cli.engine.callbacks import Callbacks
 from halm_cli.engine.job import plan_job
 from halm_cli.engine.loop import Loop
 from halm_cli.errors import FileError
-from halm_cli.image.source import Source
 from halm_cli.image.windows import from_whole_frames
 from halm_cli.planning.layout import lay_out
 from halm_cli.settings import FileOptions, Settings, as_flags
@@ -63,7 +62,7 @@ def tune_file(
         trials: dict[Settings, float] = {}
 
         def denoised(chosen: Settings) -> Scaled:
-            stored = Source(picture.frames, noisy.read)
+            stored = picture.as_source(whole_frames=True)
             frames = list(Loop(stored, plan_job(stored, lay_out(stored, chosen), chosen.threads), Callbacks()).frames())
             return replace(noisy, read=from_whole_frames(frames.__getitem__))
 

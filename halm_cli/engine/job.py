@@ -20,6 +20,7 @@ from halm_cli.image.source import Source
 from halm_cli.image.stabilise import Speckle
 from halm_cli.image.windows import Box
 from halm_cli.noise import survey
+from halm_cli.noise.shown import read_shown
 from halm_cli.noise.survey import Patches, Survey, read_patches
 from halm_cli.outliers.candidates import REACH
 from halm_cli.planning.choose import make_plan
@@ -88,7 +89,8 @@ def _make_job(
 
 def _plan_channel(source: Source, layout: Layout, indices: list[int]) -> Method:
     defer, settings, frame = source.defer, layout.settings, layout.frames[indices[0]]
-    found = survey.take_survey(source, indices, PATCHES if layout.inpainting else None)
+    shown = read_shown(source, indices, settings)
+    found = survey.take_survey(source, indices, PATCHES if layout.inpainting else None, shown)
     detectors = [] if layout.inpainting else defer(make_detectors)(found, settings)
     found, ranges = defer(_without_outliers)(found, detectors), []
     # The whole range may set the scale, or the contrast with which holes are filled.
@@ -108,7 +110,7 @@ def _plan_channel(source: Source, layout: Layout, indices: list[int]) -> Method:
 
 def _without_outliers(found: Survey, detectors: Detectors) -> Survey:
     patches = without_outliers(found.patches, detectors)
-    return found if patches is found.patches else survey.survey_of(patches, found.alpha)
+    return found if patches is found.patches else found.with_patches(patches)
 
 
 def _range_in(

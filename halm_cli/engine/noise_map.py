@@ -45,6 +45,6 @@ class NoiseMap:
         """For each pixel of a tile of that level, or None if the plane's noise is even."""
         if plane not in self.maps:
             return None
-        cell = BLOCK >> level
+        cell = BLOCK >> level  # It is 1 at the last level.
         pixels = tile.crop(self.maps[plane], cell).repeat(cell, axis=0).repeat(cell, axis=1)
         return pixels[: tile.shape[0], : tile.shape[1]]

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from halm_cli.engine.job import Job
 from halm_cli.engine.totals import Totals
+from halm_cli.planning.remarks import NEARLY_UNCHANGED
 from halm_cli.planning.scaling import scale_note
 
 MOST_ROUNDING_ERROR = 0.01
@@ -55,6 +56,10 @@ def _parameters(job: Job, totals: Totals) -> dict[str, object]:
         "stack": settings.stack if series else "planes",
         "spacing": list(series[0].spacing) if series and settings.stack == "volume" else None,
         "likeness": totals.likeness / totals.gaps if totals.gaps else None,
+        "noise_region": settings.noise_region and list(settings.noise_region),
+        "noise_from": job.layout.has_noise_picture,
+        "nearly_unchanged": not totals.measured_apart
+        and all(own.plan.nearly_unchanged for own in job.methods.values()),
     }
 
 
@@ -64,6 +69,8 @@ def _notes(job: Job, totals: Totals) -> list[str]:
         if note := scale_note(frames[channel], totals.ranges.get(channel), plan.scale, job.layout.settings.data_range):
             notes.append(note)
         notes += plan.notes
+        if plan.nearly_unchanged and not totals.measured_apart:
+            notes.append(NEARLY_UNCHANGED.format(f"channel {channel}" if len(frames) > 1 else "the picture"))
     if totals.masked > totals.pixels / 2:
         notes.append(
             f"the mask marks {totals.masked / totals.pixels:.0%} of the picture as unknown. "

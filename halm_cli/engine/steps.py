@@ -78,7 +78,9 @@ class TileSteps:
             refined = result
             if stage.variance is not None:
                 if groups is None or self.plan.mixing is None:
-                    groups = self._find_groups(plane, result, stage)
+                    in_volume = partial(volume.find_groups, whole=stage.with_threshold_pilot)
+                    find = in_volume if self.neighbours else texture.find_groups
+                    groups = find(plane, result, stage.variance, backend, stage.skewed)
                 refined = apply(plane, result, groups, stage.variance, local, stage.with_threshold_pilot, backend)
             if stage.second_solve:
                 refined = minimise(refined, self._with_spacing(stage.second_solve), backend).image
@@ -110,11 +112,6 @@ class TileSteps:
 
     def _with_spacing(self, problem: Problem) -> Problem:
         return replace(problem, spacing=self.neighbours.spacing_for(problem)) if self.neighbours else problem
-
-    def _find_groups(self, noisy: np.ndarray, smooth: np.ndarray, stage: Stage) -> np.ndarray:
-        if self.neighbours:
-            return volume.find_groups(noisy, smooth, self.plan.backend, stage.skewed, stage.with_threshold_pilot)
-        return texture.find_groups(noisy, smooth, self.plan.backend, stage.skewed)
 
     def _solve_plane(self, index: int, noisy: np.ndarray, threads: int) -> tuple[np.ndarray, Run]:
         stage, run = self.stages[index], Run(self.pixels)

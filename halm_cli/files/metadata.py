@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass, field
 
-import numpy as np
-
 ICC = "the ICC profile"
 RESOLUTION = "the resolution"
 EXIF = "EXIF"
@@ -29,17 +27,6 @@ class Metadata:
         """The names of the fields that are set."""
         fields = {ICC: self.icc, RESOLUTION: self.dpi, EXIF: self.exif, XMP: self.xmp, COMMENT: self.comment}
         return [name for name, value in fields.items() if value]
-
-
-def orient(pixels: np.ndarray, orientation: int) -> np.ndarray:
-    """A view of `pixels` as a viewer shows them under EXIF orientation 1 to 8."""
-    if orientation >= 5:
-        pixels = pixels.swapaxes(0, 1)
-    if orientation in (2, 3, 6, 7):
-        pixels = pixels[:, ::-1]
-    if orientation in (3, 4, 7, 8):
-        pixels = pixels[::-1]
-    return pixels
 
 
 def metric_from_dpi(dpi: tuple[float, float]) -> tuple[int, int]:

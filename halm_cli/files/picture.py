@@ -3,6 +3,7 @@
 import os
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import BinaryIO, ClassVar, NamedTuple
 
@@ -10,9 +11,11 @@ import numpy as np
 
 from halm_cli.errors import FileError
 from halm_cli.files.guards import reading
-from halm_cli.files.metadata import Metadata, orient
+from halm_cli.files.metadata import Metadata
 from halm_cli.image.axes import Stack
 from halm_cli.image.frame import Frame
+from halm_cli.image.orientation import displayed_shape, inverse, orient
+from halm_cli.image.source import Source as FrameSource
 from halm_cli.image.windows import Box, Read, from_whole_frames, whole_box
 
 
@@ -85,6 +88,12 @@ class Picture(ABC):
             return from_whole_frames(lambda index: other.as_stored(self.upright(convert(index, self.read(index)))))
         return lambda indices, box: list(map(convert, indices, self.read_windows(indices, box)))
 
+    def as_source(self, whole_frames: bool = False) -> FrameSource:
+        """With `whole_frames`, the engine passes over the chunks in which they are stored."""
+        stacks = [replace(stack, chunks=()) if whole_frames else stack for stack in self.stacks]
+        slope = abs(self.calibrations[0][0]) if self.calibrations else None
+        return FrameSource(self.frames, self.read_windows, stacks, orientation=self.metadata.orientation, slope=slope)
+
     def reorder(self, order: Sequence[int]) -> None:
         """From now on, frame k is the one stored at `order[k]`. It is for pictures that are only read."""
         self._order, self.frames = order, [self.frames[index] for index in order]
@@ -103,11 +112,11 @@ class Picture(ABC):
 
     def as_stored(self, pixels: np.ndarray) -> np.ndarray:
         """The inverse of `upright`."""
-        return orient(pixels, {6: 8, 8: 6}.get(self.metadata.orientation, self.metadata.orientation))
+        return orient(pixels, inverse(self.metadata.orientation))
 
     def displayed_shape(self, frame: Frame) -> tuple[int, ...]:
         """A frame's rows and columns, once it is upright."""
-        return self.upright(np.broadcast_to(0, frame.shape)).shape[:2]
+        return displayed_shape(frame.shape, self.metadata.orientation)
 
     def close(self) -> None:
         self._stream.close()

@@ -7,8 +7,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from halm_cli.image.pyramid import blur, double, halve
 
-# What white noise of deviation 1 reaches at one place in 10,000, which is 3.89 deviations, in `smoothed`.
-WHITE_PEAKS = 3.89 * 0.375 / np.array([2, 4])
+NORMAL_PEAK = 3.89  # The deviations that normal noise reaches at one place in 10,000.
+WHITE_PEAKS = NORMAL_PEAK * 0.375 / np.array([2, 4])  # The same for white noise of deviation 1, in `smoothed`.
 MARGIN = 1.1  # On those peaks: 4.3 deviations, which noise passes about six times in a megapixel.
 BLURRED_HEIGHT = 0.7  # About what the blur would leave of a spot in the result.
 CELL, REACH = 8, 6

@@ -40,6 +40,9 @@ class Source:
     stacks: Sequence[Stack] = ()
     masks: Read | None = None  # True where a pixel is unknown.
     defer: Defer = at_once
+    orientation: int = 1  # How a viewer turns the frames.
+    slope: float | None = None  # The physical value of one step of the stored values, if the file states it.
+    noise: "Source | None" = None  # A picture that shows only the noise. It defers nothing.
 
 
 def parts_of(

@@ -12,7 +12,7 @@ from halm_cli.image.windows import Box, crop, shape_of, whole_box, within
 SIDE = 768  # The longest side of a tile, before its halo.
 SLAB_TILE = 2**20  # The most voxels in a tile of a slab, likewise. Larger ones have less halo, but are no faster.
 ALIGN = 8  # Tiles start at multiples of this, so blocks and pyramid cells lie as they would without tiles.
-GRID = 32  # Windows start at multiples of this, so that the same holds at every level of the pyramid.
+GRID = 64  # Windows start at multiples of this, so that the same holds at every level of the pyramid.
 
 
 class Tile(NamedTuple):

@@ -36,6 +36,16 @@ def widened(box: Box, margin: int, shape: Sequence[int]) -> Box:
     return rows, columns
 
 
+def grown_to(box: Box, sides: Sequence[int], shape: Sequence[int]) -> Box:
+    """A box around it with at least those sides, as far as a plane of that shape has room."""
+    spans = []
+    for span, side, room in zip(box, sides, shape, strict=False):
+        length = min(max(side, span.stop - span.start), room)
+        start = min(max((span.start + span.stop - length) // 2, 0), room - length)
+        spans.append(slice(start, start + length))
+    return spans[0], spans[1]
+
+
 def is_inside(rows: np.ndarray, columns: np.ndarray, box: Box) -> np.ndarray:
     return (box[0].start <= rows) & (rows < box[0].stop) & (box[1].start <= columns) & (columns < box[1].stop)
 

@@ -42,6 +42,11 @@ def band_powers(blocks: np.ndarray) -> np.ndarray:
     return np.square(cosines, out=cosines) @ _BAND_MEANS
 
 
+def in_bands(spectrum: np.ndarray) -> np.ndarray:
+    """From the (8, 8) variances of a block's cosines to what `band_powers` gives on average."""
+    return spectrum.ravel()[1:] @ _BAND_MEANS
+
+
 def share(flags: np.ndarray) -> np.ndarray:
     """Of the 64 flags of each block, the share that is set."""
     counts = np.bitwise_count(np.packbits(flags).view(np.uint64))

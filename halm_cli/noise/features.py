@@ -19,11 +19,15 @@ from halm_cli.image.pyramid import halve
 from halm_cli.noise.blocks import BANDS, BLOCK, RING_MEANS, band_powers, cut, padded, share, ties
 from halm_cli.noise.padding import tidied
 from halm_cli.noise.survey import spread
+from halm_cli.texture.groups import cosine_basis
 
 REGION = 4  # Blocks a side, and so one block at quarter size.
 # Where the groups end, as shares of the sorted blocks.
 BY_ROUGHNESS, BY_BRIGHTNESS, COARSE_BY_ROUGHNESS = (0.1, 0.4, 0.7, 1), (0.1, 0.35, 0.65, 0.9, 0.98, 1), (0.2, 0.6, 1)
+REGIONS_BY_ROUGHNESS = 0.12, 0.4, 0.7, 1
+BRIGHT_BY_ROUGHNESS = 0.35, 1
 QUANTILES = np.array([0.02, 0.2, 0.5, 0.8, 0.98])
+MOST_REPEATED = 0.9  # Of the lines of an enlargement. A drawing on a coarser grid repeats more.
 MOST_PERIODOGRAMS = 24
 LEAST_POWER = 1e-4  # Of the reference. Less is rounding.
 
@@ -33,6 +37,10 @@ _FOURIER = (np.exp(-2j * np.pi * np.outer(range(SIDE), range(SIDE)) / SIDE) * _T
 _FREQUENCY = np.minimum(np.arange(SIDE), SIDE - np.arange(SIDE))
 _RADIUS = np.hypot(_FREQUENCY[:, None], _FREQUENCY[: SIDE // 2 + 1])
 _FOURIER_RINGS = [(low <= _RADIUS) & (high > _RADIUS) for low, high in ((2, 5), (5, 9), (9, 14), (14, 23))]
+# A region's cosines along one axis, in octaves: 0, 1, 2 and 3, 4 to 7, and so on.
+_REGION_COSINES = cosine_basis(SIDE).astype(np.float32)
+_OCTAVES = np.eye(SIDE.bit_length(), dtype=np.float32)[[k.bit_length() for k in range(SIDE)]]
+_OCTAVES /= _OCTAVES.sum(axis=0)
 
 
 class Features(NamedTuple):
@@ -45,7 +53,8 @@ class Features(NamedTuple):
     darks: np.ndarray  # The mean of the darkest tenth of the blocks.
     means: np.ndarray
     imbalance: np.ndarray  # How far the logarithm of the flat blocks' fine power varies with their brightness.
-    tied: np.ndarray  # The share of pixels that equal their neighbour, in the blocks that are not constant.
+    tied: np.ndarray  # The share of pixels that equal their neighbour, apart from constant blocks and repeated lines.
+    steps: np.ndarray  # The least step between neighbours. In integers it is one level.
     likeness: float  # Under joint colour, the highest correlation between two channels' steps, at either size.
     mixing: np.ndarray | None  # From channels to planes, under joint colour.
 
@@ -63,14 +72,15 @@ def measure_features(patches: np.ndarray, joint: bool, stabilised: bool) -> Feat
     marks = np.stack([ties(blocks), ties(blocks, BLOCK), *map(share, extremes)], axis=-1)
     # Constant blocks are padding or burnt out, and filled pixels have no noise.
     used = (marks[..., 0] < 1) & (visible > 0.75 * visible.max())
-    tied = np.array(
-        [x[chosen].mean(axis=0)[:2].min() if chosen.any() else 1 for x, chosen in zip(marks, used, strict=True)]
-    )
+    tied = np.array([x[own].mean(axis=0)[:2] if own.any() else (1, 1) for x, own in zip(marks, used, strict=True)])
+    repeated, steps = map(np.array, zip(*map(_repeats_and_step, patches), strict=True))
+    enlarged = repeated * (repeated < MOST_REPEATED)
+    tied = ((tied - enlarged) / (1 - enlarged)).min(axis=1)
     mixing, colour = None, np.zeros(12)
     halved = halve(channels)
     if joint:
         marks, used = np.stack([marks.mean(axis=0)] * 3), np.stack([used.any(axis=0)] * 3)
-        tied[:] = tied.min()
+        tied[:], repeated[:], steps[:] = tied.min(), repeated.mean(axis=0), steps.max()
         shares = _channel_shares(blocks, used[0])
         mixing, colour = OPPONENT / shares, _colour_features(channels, halve(halved), shares)
         blocks, halved = mix(mixing, blocks), mix(mixing, halved)
@@ -86,9 +96,22 @@ def measure_features(patches: np.ndarray, joint: bool, stabilised: bool) -> Feat
     # Texture hardly reaches the chrominances, so they tell much about the luminance's noise, and the other way.
     others = np.array([shared[1:].mean(axis=0), shared[0], shared[0]]) if joint else np.zeros_like(shared)
     context = np.array([[*size, visible.mean(), stabilised, joint, joint and k > 0, *colour] for k in range(len(own))])
-    rows = np.nan_to_num(np.hstack([own, shared, others, context], dtype=np.float32), posinf=0, neginf=0)
+    grid = np.column_stack([repeated, tied, np.log(steps**2 / (references + 1e-30) + LEAST_POWER)])
+    rows = np.nan_to_num(np.hstack([own, shared, others, context, grid], dtype=np.float32), posinf=0, neginf=0)
     detail, context = shared[:, 2:], np.hstack([shared[:, :1], context[:, :6]])
-    return Features(rows, detail, context, references, darks, means, imbalance, tied, abs(colour[3:9]).max(), mixing)
+    likeness = abs(colour[3:9]).max()
+    return Features(rows, detail, context, references, darks, means, imbalance, tied, steps, likeness, mixing)
+
+
+def _repeats_and_step(patches: np.ndarray) -> tuple[list[float], float]:
+    """The shares of columns and of rows that repeat the one before, as in an enlargement, and the least other step."""
+    some, shares, least = patches[spread(len(patches), 8)], [], math.inf
+    for lines in (some, some.swapaxes(1, 2)):
+        steps = np.abs(np.diff(lines))
+        varying = (lines[:, 1:, 1:] != lines[:, :-1, 1:]).sum(axis=1) >= 3
+        shares.append(float(np.mean(steps.max(axis=1, initial=0)[varying] == 0)) if varying.any() else 0.0)
+        least = min(least, float(steps.min(initial=math.inf, where=steps > 0)))
+    return shares, least if least < math.inf else 0.0
 
 
 @np.errstate(over="ignore", invalid="ignore")  # In a blank plane, which has no reference.
@@ -179,18 +202,37 @@ def _region_features(blocks: np.ndarray, rings: np.ndarray, used: np.ndarray, re
     regions = sums[:, :-1] / sums[:, -1:]
     regions[:, 4] = np.sqrt(np.maximum(regions[:, 4] - regions[:, 2] ** 2, 0))
     flatter = np.argsort(regions[:, :4].sum(axis=1))[: len(regions) * 3 // 4 + 1]
-    patch, down, across = places[flatter[spread(len(flatter), MOST_PERIODOGRAMS)]].T
+    patch, down, across = places.T
     pixels = blocks.reshape(*grid, BLOCK, BLOCK)[patch, down, :, across].swapaxes(2, 3).reshape(-1, SIDE, SIDE)
+    centred = (pixels - pixels.mean(axis=(1, 2), keepdims=True)) * np.float32(reference**-0.5)
     return [
         _group_means(regions, regions[:, 2] + regions[:, 3], BY_BRIGHTNESS),
-        _periodogram_features(pixels, reference),
+        _periodogram_features(centred[flatter[spread(len(flatter), MOST_PERIODOGRAMS)]]),
+        _octave_features(centred, pixels.mean(axis=(1, 2))),
     ]
 
 
-def _periodogram_features(regions: np.ndarray, reference: float) -> np.ndarray:
+def _octave_features(regions: np.ndarray, means: np.ndarray) -> np.ndarray:
+    """The spectrum along both axes, down to the size of a region, in the flatter regions, and how far they differ.
+
+    That of coarse noise is the same everywhere, and levels off at the lowest frequencies. A scene's goes on rising.
+    The brighter regions are also taken alone, as the flattest of all may be the air around a body.
+    """
+    powers = _OCTAVES.T @ np.square(_REGION_COSINES @ regions @ _REGION_COSINES.T) @ _OCTAVES
+    table = np.log(powers.reshape(len(regions), -1)[:, 1:] + LEAST_POWER)
+    roughness = table.sum(axis=1)
+    flatter = table[np.argsort(roughness)[: len(table) // 2 + 1]]
+    bright = means >= min(means.mean(), means.max())
+    groups = (
+        _group_means(table, roughness, REGIONS_BY_ROUGHNESS),
+        _group_means(table[bright], roughness[bright], BRIGHT_BY_ROUGHNESS),
+    )
+    return np.vstack([groups[0][:-1], groups[1][:-1], flatter.std(axis=0)])
+
+
+def _periodogram_features(regions: np.ndarray) -> np.ndarray:
     """A weave or a screen has peaks in its spectrum, which blocks are too small to show. Noise lies between them."""
-    centred = (regions - regions.mean(axis=(1, 2), keepdims=True)) * np.float32(reference**-0.5)
-    spectra = _FOURIER @ (centred @ _FOURIER[: SIDE // 2 + 1].T)
+    spectra = _FOURIER @ (regions @ _FOURIER[: SIDE // 2 + 1].T)
     power = (spectra.real**2 + spectra.imag**2).mean(axis=0)
     return np.log([_quantiles(power[ring, None])[:, 0] + LEAST_POWER for ring in _FOURIER_RINGS])
 

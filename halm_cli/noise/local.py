@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from halm_cli.image.pyramid import blur
-from halm_cli.noise.blocks import BANDS, BLOCK, RING_MEANS, band_powers, cut, padded, share, ties
+from halm_cli.noise.blocks import BLOCK, RING_MEANS, band_powers, cut, in_bands, padded, share, ties
 from halm_cli.noise.network import predict
 from halm_cli.noise.noise import PlaneNoise, spread_of
 
@@ -24,7 +24,7 @@ def block_powers(planes: np.ndarray, hidden: np.ndarray | None) -> np.ndarray:
 
 def relative_rings(powers: np.ndarray, planes: Sequence[PlaneNoise]) -> np.ndarray:
     """Each ring's power over the noise's, summed over planes that share their noise's source."""
-    expected = np.sum([plane.spectrum[:BANDS] for plane in planes], axis=0) @ RING_MEANS
+    expected = in_bands(np.sum([plane.at(0) for plane in planes], axis=0)) @ RING_MEANS
     return powers.sum(axis=0) @ (RING_MEANS / expected).astype(np.float32)
 
 

@@ -11,11 +11,11 @@ import numpy as np
 from halm_cli.image.residual import MARGIN, WHITE_PEAKS
 from halm_cli.image.stabilise import ClippedGaussian, Gaussian, Multiplicative, PerChannel, Poisson, Stabiliser
 from halm_cli.noise import network
-from halm_cli.noise.blocks import BAND
+from halm_cli.noise.bins import from_bins, pixel_variance
 from halm_cli.noise.features import Features, measure_features
 from halm_cli.noise.network import KINDS, Reading
-from halm_cli.noise.noise import Noise, PlaneNoise
-from halm_cli.noise.survey import Survey, bulk_range
+from halm_cli.noise.noise import UNEVEN, Noise, PlaneNoise
+from halm_cli.noise.survey import Survey
 
 PATCHES = 48  # The networks were fitted to samples of up to 25.
 STABILISED = {"poisson", "speckle"}
@@ -27,37 +27,55 @@ LEAST_LIKENESS = 0.06  # Channels that share no edges and no noise are not a pho
 # deviation under one 8-bit level is the rounding of a drawn gradient.
 TIED_IN_DRAWING = 0.6
 PILED_UP = 1e-3  # The share of the pixels at the least or greatest value that shows clipping.
-# The noise is in doubt if its bounds are this far apart, and the upper one is this share of the range.
-DOUBT_RATIO, DOUBT_SHARE = 2.0, 0.02
+# The map of uneven noise errs low where that is correlated, and the tuning makes up for it. White noise needs less.
+WHITE, MOST_MAPPED_STRENGTH = 0.05, 1.2
+CLIPPED_ODDS = 4.0  # Where pixels are piled up, clipping need only come this near the likeliest kind, in log-odds.
+# Speckle this mild is hardly skewed, so its stabiliser is used only if it lowers `Features.imbalance` by more
+# than that varies by chance in a small picture.
+MILD_SPECKLE, LEAST_EVENING = 0.35, 0.3
+DOUBT_RATIO = 2.0  # The noise is in doubt if its bounds are this far apart.
 
 
 def measure_noise(
-    sample: Survey, zero: float, kind: str | None, joint: bool | None, fitted: Stabiliser | None = None
+    sample: Survey,
+    zero: float,
+    kind: str | None,
+    joint: bool | None,
+    fitted: Stabiliser | None = None,
+    sigma: float | None = None,
 ) -> Noise:
     """A given `kind` picks the stabiliser, unless one of that kind is `fitted` already.
 
-    `joint` is None to leave the colour method to the measurement.
+    `joint` is None to leave the colour method to the measurement. A given `sigma` is a hint, as in `network.read`.
     """
-    noise, features, reading = read_noise(sample, zero, kind, joint, fitted)
-    rounding = noise.sigma < sample.extent / 255
-    drawn = (features.tied > TIED_IN_DRAWING / (2 if rounding else 1)) & (noise.stabiliser.name != "poisson")
+    noise, features, reading = read_noise(sample, zero, kind, joint, fitted, sigma)
+    rounding = noise.sigma < np.minimum(sample.extent / 255, features.steps)
+    drawn = (features.tied > TIED_IN_DRAWING / (1 + rounding)) & (noise.stabiliser.name != "poisson")
     planes = []
     for index, (plane, tuning) in enumerate(zip(noise.planes, network.tune(features, reading), strict=True)):
         if plane.doubt and (noise.mixing is None or index == 0):  # Texture hardly reaches the chrominances.
             tuning = tuning._replace(strength=min(tuning.strength, 1))
+        if plane.spread > UNEVEN and abs(plane.correlation) < WHITE and (noise.mixing is None or index == 0):
+            tuning = tuning._replace(strength=min(tuning.strength, MOST_MAPPED_STRENGTH), tilt=min(tuning.tilt, 0))
         planes.append(PlaneNoise.white(0) if drawn[index] else replace(plane, tuning=tuning))
-    return replace(noise, planes=planes)
+    step = 0.0 if noise.stabiliser.name in STABILISED else min(float(features.steps.max()), sample.extent / 64)
+    return replace(noise, planes=planes, step=step)
 
 
 def read_noise(
-    sample: Survey, zero: float, kind: str | None, joint: bool | None, fitted: Stabiliser | None = None
+    sample: Survey,
+    zero: float,
+    kind: str | None,
+    joint: bool | None,
+    fitted: Stabiliser | None = None,
+    sigma: float | None = None,
 ) -> tuple[Noise, Features, Reading]:
     """The noise before its tuning, with the features and the reading that it came from."""
     patches = sample.some_patches(PATCHES)
     features = measure_features(patches, joint is not False, False)
     reading = network.read(features)
     if joint is None and (reading.stains.mean() > 0 or features.likeness < LEAST_LIKENESS):
-        return read_noise(sample, zero, kind, False, fitted)
+        return read_noise(sample, zero, kind, False, fitted, sigma)
     joint = joint is not False
     odds = np.stack([np.sign(features.references) @ reading.kind] * 3) if joint else reading.kind
     kinds = [KINDS[index] for index in odds.argmax(axis=1)]
@@ -75,13 +93,18 @@ def read_noise(
         choices = [kinds]
         if not kind and len(set(kinds)) == 1 and np.ptp(odds[0, -2:]) < CLOSE_ODDS:
             choices = [[name] * len(kinds) for name in sorted(STABILISED)]
-        stabiliser, features = min(map(stabilised, choices), key=lambda choice: choice[1].imbalance.sum())
-        reading = network.read(features)
-    extent = float(np.ptp(bulk_range(stabiliser.forward(patches[..., ::5, ::5]))))
-    noise = Noise(stabiliser, features.mixing, _planes(features, reading, kinds, extent))
+        found, evened = min(map(stabilised, choices), key=lambda choice: choice[1].imbalance.sum())
+        mild = found.name == "speckle" and evened.references.max() < MILD_SPECKLE**2
+        if kind or not mild or evened.imbalance.sum() < features.imbalance.sum() - LEAST_EVENING:
+            stabiliser, features, reading = found, evened, network.read(evened)
+    if sigma:
+        reading, kinds = network.read(features, sigma), ["gaussian" if own == "none" else own for own in kinds]
+    noise = Noise(stabiliser, features.mixing, _planes(features, reading, kinds))
 
     low, high = (limit if np.mean(patches == limit) > PILED_UP else None for limit in (sample.low, sample.high))
-    if set(kinds) == {"clipped"} and noise.sigma:
+    could_be_clipped = (odds[:, KINDS.index("clipped")] > odds.max(axis=1) - CLIPPED_ODDS).all()
+    piled = set(kinds) <= {"gaussian", "clipped"} and could_be_clipped and (low, high) != (None, None)
+    if (piled or set(kinds) == {"clipped"}) and noise.sigma:
         noise = replace(noise, stabiliser=ClippedGaussian.fitted(patches, low, high, noise.sigma))
     return replace(noise, black=low if joint and kinds[0] == "sensor" else None), features, reading
 
@@ -103,7 +126,7 @@ def find_stabiliser(sample: Survey, kinds: list[str], zero: float | None, featur
     return each[0] if len(set(each)) == 1 else PerChannel(tuple(each))
 
 
-def _planes(features: Features, reading: Reading, kinds: list[str], extent: float) -> list[PlaneNoise]:
+def _planes(features: Features, reading: Reading, kinds: list[str]) -> list[PlaneNoise]:
     planes = []
     for index, reference in enumerate(features.references):
         if kinds[index] == "none" or not reference:
@@ -111,10 +134,11 @@ def _planes(features: Features, reading: Reading, kinds: list[str], extent: floa
             continue
         spectrum, peaks, bounds, (spread,), _, _, (odds,), _ = (field[index] for field in reading)
         white = network.probability(odds)
-        spectrum = np.exp((1 - white) * spectrum + white * np.log(np.exp(spectrum[BAND]).mean()))
+        spectrum = np.exp((1 - white) * spectrum + white * np.log(pixel_variance(np.exp(spectrum))))
         # The check multiplies these by MARGIN. A fitted peak above the normal one already errs high, so needs none.
-        peaks = np.sqrt(reference * np.maximum(np.exp(peaks) / MARGIN**2, spectrum[0] * WHITE_PEAKS**2))
+        spectrum = reference * from_bins(spectrum)
+        peaks = np.sqrt(np.maximum(reference * np.exp(peaks) / MARGIN**2, spectrum[0, :2, :2].mean() * WHITE_PEAKS**2))
         least, most = np.sqrt(reference * np.exp(bounds))
-        doubt = (least, most) if most > max(DOUBT_RATIO * least, DOUBT_SHARE * extent) else None
-        planes.append(PlaneNoise(reference * spectrum, peaks, spread=spread, doubt=doubt))
+        doubt = (least, most) if most > DOUBT_RATIO * least else None
+        planes.append(PlaneNoise(spectrum, peaks, spread=spread, doubt=doubt))
     return planes

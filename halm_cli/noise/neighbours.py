@@ -15,6 +15,7 @@ from halm_cli.image.pyramid import blur, double, halve
 from halm_cli.image.regions import grown
 from halm_cli.noise.blocks import TOTAL
 from halm_cli.noise.local import block_powers
+from halm_cli.noise.noise import PlaneNoise
 from halm_cli.noise.survey import quantile, spread
 from halm_cli.texture.groups import BLOCK, STRIDE
 from halm_cli.texture.refine import BACKENDS, padded
@@ -39,20 +40,28 @@ INDEPENDENT = 0.8  # Frames count as such if their difference shows this share o
 MOSTLY_SHARED = 0.4
 
 
-def likeness(sample: np.ndarray) -> np.ndarray:
+def shared_within(noise: PlaneNoise) -> float:
+    """How much less the mean square step between pixels is, at half size, than it would be for white noise."""
+    return max(sum(noise.correlations(1)), 0) * float(noise.at(1).mean())
+
+
+def likeness(sample: np.ndarray, shared: float = 0.0) -> np.ndarray:
     """From 0 to 1, for each frame and the next: whether a step to it changes as little as one within the frame.
 
-    A change in brightness alone is not counted.
+    A change in brightness alone is not counted. `shared` is what correlated noise takes from a step within the frame.
     """
     half = halve(sample)
     steps = [np.square(np.diff(half, axis=axis)).mean(axis=(1, 2, 3)) for axis in (2, 3) if half.shape[axis] > 1]
     within = np.mean(steps, axis=0) if steps else np.zeros(len(half))
+    within = within + shared * (within > 0)
     across = np.diff(half, axis=0).var(axis=(1, 2, 3))
     ratio = np.divide(np.minimum(within[1:], within[:-1]), across, out=np.ones(len(across)), where=across > 0)
     return np.interp(ratio, (UNLIKE, ALIKE), (0, 1))
 
 
-def likeness_where_useful(first: np.ndarray, second: np.ndarray, overall: float, backend: str) -> float | None:
+def likeness_where_useful(
+    first: np.ndarray, second: np.ndarray, overall: float, shared: float, backend: str
+) -> float | None:
     """The likeness with which to couple two frames, or None if the second is of no help to the first.
 
     It helps if it is alike `overall`, or shows the same scene moved, or does either in a good part of the frame.
@@ -60,7 +69,7 @@ def likeness_where_useful(first: np.ndarray, second: np.ndarray, overall: float,
     if overall > HELPFUL_LIKENESS:
         return overall
     own, other = (np.concatenate(halve(patches)) for patches in (first, second))
-    closer, (alike, unlike) = _closer_in_other(own, other, MOTION, backend), _alike_and_unlike(own, other)
+    closer, (alike, unlike) = _closer_in_other(own, other, MOTION, backend), _alike_and_unlike(own, other, shared)
     if closer.mean() <= 0 and np.mean(alike | (_around(closer) > CLEARLY_CLOSER)) < GOOD_PART:
         return None
     # What has changed will be denoised alone, so only what has moved loosens the coupling.
@@ -68,15 +77,15 @@ def likeness_where_useful(first: np.ndarray, second: np.ndarray, overall: float,
     return max(overall, float(np.interp(still / (still + moved or 1), MOSTLY_ALIKE, (0, 1))))
 
 
-def unhelped_cells(frames: Iterable[np.ndarray], variance: float, backend: str) -> list[np.ndarray]:
+def unhelped_cells(frames: Iterable[np.ndarray], noise: PlaneNoise, backend: str) -> list[np.ndarray]:
     """For each whole frame, given at half size, the cells in which it is best denoised alone.
 
     There both its neighbours show something else, or the frames around it often repeat their noise, as a video
-    coder makes them. `variance` is that of the noise at half size.
+    coder makes them.
     """
-    changed, repeated = [], []
+    changed, repeated, variance, shared = [], [], noise.at(1).mean(), shared_within(noise)
     for own, other in pairwise(frames):
-        if (unlike := _alike_and_unlike(own, other)[1]).any():
+        if (unlike := _alike_and_unlike(own, other, shared)[1]).any():
             closer = blur(_closer_in_other(halve(own), halve(other), MOTION // 2 + 1, backend), 1 / 3)
             unlike &= double(closer)[: len(unlike), : unlike.shape[1]] < NOT_CLOSER
         changed.append(grown(~grown(~unlike, EVENT), EVENT))
@@ -105,10 +114,11 @@ def _steps_within(half: np.ndarray) -> np.ndarray:
     return _cells(np.square(edged[1:, :-1] - half) + np.square(edged[:-1, 1:] - half)) / 2
 
 
-def _alike_and_unlike(own: np.ndarray, other: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _alike_and_unlike(own: np.ndarray, other: np.ndarray, shared: float) -> tuple[np.ndarray, np.ndarray]:
     """As `likeness`, around each cell. Constant padding in both frames is neither."""
     step, within = other - own, np.minimum(_around(_steps_within(own)), _around(_steps_within(other)))
     across = (UNLIKE + ALIKE) / 2 * _around(_cells(np.square(step - _usual_step(_cells(step)))))
+    within += shared * (within > 0)
     return within > across, within < across
 
 

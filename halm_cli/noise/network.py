@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from halm_cli.noise.blocks import BANDS, TOTAL
+from halm_cli.noise.bins import BIN, BINS, pixel_variance
 from halm_cli.noise.features import Features
 from halm_cli.noise.noise import Tuning
 
@@ -18,12 +18,13 @@ COEFFICIENTS = Path(__file__).with_name("coefficients.npy")
 # "none" is a drawing or a label image. "sensor" is a colour camera's noise, developed but not denoised.
 KINDS = ("none", "gaussian", "clipped", "sensor", "poisson", "speckle")
 STRENGTH_RANGE = 0.25, 3.5  # What the fit tried.
+_SOME = [0, 1, 2, 7]  # The frequencies at which the tuning sees the spectrum.
 
 
 class Reading(NamedTuple):
     """Each field has a row for each plane. Variances are logarithms of their ratio to the plane's reference."""
 
-    spectrum: np.ndarray  # The variance in each band, then in three octaves at half size and at quarter size.
+    spectrum: np.ndarray  # The variance in each bin of bins.py.
     peaks: np.ndarray  # The squares of what the noise reaches at one place in 10,000, under two smoothings.
     bounds: np.ndarray  # The variance of a pixel is between these, four times in five.
     spread: np.ndarray  # The standard deviation, from place to place, of the logarithm of the noise's deviation.
@@ -33,35 +34,57 @@ class Reading(NamedTuple):
     stains: np.ndarray  # The log-odds that the channels are unrelated.
 
 
-WIDTHS = Reading(16, 2, 2, 1, 3, len(KINDS), 1, 1)  # type: ignore[arg-type]
+WIDTHS = Reading(BINS, 2, 2, 1, 3, len(KINDS), 1, 1)  # type: ignore[arg-type]
 
 
 @cache
 def coefficients() -> dict[str, np.ndarray]:
+    """Weights are stored as bytes, with a factor for each output."""
     stored = np.load(COEFFICIENTS)
-    return {name: stored[name].astype(np.float32) for name in stored.dtype.names}
+    values = {name: stored[name].astype(np.float32) for name in stored.dtype.names}
+    for name in (name for name in values if name.endswith("weights")):
+        values[name] *= values[f"{name} factor"]
+    return values
 
 
 def predict(name: str, inputs: np.ndarray) -> np.ndarray:
-    """Each hidden layer adds to the one before. Inputs far from any that were fitted to are clipped."""
-    values = coefficients()
+    """The mean of several fits, which lie along the first axis of the coefficients.
+
+    Each hidden layer adds to the one before. Inputs far from any that were fitted to are clipped.
+    """
+    values, outputs = coefficients(), []
     standard = ((inputs - values[f"{name} centre"]) / values[f"{name} scale"]).clip(-6, 6)
-    layer = standard @ values[f"{name} first weights"] + values[f"{name} first bias"]
-    for weights, bias in zip(values[f"{name} hidden weights"], values[f"{name} hidden bias"], strict=True):
-        layer += (layer * probability(layer)) @ weights + bias
-    return (layer * probability(layer)) @ values[f"{name} last weights"] + values[f"{name} last bias"]
+    parts = (values[f"{name} {place} {kind}"] for place in ("first", "hidden", "last") for kind in ("weights", "bias"))
+    for first, first_bias, hidden, hidden_bias, last, last_bias in zip(*parts, strict=True):
+        layer = standard @ first + first_bias
+        for weights, bias in zip(hidden, hidden_bias, strict=True):
+            layer += (layer * probability(layer)) @ weights + bias
+        outputs.append((layer * probability(layer)) @ last + last_bias)
+    return np.mean(outputs, axis=0)
 
 
-def read(features: Features) -> Reading:
-    outputs = predict("reading", features.rows).astype(np.float64)
+def reading_inputs(features: Features, sigma: float | None) -> np.ndarray:
+    """The features, whether the user has given a deviation, and its variance."""
+    told = np.zeros((len(features.rows), 2))
+    if sigma:
+        told[:] = 1
+        told[:, 1] = np.log(sigma**2 / (features.references + 1e-30)).clip(-12, 16)
+    return np.hstack([features.rows, told], dtype=np.float32)
+
+
+def read(features: Features, sigma: float | None = None) -> Reading:
+    """A given `sigma` settles the reading where it fits the features, and is passed over where it does not."""
+    outputs = predict("reading", reading_inputs(features, sigma)).astype(np.float64)
     return Reading(*np.split(outputs, np.cumsum(WIDTHS)[:-1], axis=1))
 
 
 def tuning_inputs(features: Features, reading: Reading) -> np.ndarray:
     """The picture's detail and the reading, relative to the noise. Under joint colour, the luminance's detail too."""
-    variance = np.log(np.exp(reading.spectrum[:, :BANDS]) @ TOTAL)[:, None]
+    variance = np.log(pixel_variance(np.exp(reading.spectrum)))[:, None]
     detail = features.detail - variance
-    relative = np.hstack([reading.spectrum, reading.peaks, reading.bounds]) - variance
+    diagonal = reading.spectrum[:, BIN[:, _SOME, _SOME].ravel()]
+    direction = np.abs(reading.spectrum[:, BIN[:, 0, 4]] - reading.spectrum[:, BIN[:, 4, 0]])
+    relative = np.hstack([np.hstack([diagonal, reading.peaks, reading.bounds]) - variance, direction])
     luminance = np.zeros_like(detail) if features.mixing is None else detail[[0, 0, 0]]
     classes = probability(np.hstack([reading.kind - reading.kind.max(axis=1, keepdims=True), reading.white]))
     return np.hstack([detail, luminance[:, ::2], relative, reading.spread, classes, features.context], dtype=np.float32)

@@ -10,9 +10,11 @@ import numpy as np
 from halm_cli.image.colour import OPPONENT
 from halm_cli.image.residual import WHITE_PEAKS
 from halm_cli.image.stabilise import ClippedGaussian, Gaussian, Stabiliser
-from halm_cli.noise.blocks import BAND, BANDS, BLOCK, RING
+from halm_cli.noise.blocks import BLOCK
 
-OCTAVE = np.minimum(RING, 2)  # The bands of the coarse levels.
+LEVELS = 4  # A fifth gains under 0.1 dB, even on noise that is 8 pixels wide.
+# Over this range of the correlation along either axis, the usual strength rises from 1 to the last number.
+COARSE_CORRELATIONS, COARSE_STRENGTH = (0.5, 0.85), 1.3
 UNEVEN = 0.2  # The spread from which the noise is measured again, place by place.
 
 
@@ -28,7 +30,7 @@ class Tuning(NamedTuple):
 class PlaneNoise:
     """Variances are those of orthonormal cosine coefficients, so white noise has σ² in each."""
 
-    spectrum: np.ndarray  # As in `Reading`.
+    spectrum: np.ndarray  # (LEVELS, 8, 8): after each number of halvings, each of which averages four pixels.
     peaks: np.ndarray  # What the noise reaches under each smoothing of image/residual.py.
     tuning: Tuning = field(default_factory=Tuning)
     spread: float = 0.0  # As in `Reading`.
@@ -36,11 +38,23 @@ class PlaneNoise:
 
     @staticmethod
     def white(sigma: float) -> "PlaneNoise":
-        return PlaneNoise(np.full(BANDS + 6, sigma**2), sigma * WHITE_PEAKS)
+        return PlaneNoise(
+            np.ones((BLOCK, BLOCK)) * sigma**2 / 4.0 ** np.arange(LEVELS)[:, None, None], sigma * WHITE_PEAKS
+        )
 
     def at(self, level: int) -> np.ndarray:
-        """The (8, 8) spectrum after `level` halvings, each of which averages four pixels."""
-        return self.spectrum[BANDS + 3 * (level - 1) + OCTAVE] / 4**level if level else self.spectrum[BAND]
+        return self.spectrum[level]
+
+    def correlations(self, level: int = 0) -> tuple[float, float]:
+        """With the next pixel down, and across, from the squared steps that each cosine makes along a block."""
+        kept = 1 - (1 - np.cos(np.pi * np.arange(BLOCK) / BLOCK)) * BLOCK / (BLOCK - 1)
+        shares = self.spectrum[level] / (self.spectrum[level].sum() or 1)
+        return float(shares.sum(axis=1) @ kept), float(shares.sum(axis=0) @ kept)
+
+    @property
+    def usual_tuning(self) -> Tuning:
+        """Where no network is asked. The blocks of a group share coarse noise, so it is stronger than it seems."""
+        return Tuning(float(np.interp(max(self.correlations()), COARSE_CORRELATIONS, (1, COARSE_STRENGTH))))
 
     @property
     def variance(self) -> float:
@@ -49,9 +63,8 @@ class PlaneNoise:
 
     @property
     def correlation(self) -> float:
-        """Between neighbouring pixels, from the squared steps that each cosine makes along a block's row."""
-        steps = (1 - np.cos(np.pi * np.arange(BLOCK) / BLOCK)) * BLOCK / (BLOCK - 1)
-        return float((self.at(0) * (1 - np.add.outer(steps, steps) / 2)).mean() / (self.variance or 1))
+        """Between neighbouring pixels."""
+        return sum(self.correlations()) / 2
 
 
 def spread_of(planes: Sequence[PlaneNoise]) -> float:
@@ -64,6 +77,7 @@ class Noise:
     mixing: np.ndarray | None  # From channels to planes, under joint colour.
     planes: list[PlaneNoise]
     black: float | None = None  # Where no light lies, if a camera's tone curve has darkened the noisy shadows.
+    step: float = 0.0  # Between two stored values, unless the noise is stabilised. Noise below it hardly shows.
 
     @property
     def sigma(self) -> float:
@@ -84,14 +98,11 @@ class Noise:
         return [group for group in groups if spread_of([self.planes[index] for index in group]) > UNEVEN]
 
     def with_sigma(self, sigma: float) -> "Noise":
-        """This noise at a known deviation, the same everywhere. It is white unless its shape was clearly seen.
-
-        A measurement far above `sigma` has taken texture for noise, and has the texture's shape.
-        """
+        """This noise at a known deviation, the same everywhere. It is white if its shape was hardly seen."""
         stabiliser = self.stabiliser
         if isinstance(stabiliser, ClippedGaussian):
             stabiliser = replace(stabiliser, sigma=sigma) if sigma else Gaussian()
-        if not sigma / 4 < self.sigma < 1.5 * sigma or any(plane.doubt for plane in self.planes):
+        if self.sigma <= sigma / 4:
             mixing = None if self.mixing is None else OPPONENT
             return replace(
                 self, stabiliser=stabiliser, mixing=mixing, planes=[PlaneNoise.white(sigma)] * len(self.planes)

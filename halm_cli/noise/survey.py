@@ -19,16 +19,32 @@ FEWEST_GRAY_PATCHES, FEWEST_COLOUR_PATCHES, MOST_PATCHES = 64, 36, 256
 MOST_FRAMES = 8
 
 
+class Shown(NamedTuple):
+    """What the user has pointed at as noise."""
+
+    pieces: np.ndarray  # As `Survey.patches`.
+    name: str  # The flag, for messages.
+    orientation: int  # How they are displayed.
+
+
 @dataclass(frozen=True)
 class Survey:
     low: float  # Of the visible, finite colour values.
     high: float
     patches: np.ndarray  # (channels, patches, rows, columns) of stored values as floats; NaN where hidden.
     alpha: np.ndarray | None = None  # The same patches of the alpha channel.
+    windows: Sequence[tuple[Box, tuple[int, ...]]] = ()  # If they are known: each patch's, and the shape of its frame.
+    orientation: int = 1  # How the frames are displayed.
+    shown: Shown | None = None
 
     @property
     def extent(self) -> float:
         return self.high - self.low
+
+    def with_patches(self, patches: np.ndarray) -> "Survey":
+        """With these in place of its own, and with their range."""
+        low, high = np.nan_to_num(visible_range(patches)).tolist()
+        return replace(self, low=low, high=high, patches=patches)
 
     def some_patches(self, most: int) -> np.ndarray:
         count = self.patches.shape[1]
@@ -142,24 +158,21 @@ def _stacked(frames: Sequence[np.ndarray]) -> np.ndarray:
     return np.array(frames)
 
 
-def take_survey(source: Source, indices: Sequence[int], most: int | None = None) -> Survey:
+def take_survey(source: Source, indices: Sequence[int], most: int | None = None, shown: Shown | None = None) -> Survey:
     """Sample the frames of one channel. The range is that of the sample. `most` lowers the patches from each frame."""
-    frames, sampled = [source.frames[index] for index in indices], []
+    frames, sampled, places = [source.frames[index] for index in indices], [], []
     for member, windows in sampled_windows(frames).items():
         windows = [windows[k] for k in spread(len(windows), most or len(windows))]
         sampled.append(read_patches(source, [indices[member]], windows))
-    return source.defer(_survey_from)(sampled, frames[0])
+        places += [(window, frames[member].shape) for window in windows]
+    empty = Survey(0.0, 0.0, np.empty(0), None, places, source.orientation)
+    return source.defer(_with_sample)(empty, sampled, frames[0], shown)
 
 
-def _survey_from(sampled: list[Patches], frame: Frame) -> Survey:
+def _with_sample(survey: Survey, sampled: list[Patches], frame: Frame, shown: Shown | None) -> Survey:
     each = [own.of_frame(0, frame) for own in sampled]
     alpha = np.stack([piece[0, ..., -1] for own in sampled for piece in own.pixels])[None] if frame.alpha else None
-    return survey_of(np.concatenate(each, axis=1) if len(each) > 1 else each[0], alpha)
-
-
-def survey_of(patches: np.ndarray, alpha: np.ndarray | None = None) -> Survey:
-    low, high = visible_range(patches)
-    return Survey(low, high, patches, alpha) if low <= high else Survey(0.0, 0.0, patches, alpha)
+    return replace(survey, alpha=alpha, shown=shown).with_patches(np.concatenate(each, axis=1) if each[1:] else each[0])
 
 
 def with_ranges(survey: Survey, ranges: Sequence[tuple[float, float]]) -> Survey:

@@ -14,10 +14,10 @@ from halm_cli.image.scale import Scale
 from halm_cli.image.stabilise import Gaussian, Speckle, Stabiliser
 from halm_cli.kernel import kernel
 from halm_cli.noise.floors import usual_floors
-from halm_cli.noise.measure import measure_noise
 from halm_cli.noise.noise import Noise
 from halm_cli.noise.photons import fit_poisson
-from halm_cli.noise.survey import Survey, visible_range
+from halm_cli.noise.survey import Survey
+from halm_cli.planning.noise_choice import choose_noise
 from halm_cli.planning.plan import Plan, Stage
 from halm_cli.planning.recipe import (
     chosen_problem,
@@ -28,7 +28,7 @@ from halm_cli.planning.recipe import (
     overridden,
     stage_with_neighbours,
 )
-from halm_cli.planning.remarks import alpha_note, doubt_warning, kind_note, sigma_warning
+from halm_cli.planning.remarks import alpha_note, kind_note
 from halm_cli.planning.scaling import choose_scale
 from halm_cli.planning.tiling import Volume, for_tiles, is_tiled
 from halm_cli.settings import Settings
@@ -115,17 +115,18 @@ def _automatic_plan(
     frames: Sequence[Frame], sample: Survey, scale: Scale, joint: bool | None, refine: bool, settings: Settings
 ) -> tuple[Plan, Problem]:
     """The plan, and the problem to report: that of its first plane at full size."""
-    noise, warnings = _noise(sample, scale, settings.noise, joint, settings)
+    noise, warnings, nearly_nothing = choose_noise(sample, scale, settings.noise, joint, settings)
     # Counts may have an offset.
     origin = sample.low if noise.stabiliser.name == "poisson" else min(sample.low, scale.zero)
     plan = replace(plan_for_noise(noise, frames, scale, refine, settings), light_origin=origin, warnings=warnings)
-    if len(frames) > 1 and settings.sigma is None:
+    plan = replace(plan, nearly_unchanged=nearly_nothing and settings.sigma != 0 and settings.strength != 0)
+    if len(frames) > 1 and settings.sigma is None and not sample.shown:
         plan = replace(plan, floors=usual_floors(noise.stabiliser.forward(sample.patches), len(frames)))
     return plan, next((stage.problem for stage in plan.levels[0] if stage), chosen_problem(0, 1, settings))
 
 
 def plan_for_noise(noise: Noise, frames: Sequence[Frame], scale: Scale, refine: bool, settings: Settings) -> Plan:
-    planes, count = range(len(noise.planes)), level_count(largest_shape(frames))
+    planes, count = range(len(noise.planes)), level_count(largest_shape(frames), noise)
     levels = tuple(tuple(chosen_stage(noise, k, level, refine, settings) for k in planes) for level in range(count))
     described, backend = _describe(noise, settings), choose_backend(settings)
     return Plan(scale, noise.stabiliser, noise.mixing, levels, backend, described, noise, True, black=noise.black)
@@ -136,7 +137,7 @@ def _given_plan(sample: Survey, scale: Scale, joint: bool, refine: bool, setting
     defaults = Problem(solver="fast", tau=FAST_TAU, tol=FAST_TOL) if settings.solver == "fast" else Problem()
     problem, kind = overridden(defaults, settings), settings.noise or "gaussian"
     poisson = fit_poisson(sample) if kind == "poisson" else None
-    noise, warnings = _noise(sample, scale, kind, joint, settings, poisson) if refine else (None, ())
+    noise, warnings, _ = choose_noise(sample, scale, kind, joint, settings, poisson) if refine else (None, (), False)
 
     def stage(plane: int) -> Stage | None:
         if problem.a == problem.b == 0:
@@ -155,28 +156,10 @@ def _given_plan(sample: Survey, scale: Scale, joint: bool, refine: bool, setting
     return Plan(scale, stabiliser, mixing, levels, backend, described, warnings=warnings), problem
 
 
-def _noise(
-    sample: Survey,
-    scale: Scale,
-    kind: str | None,
-    joint: bool | None,
-    settings: Settings,
-    fitted: Stabiliser | None = None,
-) -> tuple[Noise, tuple[str, ...]]:
-    """The noise to plan for, and any warning about it."""
-    noise = measure_noise(sample, scale.zero, kind, joint, fitted)
-    if settings.sigma is None:
-        warning = doubt_warning(noise) if settings.chosen_strength else None
-    else:
-        noise, warning = noise.with_sigma(settings.sigma), sigma_warning(settings.sigma, noise, sample, scale)
-    return noise, (warning,) if warning else ()
-
-
 def _on_scale(survey: Survey, scale: Scale) -> Survey:
-    """The patches on the [0, 1] scale, with their own range: a lazy array's whole range costs a whole pass."""
-    patches = scale.to_unit(survey.patches, np.float32)
-    low, high = np.nan_to_num(np.array(visible_range(patches), np.float32)).tolist()
-    return Survey(low, high, patches)
+    """The patches on the [0, 1] scale, with their own range."""
+    shown = survey.shown and survey.shown._replace(pieces=scale.to_unit(survey.shown.pieces, np.float32))
+    return replace(survey, shown=shown).with_patches(scale.to_unit(survey.patches, np.float32))
 
 
 def _describe(noise: Noise, settings: Settings) -> dict[str, object]:

@@ -7,7 +7,7 @@ import numpy as np
 from halm_cli.image.frame import Frame
 from halm_cli.image.windows import Box
 from halm_cli.noise.floors import is_steady, noise_floors
-from halm_cli.noise.survey import patch_shape, patch_windows, survey_of
+from halm_cli.noise.survey import Survey, patch_shape, patch_windows
 from halm_cli.planning.choose import make_plan
 from halm_cli.planning.plan import Plan
 from halm_cli.settings import Settings
@@ -27,4 +27,4 @@ def plan_for_frame(plan: Plan, patches: np.ndarray, frame: Frame, settings: Sett
         return plan
     # It keeps the stack's planes, and is not refused if it is too thin for the texture pass.
     own = replace(settings, color=str(plan.parameters["color"]), refine=None if settings.refine else settings.refine)
-    return make_plan([frame], survey_of(patches), own, plan.scale)
+    return make_plan([frame], Survey(0.0, 0.0, patches).with_patches(patches), own, plan.scale)

@@ -44,6 +44,7 @@ class Layout:
     inpainting: bool
     backend: str
     notes: Sequence[str]
+    has_noise_picture: bool
 
     @property
     def solves(self) -> list[list[int]]:
@@ -101,7 +102,11 @@ def lay_out(source: Source, settings: Settings, inpainting: bool = False) -> Lay
             if frames[index].channel != (channel := frames[series.frames[0]].channel):
                 frames[index] = replace(frames[index], channel=channel)
     check_colour(frames, settings)
-    return Layout(frames, source.stacks, found, settings, inpainting, choose_backend(settings), notes)
+    if source.noise:
+        settings.check_noise_is_used("noise_from")
+    return Layout(
+        frames, source.stacks, found, settings, inpainting, choose_backend(settings), notes, bool(source.noise)
+    )
 
 
 def _stack_halo(settings: Settings, spacing: Spacing) -> int:

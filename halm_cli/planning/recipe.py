@@ -18,7 +18,8 @@ ALPHA = 4.0
 TAU = 0.1
 ITERATIONS = 12  # More lower the energy, but give no better picture.
 
-LEVELS = 3
+LEVELS = 3  # And one more where the noise is still correlated at the last of them, by more than the next number.
+STILL_CORRELATED = 0.2
 SMALLEST_LEVEL = 16  # Pixels a side.
 
 COARSE = 0.42  # A factor on the variance at the coarse levels, whose result the finer ones smooth again.
@@ -37,8 +38,9 @@ VOLUME_ALPHA, VOLUME_ITERATIONS, VOLUME_WEIGHT = 1.5, 6, 1.25
 CORRELATED = 0.4  # From this correlation on, the tuning that was fitted to single pictures holds in full.
 
 
-def level_count(shape: tuple[int, ...]) -> int:
-    return max(1, min(LEVELS, int(math.log2(min(shape) / SMALLEST_LEVEL)) + 1))
+def level_count(shape: tuple[int, ...], noise: Noise) -> int:
+    coarse = any(max(plane.correlations(LEVELS - 1)) > STILL_CORRELATED for plane in noise.planes)
+    return max(1, min(LEVELS + coarse, int(math.log2(min(shape) / SMALLEST_LEVEL)) + 1))
 
 
 def overridden(problem: Problem, settings: Settings) -> Problem:

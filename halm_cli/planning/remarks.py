@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from halm_cli.image.orientation import Region
 from halm_cli.image.scale import Scale
 from halm_cli.image.stabilise import ReadNoise, Stabiliser
 from halm_cli.noise.measure import measure_noise
@@ -14,6 +15,7 @@ from halm_cli.planning.scaling import used_bits
 FAR_ABOVE = 3.0  # A given sigma over the measured one. Nobody means that much, and --strength is there for it.
 NOISY_ALPHA = 0.004  # The deviation, over the range.
 MOST_TIES_IN_NOISE = 0.95  # Of neighbouring pixels. Most alpha has more, and is spared the measurement.
+NEARLY_UNCHANGED = "hardly any noise was found, so {} comes back nearly as it went in."
 HARMLESS_SIGMA = 0.01  # Of the picture's range.
 
 
@@ -44,15 +46,29 @@ def _sigma_units(noise: Noise, sample: Survey, scale: Scale) -> dict[str, float]
     return units | {"gray levels of 255": 255, "percent": 100}
 
 
-def doubt_warning(noise: Noise) -> str | None:
-    """Under joint colour the luminance decides, as it holds the texture."""
-    planes = noise.planes if noise.mixing is None else noise.planes[:1]
-    if not (doubt := next((plane.doubt for plane in planes if plane.doubt), None)):
-        return None
+def doubt_warning(bounds: tuple[float, float], region: Region | None) -> str:
     return (
-        f"noise and texture are hard to tell apart here, so less is removed. The noise may be from {doubt[0]:.2g} "
-        f"to {doubt[1]:.2g} on the 0 to 1 scale. If you know it, pass --sigma."
+        f"noise is hard to tell from texture or relief here, so less is removed. The noise may be from {bounds[0]:.2g} "
+        f"to {bounds[1]:.2g} on the 0 to 1 scale. If you know it, pass --sigma. {_point_at(region)}"
     )
+
+
+def leftover_warning(region: Region | None) -> str:
+    return (
+        "what is left could be coarse noise, which is hard to tell from texture or relief. "
+        f"If you know its level, pass --sigma. {_point_at(region)}"
+    )
+
+
+def mismatch_warning(name: str, stronger: bool) -> str:
+    cause = "stronger than any in the picture, so detail will be lost"
+    cause = cause if stronger else "weaker than what varies in the picture, so little is removed"
+    return f"the noise that {name} shows is far {cause}. Check that it is the same noise, in the same units."
+
+
+def _point_at(region: Region | None) -> str:
+    example = f", such as --noise-region {','.join(map(str, region))}" if region else " with --noise-region"
+    return f"If noise is left, name a box that shows nothing else{example}."
 
 
 def kind_note(given: str | None, used: Stabiliser) -> str | None:

@@ -19,6 +19,7 @@ from halm_cli.noise.neighbours import (
     independence,
     likeness,
     likeness_where_useful,
+    shared_within,
     unhelped_cells,
 )
 from halm_cli.noise.survey import Survey, visible_range
@@ -77,10 +78,10 @@ def _noise_factors(plan: Plan, channels: np.ndarray) -> np.ndarray:
 def _runs(plan: Plan, sample: np.ndarray, factors: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """The frames, split where the noise jumps or the next frame is no help, with the likeness across each gap."""
     jumps = np.abs(np.diff(np.log(factors))) > np.log(NOISE_STEP)
-    each = [
-        likeness_where_useful(sample[k], sample[k + 1], own, plan.backend) for k, own in enumerate(likeness(sample))
-    ]
-    alike = np.array(each, float)
+    assert plan.noise
+    shared = shared_within(plan.noise.planes[plan.first_noisy_plane])
+    gaps = zip(sample, sample[1:], likeness(sample, shared), strict=False)
+    alike = np.array([likeness_where_useful(own, other, x, shared, plan.backend) for own, other, x in gaps], float)
     for run in np.split(np.arange(len(sample)), 1 + np.flatnonzero(jumps | np.isnan(alike))):
         if len(run) > 1:
             yield run, alike[run[:-1]]
@@ -121,7 +122,7 @@ def places_to_leave_alone(plan: Plan, frames: Iterable[np.ndarray]) -> list[np.n
     assert plan.noise
     first = plan.first_noisy_plane
     halves = (halve(plan.to_planes(channels)[first].astype(np.float32, copy=False)) for channels in frames)
-    return unhelped_cells(halves, float(plan.noise.planes[first].at(1).mean()), plan.backend)
+    return unhelped_cells(halves, plan.noise.planes[first], plan.backend)
 
 
 def would_help(plan: Plan, patches: np.ndarray) -> bool:

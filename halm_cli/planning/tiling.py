@@ -12,10 +12,11 @@ from halm_cli.image.holes import filled
 from halm_cli.image.pyramid import halve
 from halm_cli.noise.survey import Survey
 from halm_cli.planning.plan import Plan, Stage, halo
-from halm_cli.planning.recipe import ALPHA, LEVELS
+from halm_cli.planning.recipe import ALPHA
 from halm_cli.settings import Settings
 
 LARGEST_UNTILED = 2_000_000  # Pixels, for a fast solve that stops by `tol`.
+PYRAMID_REACH = 5  # In halos. Each level doubles it, but the coarsest hardly shows in the result.
 PROBE_PATCHES = 48
 PROBE_VOLUME = (32, 128, 128)
 
@@ -68,4 +69,4 @@ def for_tiles(plan: Plan, survey: Survey, volume: Volume | None = None) -> Plan:
 def overlap(settings: Settings) -> int:
     """How far, in pixels, any plan of the fast solver for these settings can feel a border."""
     alpha = settings.alpha or (ALPHA if settings.automatic else Problem.alpha)
-    return halo(alpha, settings.refine or settings.automatic) * 2 ** (LEVELS - 1 if settings.automatic else 0)
+    return halo(alpha, settings.refine or settings.automatic) * (PYRAMID_REACH if settings.automatic else 1)

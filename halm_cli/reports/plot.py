@@ -66,7 +66,7 @@ def _most_detailed_crop(overview: np.ndarray, step: int, shape: tuple[int, ...])
     return slice(top, top + rows), slice(left, left + columns)
 
 
-def _draw_pictures(axes: Any, scene: Scene) -> None:
+def _draw_pictures(axes: Any, scene: Scene, noise_region: Sequence[int] | None) -> None:
     from matplotlib.patches import Rectangle
 
     step = math.ceil(max(scene.shape) / OVERVIEW)
@@ -99,6 +99,10 @@ def _draw_pictures(axes: Any, scene: Scene) -> None:
     (top, bottom), (left, right) = ((span.start / step - 0.5, span.stop / step - 0.5) for span in crop)
     for axis in axes[0]:
         axis.add_patch(Rectangle((left, top), right - left, bottom - top, fill=False, color="orange"))
+    if noise_region:
+        x, y, width, height = (value / step for value in noise_region)
+        axes[0, 0].add_patch(Rectangle((x - 0.5, y - 0.5), width, height, fill=False, color="cyan"))
+        axes[0, 0].annotate("noise", (x, y), (3, -11), textcoords="offset points", color="cyan")
 
 
 def _draw_curves(axes: Any, history: Sequence[Record], names: Sequence[str], tol: float) -> None:
@@ -139,8 +143,9 @@ def _draw(format: str, path: Path, scene: Scene, report: dict[str, Any]) -> None
     axes = figure.subplots(len(heights), 4, height_ratios=heights)
     for unused in axes[2:, 3]:
         unused.remove()
-    _draw_pictures(axes[:, :3], scene)
-    _draw_curves(axes[:2, 3], scene.history, scene.plane_names, report["parameters"]["tol"])
+    parameters = report["parameters"]
+    _draw_pictures(axes[:, :3], scene, None if parameters.get("noise_from") else parameters.get("noise_region"))
+    _draw_curves(axes[:2, 3], scene.history, scene.plane_names, parameters["tol"])
     name = display_name(os.path.basename(report["input"]))
     name += f", frame {scene.frame + 1} of {scene.frames}" * (scene.frames > 1)
     rows = [f"{label}: {text}" for label, text in summary_rows(report, scene.channel)]

@@ -30,10 +30,9 @@ def _noise_line(parameters: Report) -> str:
 
 def _solver_line(report: Report) -> str:
     ending, energy = "" if report["converged"] else " (the cap)", report["energy"]
-    parts = [f"{report['parameters']['solver']} on {report['backend']}", f"{report['iterations']} iterations{ending}"]
-    if math.isfinite(energy):
-        parts.append(f"energy {energy:.2f}" if energy >= 1 else f"energy {energy:.3g}")
-    return ", ".join(parts)
+    shown = f"{energy:.2f}" if energy >= 1 else f"{energy:.3g}"
+    solver = f"{report['parameters']['solver']} on {report['backend']}"
+    return f"{solver}, {report['iterations']} iterations{ending}, energy {shown}"
 
 
 def _method_line(parameters: Report) -> str:
@@ -58,6 +57,12 @@ def _stack_line(parameters: Report) -> str:
     if parameters["likeness"] is not None:
         parts.append(f"likeness of neighbours {parameters['likeness']:.2f}")
     return ", ".join(parts)
+
+
+def _shown_line(parameters: Report) -> str:
+    box = parameters["noise_region"] and f"the box {','.join(map(str, parameters['noise_region']))}"
+    places = [box, "the picture of --noise-from" if parameters["noise_from"] else None]
+    return f"the noise in {' of '.join(filter(None, places))}"
 
 
 def _channel_rows(parameters: Report) -> list[tuple[str, str]]:
@@ -91,6 +96,10 @@ def summary_rows(report: Report, only_channel: int | None = None) -> list[tuple[
         rows = [(label, f"channel {number}: {text}") for number, own in enumerate(each) for label, text in own]
     if parameters.get("stack", "planes") != "planes":
         rows.append(("stack", _stack_line(parameters)))
+    if parameters.get("noise_region") or parameters.get("noise_from"):
+        rows.append(("from", _shown_line(parameters)))
+    if parameters.get("nearly_unchanged"):
+        rows.append(("result", "nearly unchanged, as hardly any noise was found"))
     counts = {"masked pixel": report["masked_pixels"], "outlier": report["outliers_filled"]}
     if any(counts.values()):
         rows.append(("filled", ", ".join(f"{n:,} {name}{'s' * (n > 1)}" for name, n in counts.items() if n)))

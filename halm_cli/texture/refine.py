@@ -15,6 +15,7 @@ REACH = 10  # How far, in pixels, to look for similar blocks.
 DENSE_REACH = 5  # Beyond this, at every other place only.
 NOISE_IN_GUIDE = 0.5  # The share of the removed noise that is put back for matching; flat areas then match widely.
 OVERLAP_PENALTY = 1.0  # Blocks within two pixels share most of their noise, so they average less of it away.
+SHARED_PENALTY = 10.0  # For each unit of the covariance between two blocks' noise, where that is correlated.
 THRESHOLD = 2.8  # In standard deviations.
 ELASTICA_SHARE = 0.4  # In the pilot.
 WIENER = 0.7
@@ -40,10 +41,24 @@ def search_offsets(reach: int) -> tuple[np.ndarray, np.ndarray]:
     return offsets, np.where(np.abs(offsets).max(axis=1) <= 2, OVERLAP_PENALTY, 1e-3).astype(np.float32)
 
 
-def find_groups(noisy: Plane, smooth: Plane, backend: str, skewed: bool = False) -> Groups:
+def covariances(variance: Plane, offsets: np.ndarray) -> np.ndarray:
+    """Of the noise in two pixels at each offset, from its cosine spectrum, which tells nothing past a block's width."""
+    weights = np.r_[0.5, np.ones(BLOCK - 1), 0.5] / BLOCK  # With these, white noise gives exactly 0.
+    lags = np.abs(offsets).clip(0, BLOCK)
+    down, across = weights * np.cos(np.pi / BLOCK * lags.T[..., None] * np.arange(BLOCK + 1))
+    return np.einsum("nk,kl,nl->n", down, np.pad(variance, (0, 1), "edge"), across).clip(0)
+
+
+def search_for(variance: Plane, reach: int) -> tuple[np.ndarray, np.ndarray]:
+    """As `search_offsets`. Blocks that share coarse noise look alike for it, and would average none of it away."""
+    offsets, penalties = search_offsets(reach)
+    return offsets, (penalties + SHARED_PENALTY * BLOCK**2 * covariances(variance, offsets)).astype(np.float32)
+
+
+def find_groups(noisy: Plane, smooth: Plane, variance: Plane, backend: str, skewed: bool = False) -> Groups:
     """If the noise is `skewed`, as sparse counts are, none is put back: empty blocks would only match each other."""
     guide = smooth if skewed else smooth + NOISE_IN_GUIDE * (noisy - smooth)
-    return BACKENDS[backend].match(padded(guide), *search_offsets(REACH))
+    return BACKENDS[backend].match(padded(guide), *search_for(variance, REACH))
 
 
 def _group_gains(local_variance: Plane) -> Plane:

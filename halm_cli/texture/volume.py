@@ -14,7 +14,7 @@ from halm_cli.elastica.operators import Plane
 from halm_cli.texture import cubes, groups, native_groups, tracks
 from halm_cli.texture.cubes import CUBE
 from halm_cli.texture.groups import BLOCK, STRIDE, Groups, cosine_basis
-from halm_cli.texture.refine import filter_groups, padded, search_offsets
+from halm_cli.texture.refine import filter_groups, padded, search_for
 
 FRAMES = 6  # How far a block is followed, each way. For small groups, half as far.
 MOTION_REACH = 10  # Pixels, from one frame to the next.
@@ -48,10 +48,10 @@ def _motion(guide: Plane, backend: str) -> np.ndarray:
     return np.stack([down, pairs[..., 1] - pairs[..., 0] - down * guide.shape[2]], axis=-1)
 
 
-def find_groups(noisy: Plane, smooth: Plane, backend: str, skewed: bool, whole: bool) -> Groups:
+def find_groups(noisy: Plane, smooth: Plane, variance: Plane, backend: str, skewed: bool, whole: bool) -> Groups:
     """As `refine.find_groups`, for each frame. `whole` says that the whole of each group will be used."""
     guide = np.ascontiguousarray(padded(smooth if skewed else smooth + NOISE_IN_GUIDE * (noisy - smooth)))
-    motion, search, routines = _motion(guide, backend), search_offsets(REACH), BACKENDS[backend]
+    motion, search, routines = _motion(guide, backend), search_for(variance, REACH), BACKENDS[backend]
     reach = FRAMES if whole else FRAMES // 2
     return np.stack(
         [routines.follow(guide, k, routines.match(own, *search), motion, reach) for k, own in enumerate(guide)]

@@ -26,7 +26,7 @@ def test_the_public_names_are_these():
         "inpaint",
     ]
     assert all(callable(getattr(halm_cli, name)) for name in halm_cli.__all__)
-    names = ["image", *(field.name for field in fields(Settings)), "mask", "channel_axis", "callback"]
+    names = ["image", *(field.name for field in fields(Settings)), "noise_from", "mask", "channel_axis", "callback"]
     assert list(inspect.signature(denoise).parameters) == names
 
 

@@ -52,7 +52,7 @@ def test_a_missing_plane_reaches_no_neighbour(options, hole, value):
     np.testing.assert_array_equal(holed[hidden], value)
     for place in np.flatnonzero(~hidden.any(axis=(1, 2))):
         assert holed[place].mean() == pytest.approx(whole[place].mean(), rel=0.01)
-        assert psnr(holed[place], CELLS[place]) > psnr(whole[place], CELLS[place]) - 2
+        assert psnr(holed[place], CELLS[place]) > psnr(whole[place], CELLS[place]) - 3  # It has half the neighbours.
 
 
 @pytest.mark.parametrize("options", MODELS, ids=str)

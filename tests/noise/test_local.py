@@ -68,10 +68,7 @@ def test_a_steady_series_does_not_flicker():
     assert "in 1 of 16 frames" in apart
 
 
-TOO_STRONG = pytest.mark.xfail(reason="Padding raises the fitted strength, which costs 0.31 dB.")
-
-
-@pytest.mark.parametrize("fill", [0, pytest.param(1.5, marks=TOO_STRONG), np.nan])
+@pytest.mark.parametrize("fill", [0, 1.5, np.nan])
 def test_padding_does_not_mislead_the_map(fill):
     clean, image = sample("camera"), noisy(sample("camera"), FORMS["ramp"])
     padded = denoise(np.pad(image, (77, 45), constant_values=fill)).image[77:-45, 77:-45]

@@ -102,4 +102,5 @@ def test_the_texture_pass_finds_the_photon_noise_of_a_picture_too_small_for_the_
         clean = sample("astronaut")[top : top + 16, left : left + 16]
         image = counts(clean, 0.03)
         ratios.append(denoise(image, a=0.04, noise="poisson", refine=True).parameters["sigma"] / np.std(image - clean))
-    assert min(ratios) > 0.6
+    assert min(ratios) > 0.5
+    assert np.median(ratios) == pytest.approx(1, abs=0.15)

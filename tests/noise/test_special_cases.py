@@ -7,7 +7,7 @@ import pytest
 
 from halm_cli.image.stabilise import Gaussian
 from halm_cli.noise import measure, network
-from halm_cli.noise.noise import Noise, PlaneNoise, Tuning
+from halm_cli.noise.noise import LEVELS, Noise, PlaneNoise, Tuning
 from halm_cli.noise.padding import tidied
 from halm_cli.noise.survey import Survey
 from tests.support import noisy, sample
@@ -58,11 +58,13 @@ def test_noise_that_does_not_grow_with_brightness_gets_no_poisson_stabiliser():
     assert measure.find_stabiliser(surveyed(noisy(sample("camera"), 0.1)), ["poisson"], 0, None) == Gaussian()
 
 
-COARSE = replace(PlaneNoise.white(1), spectrum=np.r_[0.1, np.full(15, 0.008)], tuning=Tuning(0.5))
+SPECTRUM = np.full((LEVELS, 8, 8), 0.008)
+SPECTRUM[:, :2, :2] = 0.1
+COARSE = replace(PlaneNoise.white(1), spectrum=SPECTRUM, tuning=Tuning(0.5))
 
 
-@pytest.mark.parametrize(("factor", "white"), [(0.5, True), (1.1, False), (5, True)])
-def test_a_given_sigma_keeps_the_measured_shape_only_if_it_is_near_the_measurement(factor, white):
+@pytest.mark.parametrize(("factor", "white"), [(0.5, False), (1.1, False), (5, True)])
+def test_a_given_sigma_keeps_the_measured_shape_unless_that_was_hardly_seen(factor, white):
     noise = Noise(Gaussian(), None, [COARSE])
     (plane,) = noise.with_sigma(factor * noise.sigma).planes
     assert plane.correlation == pytest.approx(0 if white else COARSE.correlation, abs=1e-9)

@@ -28,13 +28,12 @@ def test_a_clean_texture_is_spared(name, side):
 
 @pytest.mark.parametrize("name", TEXTURES)
 @pytest.mark.parametrize("options", [{}, {"sigma": 0.08}], ids=str)
-def test_a_noisy_texture_gets_better_or_is_spared_with_a_warning(name, options):
+def test_a_noisy_texture_gets_better(name, options):
     clean = TEXTURES[name]
     image = noisy(clean, 0.08)
     result = denoise(image, **options)
-    in_doubt = name == "cloth" and not options
-    assert ["sigma" in warning for warning in result.warnings] == [True] * in_doubt
-    assert psnr(result.image, clean) > psnr(image, clean) + (0 if in_doubt else 1.5)
+    assert result.warnings == []
+    assert psnr(result.image, clean) > psnr(image, clean) + 1.5
 
 
 @pytest.mark.parametrize("width", [0.7, 1.2])

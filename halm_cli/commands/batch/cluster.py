@@ -25,16 +25,16 @@ from halm_cli.reports import Report
 CONNECT_SECONDS = 10
 
 
-def denoise_bytes(request: Request, source: bytes, reference: bytes | None, mask: bytes | None) -> tuple[Report, bytes]:
+def denoise_bytes(request: Request, contents: dict[str, bytes]) -> tuple[Report, bytes]:
     """On a worker: run the request on copies of its files, and report under their real names."""
     with tempfile.TemporaryDirectory(prefix="halm-") as folder:
         real: dict[str, str] = {}
 
-        def local_copy(role: str, path: str, content: bytes | None) -> str:
+        def local_copy(role: str, path: str) -> str:
             copy = Path(folder, role, os.path.basename(path))
             copy.parent.mkdir()
-            if content is not None:
-                copy.write_bytes(content)
+            if role in contents:
+                copy.write_bytes(contents[role])
             real[display_name(str(copy))] = display_name(path)
             return str(copy)
 
@@ -43,13 +43,8 @@ def denoise_bytes(request: Request, source: bytes, reference: bytes | None, mask
                 message = message.replace(copy, path)
             return message
 
-        local = replace(
-            request,
-            source=local_copy("in", request.source, source),
-            target=local_copy("out", request.target, None),
-            reference=request.reference and local_copy("reference", request.reference, reference),
-            mask=request.mask and local_copy("mask", request.mask, mask),
-        )
+        copies: dict[str, Any] = {name: local_copy(name, path) for name, path in request.inputs.items()}
+        local = replace(request, target=local_copy("target", request.target), **copies)
         report = attempt(local)
         if report["error"]:
             return failed_or_skipped(request, renamed(report["error"])), b""
@@ -59,16 +54,16 @@ def denoise_bytes(request: Request, source: bytes, reference: bytes | None, mask
 
 def _submit(client: Any, request: Request) -> Any:
     """Headers are checked here first, so that a file that cannot be read fails in the usual words."""
-    if any(path and os.path.isdir(path) for path in (request.source, request.reference, request.mask)):
+    if any(map(os.path.isdir, request.inputs.values())):
         raise FileError("A Zarr store cannot be sent to a cluster. Leave out --scheduler, or use denoise_dask.")
     open_input(request.source, request.files).close()
     if request.reference:
         open_reference(request.reference, request.files).close()
-    contents = [Path(path).read_bytes() if path else None for path in (request.source, request.reference, request.mask)]
+    contents = {name: Path(path).read_bytes() for name, path in request.inputs.items()}
     with warnings.catch_warnings():
         # Dask would have large arguments scattered, but scattered data dies with its worker.
         warnings.filterwarnings("ignore", "Sending large graph")
-        return client.submit(denoise_bytes, request, *contents, pure=False)
+        return client.submit(denoise_bytes, request, contents, pure=False)
 
 
 def _collect(future: Any, request: Request) -> Report:

@@ -11,7 +11,7 @@ from typing import Any
 from halm_cli.commands.batch.attempt import attempt, failed_or_skipped, make_folder
 from halm_cli.commands.batch.listing import check_targets, find_entries, find_reference, output_name
 from halm_cli.commands.mask import open_mask
-from halm_cli.commands.paths import identity
+from halm_cli.commands.paths import identity, open_reference
 from halm_cli.commands.request import Request
 from halm_cli.engine.threads import core_count
 from halm_cli.errors import FileError, SettingError
@@ -33,6 +33,7 @@ class BatchOptions:
     reference_dir: str | None = None
     summary: str | None = None
     mask: str | None = None
+    noise_from: str | None = None
 
 
 class Batch:
@@ -46,12 +47,16 @@ class Batch:
             )
         if references and not os.path.isdir(references):
             raise FileError(f"--reference-dir {display_name(references)} is not a folder.")
-        if options.mask == "-":
+        if "-" in (options.mask, options.noise_from):
+            name = "--mask" if options.mask == "-" else "--noise-from"
             raise SettingError(
-                "halm batch reads its --mask for each file, so it cannot be standard input. Name a file."
+                f"halm batch reads its {name} for each file, so it cannot be standard input. Name a file."
             )
         if options.mask is not None:
             open_mask(options.mask, files).close()
+        if options.noise_from is not None:
+            settings.check_noise_is_used("noise_from")
+            open_reference(options.noise_from, files).close()
         listed = find_entries(options.sources, [folder for folder in (options.out_dir, references) if folder])
         mask = options.mask and identity(options.mask)  # It may lie among the inputs.
         entries = [entry for entry in listed if entry.wanted and not (mask and identity(entry.source) == mask)]
@@ -74,12 +79,13 @@ class Batch:
                 replace(files, format=files.format or entry.format, quality=files.quality if has_quality else None),
                 find_reference(references, entry.name) if references else None,
                 mask=options.mask,
+                noise_from=options.noise_from,
                 in_batch=True,
             )
             for entry, target, has_quality in zip(entries, targets, lossy, strict=True)
         ]
         pairs = [(request.source, request.target) for request in self.requests]
-        protected = [path for request in self.requests for path in (request.reference, request.mask) if path]
+        protected = [path for request in self.requests for name, path in request.inputs.items() if name != "source"]
         check_targets(pairs, protected, files.overwrite)
         taken = (*protected, *(path for pair in pairs for path in pair))
         if options.summary == "-" or (options.summary and identity(options.summary) in map(identity, taken)):

@@ -1,0 +1,115 @@
+"""Which noise to remove: what the user has shown or stated, or else what is measured, and what to say about it."""
+
+import math
+from typing import NamedTuple
+
+from halm_cli.image.colour import mix
+from halm_cli.image.orientation import Region, as_region
+from halm_cli.image.pyramid import halve
+from halm_cli.image.scale import Scale
+from halm_cli.image.stabilise import Gaussian, Stabiliser
+from halm_cli.image.windows import grown_to
+from halm_cli.noise.measure import PATCHES, STABILISED, find_stabiliser, measure_noise
+from halm_cli.noise.noise import Noise, PlaneNoise
+from halm_cli.noise.shown import advised_sides, measure_planes, measure_shown
+from halm_cli.noise.spectrum import measure_spectrum
+from halm_cli.noise.survey import Survey, spread
+from halm_cli.noise.variation import Variation, measure_variation
+from halm_cli.planning.remarks import FAR_ABOVE, doubt_warning, leftover_warning, mismatch_warning, sigma_warning
+from halm_cli.settings import Settings
+
+# Each of these is a ratio of deviations, to the variation in the flattest patches.
+NEARLY_NOTHING = 0.4  # If less is removed, the picture looks as it did.
+MOSTLY_LEFT = 0.25  # If the noise explains less, and the variation looks like noise, it may have been missed.
+WORTH_DOUBT = 0.5  # If even the most that the noise may be is less, the doubt does not matter.
+FITTING_SIGMA = 0.6, 1.4  # A given sigma in this range may be that of the variation.
+HIDDEN_IN_SHADING = 12  # How fast the upper end of that range grows with the share of a patch that one grain covers.
+FAINT = 0.015  # Of the range. Stronger noise shows even on a scene that has no flat part.
+FAR_BELOW = 12  # The flattest blocks over the noise that was shown. Texture all over seldom reaches that.
+
+
+class ChosenNoise(NamedTuple):
+    noise: Noise
+    warnings: tuple[str, ...]
+    nearly_nothing: bool  # Whether the picture will come back nearly as it went in.
+
+
+def choose_noise(
+    sample: Survey,
+    scale: Scale,
+    kind: str | None,
+    joint: bool | None,
+    settings: Settings,
+    fitted: Stabiliser | None = None,
+) -> ChosenNoise:
+    """The sample is on the [0, 1] scale. The other arguments are those of `measure_noise`."""
+    warnings: list[str | None] = []
+    if sample.shown:
+        stabiliser = fitted or Gaussian()
+        if kind and kind in STABILISED and not fitted:
+            stabiliser = find_stabiliser(sample, [kind] * len(sample.patches), scale.zero, None)
+        joint = measure_noise(sample, scale.zero, kind, None).mixing is not None if joint is None else joint
+        noise, warning = measure_shown(sample.shown, stabiliser, joint)
+        warnings.append(warning)
+    else:
+        noise = measure_noise(sample, scale.zero, kind, joint, fitted, settings.sigma)
+    variations = _variations(sample, noise)
+    if settings.sigma is not None:
+        noise = noise if sample.shown else _explaining(settings.sigma, noise, sample, variations[0])
+        warnings.append(sigma_warning(settings.sigma, noise, sample, scale))
+        noise = noise.with_sigma(settings.sigma)
+    elif sample.shown:
+        shown, own = _at_half_size(noise.planes[0]), variations[0]
+        if (stronger := 0 < FAR_ABOVE * own.median < shown) or own.least > FAR_BELOW * shown:
+            warnings.append(mismatch_warning(sample.shown.name, stronger))
+    elif settings.chosen_strength:
+        doubts = (_doubt_on(*pair, noise, sample) for pair in zip(noise.planes, variations, strict=False))
+        warnings.append(next(filter(None, doubts), None))
+    little = all(_is_little(plane, own, noise, sample) for plane, own in zip(noise.planes, variations, strict=False))
+    return ChosenNoise(noise, tuple(filter(None, warnings)), little)
+
+
+def _variations(sample: Survey, noise: Noise) -> list[Variation]:
+    """For each plane. Under joint colour the luminance decides, as it holds the texture."""
+    planes = mix(noise.mixing, noise.stabiliser.forward(halve(sample.some_patches(PATCHES))))
+    return [measure_variation(halves) for halves in (planes if noise.mixing is None else planes[:1])]
+
+
+def _at_half_size(plane: PlaneNoise) -> float:
+    return math.sqrt(plane.at(1).mean())
+
+
+def _may_be_missed(plane: PlaneNoise, variation: Variation, noise: Noise) -> bool:
+    """Whether the flattest patches vary as noise does, by much more than the noise that was measured."""
+    return variation.is_like_noise and max(_at_half_size(plane), noise.step / 2) < MOSTLY_LEFT * variation.deviation
+
+
+def _explaining(sigma: float, noise: Noise, sample: Survey, variation: Variation) -> Noise:
+    """If the networks have missed noise as strong as `sigma`, its spectrum is measured on the flatter patches."""
+    if noise.sigma > sigma / 2 or not variation.is_normal:
+        return noise
+    patches = sample.some_patches(PATCHES)[:, variation.flatter_without_edges]
+    seen, strongest = measure_planes(patches, noise.stabiliser, noise.mixing is not None)
+    # A patch's shading takes much of the noise with it, unless the grain is far smaller.
+    hidden = 1 + HIDDEN_IN_SHADING * math.prod(strongest.grain) / math.prod(patches.shape[2:])
+    return seen if FITTING_SIGMA[0] < sigma / seen.sigma < FITTING_SIGMA[1] * hidden else noise
+
+
+def _doubt_on(plane: PlaneNoise, variation: Variation, noise: Noise, sample: Survey) -> str | None:
+    if plane.doubt and plane.doubt[1] > max(WORTH_DOUBT * variation.deviation, noise.step):
+        return doubt_warning(plane.doubt, _box_to_try(plane, variation, sample))
+    return leftover_warning(_box_to_try(plane, variation, sample)) if _may_be_missed(plane, variation, noise) else None
+
+
+def _box_to_try(plane: PlaneNoise, variation: Variation, sample: Survey) -> Region | None:
+    """Around a flat patch that shows what is left, and large enough for its grain."""
+    if not sample.windows or (place := variation.place_to_try(_at_half_size(plane) / MOSTLY_LEFT)) is None:
+        return None
+    number = spread(len(sample.windows), PATCHES)[place]
+    (window, shape), grain = sample.windows[number], measure_spectrum(sample.patches[:, number]).grain
+    return as_region(grown_to(window, advised_sides(grain), shape), shape, sample.orientation)
+
+
+def _is_little(plane: PlaneNoise, variation: Variation, noise: Noise, sample: Survey) -> bool:
+    removed = math.sqrt(plane.variance) * min(plane.tuning.strength, 1)
+    return removed <= max(min(NEARLY_NOTHING * variation.least, FAINT * sample.extent), noise.step)
