@@ -5,6 +5,7 @@ from pathlib import Path
 import imageio.v3 as iio
 import numpy as np
 import tifffile
+from scipy.ndimage import gaussian_filter
 
 from halm_cli import denoise, inpaint
 
@@ -52,6 +53,19 @@ def draw_inpainting() -> None:
     draw_gallery(DOCS / "gaps.png", rows, inches=1.9)
 
 
+def draw_noise_region() -> None:
+    """Grain that is too coarse to be read with no flags."""
+    clean = gaussian_filter(pictures.photograph("camera")[:384, 128:], 2)
+    grain = gaussian_filter(np.random.default_rng(0).standard_normal(clean.shape), 6)
+    iio.imwrite(SAMPLES / "camera_grainy.png", grainy := pictures.as_bytes(clean + 0.04 * grain / grain.std()))
+    x, y, width, height = region = 190, 0, 190, 110
+    marked = grainy.copy()
+    marked[y : y + height, [x, x + width]], marked[[y, y + height], x : x + width] = 0, 0
+    results = {"No flags": denoise(grainy).image, "--noise-region": denoise(grainy, noise_region=region).image}
+    row = {name: picture / 255 for name, picture in ({"Input, with the box": marked} | results).items()}
+    draw_gallery(DOCS / "noise_region.png", [row], 2.6)
+
+
 def draw_volume() -> None:
     clean = pictures.cells()
     noisy = pictures.with_gaussian(clean, 0.09)
@@ -69,6 +83,7 @@ def main() -> None:
     write_samples()
     DOCS.mkdir(exist_ok=True)
     draw_inpainting()
+    draw_noise_region()
     draw_volume()
     noisy = iio.imread(SAMPLES / "astronaut_noisy.png")
     sky = iio.imread(SAMPLES / "hubble.png")
