@@ -26,7 +26,14 @@ _NOT_PICTURES = re.compile(
     r"(?i)DQ|QUAL|FLAG|MASK|BADPIX|ERR|UNCERT|SIGMA|NOISE|WEIGHT|WHT|EXPMAP|EXPTIME|WAVE|WCS|D2IM"
     r"|(?<![A-Z])(BPM|CON|CTX|SEG(MAP)?|RMS|STAT|I?VAR(IANCE)?|N?SAMP|TIME|AREA)(?![A-Z])"
 )
+_MOSAIC_CARDS = ("BAYERPAT", "COLORTYP")  # They name the four filters, as in RGGB.
 _EXTREMES = {"DATAMIN": min, "DATAMAX": max, "IRAF-MIN": min, "IRAF-MAX": max}
+
+
+def _is_mosaic(hdu: Any) -> bool:
+    """Three planes are the colours of a developed picture, which often keeps the card."""
+    patterns = (str(hdu.header.get(key, "")).strip() for key in _MOSAIC_CARDS)
+    return hdu.shape[:-2] != (3,) and any(re.fullmatch("(?i)[RGBCMYW]{4}", pattern) for pattern in patterns)
 
 
 def _stored_type(dtype: np.dtype) -> tuple[int, int]:
@@ -97,7 +104,8 @@ class Reader(ArrayPicture):
             if (slope, intercept) == (1, _stored_type(other)[1]):
                 dtype, shift = other, int(intercept)
         blank = header.get("BLANK") if dtype.kind != "f" else None
-        frame = Frame(hdu.shape[-2:], dtype, nodata=(blank + shift,) if isinstance(blank, int) else ())
+        nodata = (blank + shift,) if isinstance(blank, int) else ()
+        frame = Frame(hdu.shape[-2:], dtype, nodata=nodata, mosaic=_is_mosaic(hdu))
         steps, units = ([header.get(f"{key}{axis}") for axis in (3, 2, 1)] for key in ("CDELT", "CUNIT"))
         is_volume = units[0] and len(set(units)) == 1 and all(isinstance(step, int | float) for step in steps)
         spacing, calibration = np.abs(steps).tolist() if is_volume else (), (slope, intercept - shift)

@@ -29,6 +29,8 @@ class Frame:
     """Values that mark a pixel as missing, as in GeoTIFF."""
     black: int | None = None
     """The least valid value, where that is not the type's."""
+    mosaic: bool = False
+    """The file says that it is a 2×2 colour mosaic."""
 
     @property
     def channels(self) -> int:

@@ -192,7 +192,7 @@ def test_page_with_too_few_strips_is_not_padded(source):
     [
         (np.zeros((4, 4), "complex64"), {}, "complex"),
         (np.zeros((5, 16, 16), "uint8"), {"volumetric": True, "tile": (16, 16)}, "volume"),
-        (np.zeros((4, 4), "uint16"), {"photometric": "cfa"}, "camera raw"),
+        (np.zeros((4, 4), "uint16"), {"extratags": [(50706, "B", 4, (1, 4, 0, 0))]}, "camera raw"),
     ],
 )
 def test_unsupported_kinds_are_refused_by_name(source, pixels, options, cause):

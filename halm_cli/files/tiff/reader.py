@@ -25,7 +25,14 @@ from halm_cli.image.frame import Frame
 silence_log("tifffile")
 silence_log("imagecodecs")
 
-_RAW_PHOTOMETRICS = (32803, 34892)
+
+def _is_mosaic(directory: Directory) -> bool:
+    """Whether a page is one channel under a colour filter array of 2×2."""
+    size, pattern = directory.integers(tags.CFA_SIZE), directory.raw(tags.CFA_PATTERN)
+    photometric = directory.integer(tags.PHOTOMETRIC, tags.MIN_IS_BLACK)
+    has_filters = photometric == tags.CFA or (photometric == tags.MIN_IS_BLACK and bool(size or pattern))
+    is_two_by_two = list(size) == [2, 2] if size else len(pattern) in (0, 4)
+    return has_filters and is_two_by_two and directory.integer(tags.SAMPLES, 1) == 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,9 +93,13 @@ class Reader(Picture):
         return TiffFile(self._stream, name="picture", **options)
 
     def _refuse_raw(self) -> None:
+        """A plain mosaic is read. A camera's own file has it behind a preview, or in a compression of its own."""
+        first = self.directories[0]
+        is_plain = _is_mosaic(first) and first.integer(tags.COMPRESSION, tags.UNCOMPRESSED) in TIFF.DECOMPRESSORS
         for directory in self.directories:
             for own in (directory, *directory.children.get(SUB_IFDS, [])):
-                if own.integer(tags.PHOTOMETRIC, 0) in _RAW_PHOTOMETRICS or own.find(tags.DNG_VERSION):
+                is_raw = own.integer(tags.PHOTOMETRIC, 0) in (tags.CFA, tags.LINEAR_RAW)
+                if own.find(tags.DNG_VERSION) or (is_raw and not (is_plain and _is_mosaic(own))):
                     raise refusal_of("raw", self.name)
 
     def _vendor_headers(self) -> list[str]:
@@ -166,7 +177,7 @@ class Reader(Picture):
         kind = "ome" if self._is_ome else "imagej" if self._file.is_imagej else series.kind
         samples = Samples.of_page(parsed, independent=series.independent_samples, kind=kind)
         is_mask = parsed.photometric == tags.MASK or bool(parsed.subfiletype & tags.MASK_SUBFILE)
-        frame = samples.frame(parsed.imagelength, parsed.imagewidth)
+        frame = replace(samples.frame(parsed.imagelength, parsed.imagewidth), mosaic=_is_mosaic(directory))
         with suppress(AttributeError, ValueError):  # No tag, or no number. tifffile's own `nodata` is then 0.
             frame = replace(frame, nodata=(float(parsed.tags.valueof(tags.GDAL_NODATA).replace(",", ".")),))
         return Page(directory, samples, frame, is_mask)

@@ -65,7 +65,7 @@ class Samples:
             return "CMYK" if self.count - (self._alpha is not None) == 4 else "ink"
         if self.photometric == tags.MIN_IS_WHITE and self.dtype.kind != "u" and not self.measured:
             return "min-is-white"
-        if self.photometric > tags.SEPARATED:
+        if self.photometric > tags.SEPARATED and self.photometric != tags.CFA:
             return {tags.YCBCR: "YCbCr", tags.CIELAB: "CIELAB"}.get(self.photometric, "non-RGB")
         return None
 
