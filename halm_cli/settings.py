@@ -38,10 +38,11 @@ CHOICES = {
     "model": ("elastica", "trv", "tac"),
     "solver": ("paper", "fast"),
     "boundary": ("periodic", "neumann"),
-    "color": ("separate", "joint", "independent"),
+    "color": ("separate", "joint", "independent", "bayer"),
     "noise": ("gaussian", "speckle", "poisson"),
     "outliers": ("auto", "remove", "keep"),
     "backend": ("numpy", "native"),
+    "stripes": ("rows", "columns", "both"),
     "stack": ("planes", "volume", "time"),
 }
 
@@ -147,6 +148,7 @@ class Settings:
     nodata: float | None = None
     stack: str | None = None
     spacing: Sequence[float] | None = None
+    stripes: str | None = None
     noise_region: Sequence[int] | None = None
 
     @property

@@ -70,6 +70,7 @@ def denoise(
     nodata: float | None = None,
     stack: str | None = None,
     spacing: Sequence[float] | None = None,
+    stripes: str | None = None,
     noise_region: Sequence[int] | None = None,
     noise_from: ArrayLike | None = None,
     mask: ArrayLike | None = None,
@@ -99,7 +100,8 @@ def denoise(
     boundary
         "periodic" or "neumann".
     color
-        "separate" channels, "joint" luminance and chrominance, or "independent" channels of which none is alpha.
+        "separate" channels, "joint" luminance and chrominance, "independent" channels of which none is alpha,
+        or a "bayer" mosaic in one channel.
     noise, sigma, strength
         "gaussian", "speckle" or "poisson"; its level on the [0, 1] scale, if known; and a factor on that
         level. More is smoother.
@@ -114,8 +116,11 @@ def denoise(
         The value that counts as 1. By default integers go by their type, and floats are taken as they are if
         they lie about [0, 1], and otherwise by their own range.
     outliers
-        Hot, dead and salt-and-pepper pixels: "auto" fills the plain ones, "remove" also denser ones,
-        and "keep" leaves them. The default is "keep" with `a` or `b`, and otherwise "auto".
+        Hot, dead and salt-and-pepper pixels: "auto" fills the plain ones, "remove" also denser ones, dead
+        lines and, under stack="time", hits that last one frame. "keep" leaves them. The default is "keep" with `a`
+        or `b`, and otherwise "auto".
+    stripes
+        "rows", "columns" or "both": remove an offset of each such line.
     nodata
         Pixels of this value stay as they are, and reach no neighbour.
     stack, spacing
@@ -139,7 +144,7 @@ def denoise(
         a=a, b=b, model=model, alpha=alpha, solver=solver, tau=tau, tol=tol, max_iter=max_iter, boundary=boundary,
         color=color, noise=noise, sigma=sigma, strength=strength, refine=refine, backend=backend, threads=threads,
         data_range=data_range, outliers=outliers, nodata=nodata, stack=stack, spacing=spacing,
-        noise_region=noise_region,
+        stripes=stripes, noise_region=noise_region,
     )  # fmt: skip
     return _run(image, mask, channel_axis, settings, callback, noise_from=noise_from)
 

@@ -11,7 +11,8 @@ import numpy as np
 
 from halm_cli.api.arrays import Array, checked_axes, checked_mask, hide_masked, mask_again, noise_source, with_marker
 from halm_cli.api.keywords import errors_with_keywords, outcome_with_keywords
-from halm_cli.engine.block import BlockReader, Finished, denoise_block
+from halm_cli.engine.block import Finished, denoise_block
+from halm_cli.engine.block_pixels import BlockReader
 from halm_cli.engine.callbacks import Callbacks
 from halm_cli.engine.job import Job, plan_job
 from halm_cli.engine.outcome import outcome_of
@@ -95,7 +96,8 @@ def _denoise_lazily(
     # The blocks read their chunks again once the plan is made. Dask would otherwise hold all that it had looked at.
     planned = planning.delayed(job)
     work = Graph("halm-denoise", planned)
-    reader, blocks = BlockReader(source_in(work, *bind((pixels, flags), planned)), layout), layout.blocks()
+    reader = BlockReader(source_in(work, *bind((pixels, flags), planned)), layout, Callbacks())
+    blocks = layout.blocks()
     finished = [work.defer(denoise_block)(job, block, reader.read(block), Callbacks()) for block in blocks]
     totals = [work.defer(_totals_of)(each) for each in finished]
     report = work.defer(_report_on)(job, totals)

@@ -62,8 +62,8 @@ _DECLARED: dict[str, dict[str, Any]] = {
     },
     "--color": _choice(
         "color",
-        "Channel by channel; luminance and chrominance; or channel by channel with none taken for alpha. "
-        "[separate; joint for an RGB photograph]",
+        "Channel by channel; luminance and chrominance; channel by channel with none taken for alpha; or one "
+        "channel that is a 2x2 colour mosaic. [separate; joint for an RGB photograph, bayer for a mosaic]",
     ),
     "--refine/--no-refine": {
         "default": None,
@@ -81,8 +81,10 @@ _DECLARED: dict[str, dict[str, Any]] = {
     },
     "--outliers": _choice(
         "outliers",
-        "Hot, dead and salt-and-pepper pixels: auto fills clear cases, remove also dense ones. [keep; auto]",
+        "Hot, dead and salt-and-pepper pixels: auto fills clear cases, remove also dense ones, dead lines and, "
+        "with --stack time, cosmic rays. [keep; auto]",
     ),
+    "--stripes": _choice("stripes", "Remove an offset of each row or column, as displayed. [none]"),
     "--nodata": _number("Pixels of this value stay as they are, and reach no neighbour. [the file's, if any]"),
     "--a": _number("Weight of the length (total variation) term; more is smoother. [0.01; chosen]"),
     "--b": _number("Weight of the curvature term; more is rounder. [0.005; chosen]"),

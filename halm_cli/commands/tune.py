@@ -82,7 +82,7 @@ def tune_file(
         search(quality)
         best = max(trials, key=trials.__getitem__)
         after = score(truth, denoised(best))
-        color = settings.color if settings.color == "independent" else None
+        color = settings.color if settings.color in ("independent", "bayer") else None
         automatic = psnr(
             Settings(color=color, backend=settings.backend, threads=settings.threads, data_range=settings.data_range)
         )

@@ -12,6 +12,7 @@ import numpy as np
 from halm_cli.elastica.biharmonic import smooth_holes
 from halm_cli.elastica.loop import minimise
 from halm_cli.elastica.problem import Problem
+from halm_cli.elastica.smooth_fill import fill_where_smooth
 from halm_cli.elastica.state import Sums, active_around
 from halm_cli.engine.callbacks import Callbacks, Reference
 from halm_cli.engine.history import Run, sum_runs
@@ -155,6 +156,8 @@ class FrameInpainter:
         results = self.threads.map(partial(self._fill_tile, region, wide), cores)
         for core, (result, _) in zip(cores, results, strict=True):
             planes[:, core[0], core[1]] = result
+        if wide is not None and self.plan.smooth:
+            fill_where_smooth(planes, region.unknown, holes)
         return [runs for _, runs in results]
 
     def _fill_tile(self, region: Region, wide: np.ndarray | None, core: Box) -> tuple[np.ndarray, list[Run]]:

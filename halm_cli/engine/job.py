@@ -12,6 +12,7 @@ from halm_cli.engine.marked import MarkedFrame
 from halm_cli.engine.memory import threads_that_fit
 from halm_cli.engine.outliers import Detectors, detectors_for, find_outliers, make_detectors, without_outliers
 from halm_cli.engine.output import Conversion, OutputFrame
+from halm_cli.engine.patterns import Patterns, notes_on, plan_patterns
 from halm_cli.engine.pyramid import denoise_into
 from halm_cli.engine.slab import Slab
 from halm_cli.engine.threads import core_count
@@ -23,6 +24,7 @@ from halm_cli.noise import survey
 from halm_cli.noise.shown import read_shown
 from halm_cli.noise.survey import Patches, Survey, read_patches
 from halm_cli.outliers.candidates import REACH
+from halm_cli.patterns.mosaic import side_by_side
 from halm_cli.planning.choose import make_plan
 from halm_cli.planning.frames import frame_windows
 from halm_cli.planning.inpainting import PATCHES, FillPlan, plan_first_guess, plan_inpainting
@@ -41,6 +43,7 @@ class Method(NamedTuple):
     plan: Plan
     filling: FillPlan | None  # For masked pixels.
     detectors: Detectors
+    patterns: Patterns
 
 
 @dataclass(frozen=True)
@@ -83,7 +86,8 @@ def _make_job(
     for (choices, indices), sample in zip(tried.items(), samples, strict=True):
         frame = layout.frames[indices[0]]
         patches = np.stack([sample.of_frame(place, frame) for place in range(len(indices))], axis=1)
-        better += choices if would_help(methods[frame.channel].plan, patches) else []
+        plan, *_, patterns = methods[frame.channel]
+        better += choices if would_help(plan, side_by_side(patches) if patterns.mosaic else patches) else []
     return Job(layout, methods, threads, better)
 
 
@@ -91,21 +95,27 @@ def _plan_channel(source: Source, layout: Layout, indices: list[int]) -> Method:
     defer, settings, frame = source.defer, layout.settings, layout.frames[indices[0]]
     shown = read_shown(source, indices, settings)
     found = survey.take_survey(source, indices, PATCHES if layout.inpainting else None, shown)
+    patterns, found = plan_patterns(source, layout, indices, found)
     detectors = [] if layout.inpainting else defer(make_detectors)(found, settings)
     found, ranges = defer(_without_outliers)(found, detectors), []
     # The whole range may set the scale, or the contrast with which holes are filled.
     if source.masks or not (settings.data_range or survey.has_declared_range(frame)):
         for run, window in survey.range_parts(source, indices, REACH):
             pixels, masks = source.read(run, window.box), source.masks(run, window.box) if source.masks else None
-            ranges.append(defer(_range_in)(pixels, masks, frame, window.inner, found, detectors))
+            ranges.append(defer(_range_in)(pixels, masks, frame, window.inner, found, detectors, patterns))
     series, probe = next((own for own in layout.series if own.frames[0] == indices[0]), None), None
     shape = len(series.frames) if series else 1, *frame.shape[:2]
     if series and is_tiled(settings, math.prod(shape)) and not has_fixed_iterations(settings):
         along, rows, columns = probe_window(shape)
-        probe = defer(survey.as_patches)(source.read(series.frames[along], (rows, columns)), frame)
+        probe = defer(_probe_from)(source.read(series.frames[along], (rows, columns)), frame, patterns)
     volume = defer(Volume)(shape[0], series.spacing, probe) if series else None
     found = defer(survey.with_ranges)(found, ranges)
-    return defer(_choose_method)(layout, indices, found, detectors, volume, source.masks is not None)
+    return defer(_choose_method)(layout, indices, found, detectors, patterns, volume, source.masks is not None)
+
+
+def _probe_from(frames: Sequence[np.ndarray], frame: Frame, patterns: Patterns) -> np.ndarray:
+    probe = survey.as_patches(frames, frame)
+    return side_by_side(probe) if patterns.mosaic else probe
 
 
 def _without_outliers(found: Survey, detectors: Detectors) -> Survey:
@@ -120,9 +130,10 @@ def _range_in(
     core: Box,
     found: Survey,
     detectors: Detectors,
+    patterns: Patterns,
 ) -> tuple[float, float]:
     """The least and greatest values of the survey and of these frames, other than masked ones and outliers."""
-    low, high = found.low, found.high
+    low, high, detectors = found.low, found.high, [] if patterns.mosaic else detectors
     for place, pixels in enumerate(frames):
         own, mask = replace(frame, shape=pixels.shape), masks[place] if masks else None
         least, most = MarkedFrame(pixels, own, mask).range_in(core)
@@ -134,17 +145,31 @@ def _range_in(
 
 
 def _choose_method(
-    layout: Layout, indices: list[int], found: Survey, detectors: Detectors, volume: Volume | None, masked: bool
+    layout: Layout,
+    indices: list[int],
+    found: Survey,
+    detectors: Detectors,
+    patterns: Patterns,
+    volume: Volume | None,
+    masked: bool,
 ) -> Method:
-    frames, settings = [layout.frames[index] for index in indices], layout.settings
+    frames, settings, filling = [layout.frames[index] for index in indices], layout.settings, None
     if layout.inpainting:
-        return Method(*plan_inpainting(frames[0], found, layout.backend, settings), [])
-    plan = make_plan(frames, found, settings, volume=volume)
-    speckled = plan.stages and isinstance(plan.stabiliser, Speckle)
-    if speckled and not all(block.window.is_whole for block in layout.blocks()):
-        plan = replace(plan, speckle_factors=_speckle_factors(make_plan(frames, found, settings), found))
-    filling = plan_first_guess(frames[0], found, plan, settings) if masked else None
-    return Method(plan, filling, detectors_for(plan, detectors, settings))
+        plan, filling = plan_inpainting(frames[0], found, layout.backend, settings)
+    else:
+        if settings.automatic and detectors and all(each and each.forced and each.levels for each in detectors):
+            settings = replace(settings, sigma=0)  # A bilevel picture loses its specks, and keeps its two levels.
+        settings = replace(settings, color="bayer") if patterns.mosaic else settings
+        plan = make_plan(frames, found, settings, volume=volume)
+        speckled = plan.stages and isinstance(plan.stabiliser, Speckle)
+        if speckled and not all(block.window.is_whole for block in layout.blocks()):
+            plan = replace(plan, speckle_factors=_speckle_factors(make_plan(frames, found, settings), found))
+        filling = plan_first_guess(frames[0], found, plan, settings) if masked else None
+    notes = (*plan.notes, *notes_on(patterns, found, plan.automatic and bool(plan.stages)))
+    colour = {"color": "bayer"} if patterns.mosaic and patterns.mosaic != "chequers" else {}
+    plan = replace(plan, notes=notes, parameters=plan.parameters | colour)
+    plan = replace(plan, nearly_unchanged=plan.nearly_unchanged and not patterns.lines)
+    return Method(plan, filling, detectors_for(plan, detectors, settings), patterns)
 
 
 def _speckle_factors(plan: Plan, found: Survey) -> np.ndarray:

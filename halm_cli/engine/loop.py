@@ -6,7 +6,8 @@ from itertools import accumulate
 
 import numpy as np
 
-from halm_cli.engine.block import BlockReader, denoise_block
+from halm_cli.engine.block import denoise_block
+from halm_cli.engine.block_pixels import BlockReader
 from halm_cli.engine.callbacks import Callbacks
 from halm_cli.engine.history import Record, records_of
 from halm_cli.engine.job import Job
@@ -20,7 +21,7 @@ from halm_cli.planning.layout import Block
 class Loop:
     def __init__(self, source: Source, job: Job, callbacks: Callbacks) -> None:
         self.job, self.callbacks, self.totals = job, callbacks.for_share(1 / len(source.frames)), Totals()
-        self._reader, solves = BlockReader(source, job.layout), job.layout.solves
+        self._reader, solves = BlockReader(source, job.layout, callbacks), job.layout.solves
         counts = (job.method_for(frames[0]).plan.planes for frames in solves)
         self._first_planes = dict(zip((frames[0] for frames in solves), accumulate(counts, initial=0), strict=False))
 
@@ -76,6 +77,6 @@ class Loop:
         frames, totals = denoise_block(self.job, block, self._reader.read(block), callbacks)
         self.totals.add(totals)
         if report and not reported and self._is_last_window(block) and block.frames[block.core][-1] == solve[-1]:
-            for record in records_of(self.totals.runs[solve[0]], self._first_planes[solve[0]]):
+            for record in records_of(self.totals.runs.get(solve[0], []), self._first_planes[solve[0]]):
                 report(record)
         return frames

@@ -11,9 +11,11 @@ from halm_cli.engine.holes import inpaint_frame
 from halm_cli.engine.threads import Threads
 from halm_cli.image.frame import Frame, colours, hidden
 from halm_cli.image.holes import frames_around
+from halm_cli.image.scale import Scale
 from halm_cli.image.windows import Box
 from halm_cli.noise.survey import value_range
 from halm_cli.outliers.detector import Impulses
+from halm_cli.patterns.stripes import Stripes
 from halm_cli.planning.inpainting import FillPlan
 
 
@@ -24,6 +26,7 @@ class MarkedFrame:
     mask: np.ndarray | None = None
     outliers: Impulses | None = None
     reference: Reference | None = None
+    stripes: Stripes | None = None
 
     @property
     def unknown(self) -> np.ndarray | None:
@@ -46,11 +49,13 @@ class MarkedFrame:
         return value_range(self.pixels[box], self.frame, None if unknown is None else unknown[(..., *box)])
 
     def with_first_guess(self, filling: FillPlan | None, threads: int) -> "MarkedFrame":
-        """The unknown pixels get values for the solve to start from. An outlier gets the median of its neighbours."""
+        """The unknown pixels get values for the solve to start from."""
         pixels, frame = self.pixels, self.frame
         if self.outliers is not None:
             pixels, (places, values) = pixels.copy(), self.outliers
-            colours(pixels, frame)[places] = values if frame.dtype.kind == "f" else np.rint(values)
+            colours(pixels, frame)[places] = (
+                values if frame.dtype.kind == "f" else Scale().from_unit(values.astype(np.float64), frame)
+            )
         if self.mask is not None and filling is not None and not self.is_all_masked:
             pixels, _ = inpaint_frame(pixels, frame, self.mask, filling, Threads(threads), Callbacks())
         return replace(self, pixels=pixels)
@@ -67,5 +72,5 @@ def with_masked_frames_filled(frames: Sequence[MarkedFrame]) -> list[MarkedFrame
         for own, other in ((first, second), (second, first)):
             if (marks := hidden(own, frame)) is not None:
                 np.copyto(colours(pixels, frame), colours(other, frame), where=marks)
-        result[place] = replace(frames[place], pixels=pixels)
+        result[place] = replace(frames[place], pixels=pixels, stripes=frames[before].stripes)
     return result

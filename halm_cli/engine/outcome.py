@@ -4,11 +4,13 @@ from dataclasses import dataclass
 
 from halm_cli.engine.job import Job
 from halm_cli.engine.totals import Totals
+from halm_cli.planning.plan import Plan
 from halm_cli.planning.remarks import NEARLY_UNCHANGED
 from halm_cli.planning.scaling import scale_note
 
 MOST_ROUNDING_ERROR = 0.01
 KEEP_LIGHT = "To keep it, pass --dtype float32 --keep-values, and write a format that holds floats, such as .tif"
+FEW_FILLED = 1e-4  # Of the pixels.
 MOST_WITHOUT_NEIGHBOURS = 0.1  # Of a stack. More is worth a note.
 
 
@@ -58,9 +60,14 @@ def _parameters(job: Job, totals: Totals) -> dict[str, object]:
         "likeness": totals.likeness / totals.gaps if totals.gaps else None,
         "noise_region": settings.noise_region and list(settings.noise_region),
         "noise_from": job.layout.has_noise_picture,
-        "nearly_unchanged": not totals.measured_apart
-        and all(own.plan.nearly_unchanged for own in job.methods.values()),
+        "nearly_unchanged": all(_is_nearly_unchanged(method.plan, totals) for method in job.methods.values()),
+        "stripes": settings.stripes,
     }
+
+
+def _is_nearly_unchanged(plan: Plan, totals: Totals) -> bool:
+    filled = totals.outliers + totals.masked > FEW_FILLED * totals.pixels
+    return plan.nearly_unchanged and not (totals.measured_apart or filled)
 
 
 def _notes(job: Job, totals: Totals) -> list[str]:
@@ -69,8 +76,10 @@ def _notes(job: Job, totals: Totals) -> list[str]:
         if note := scale_note(frames[channel], totals.ranges.get(channel), plan.scale, job.layout.settings.data_range):
             notes.append(note)
         notes += plan.notes
-        if plan.nearly_unchanged and not totals.measured_apart:
+        if _is_nearly_unchanged(plan, totals):
             notes.append(NEARLY_UNCHANGED.format(f"channel {channel}" if len(frames) > 1 else "the picture"))
+    if totals.has_dead_line:
+        notes.append("it seems to have a dead row or column. To fill that, pass --outliers remove.")
     if totals.masked > totals.pixels / 2:
         notes.append(
             f"the mask marks {totals.masked / totals.pixels:.0%} of the picture as unknown. "

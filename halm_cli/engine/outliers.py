@@ -1,17 +1,23 @@
 """Find the outliers in a sample, and in a frame."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
+from halm_cli.engine.marked import MarkedFrame
 from halm_cli.engine.threads import Threads
 from halm_cli.image import tiles
-from halm_cli.image.frame import Frame
+from halm_cli.image.frame import Frame, colours
 from halm_cli.image.tiles import Tile
 from halm_cli.image.windows import is_inside
 from halm_cli.noise.survey import Survey, as_patches
 from halm_cli.outliers.candidates import REACH
 from halm_cli.outliers.detector import Detector, Impulses, make_detector
+from halm_cli.outliers.hits import find_hits
+from halm_cli.outliers.lines import STUCK_RUN, shows_dead_column
+from halm_cli.patterns.stripes import Stripes
 from halm_cli.planning.plan import Plan
 from halm_cli.settings import Settings
 
@@ -41,16 +47,23 @@ def without_outliers(patches: np.ndarray, detectors: Detectors) -> np.ndarray:
 
 
 def find_outliers(
-    pixels: np.ndarray, frame: Frame, detectors: Detectors, mask: np.ndarray | None, threads: int
+    pixels: np.ndarray,
+    frame: Frame,
+    detectors: Detectors,
+    mask: np.ndarray | None,
+    threads: int,
+    stripes: Stripes | None = None,
 ) -> Impulses | None:
     """Their places are channel, row and column. None if there are none. Masked pixels are passed over."""
 
     def search(tile: Tile) -> list[np.ndarray]:
         planes = as_patches([tile.crop(pixels)], frame, None if mask is None else [tile.crop(mask)[None]])
-        tables = []
+        offsets, tables = stripes.on(planes[:, 0], tile.box) if stripes else None, []
         for channel, detector in enumerate(detectors):
             if detector:
-                (_, rows, columns), values = detector.find(planes[channel])
+                own = planes[channel] if offsets is None else planes[channel] - offsets[channel]
+                (_, rows, columns), values = detector.find(own)
+                values = values if offsets is None else values + offsets[channel, rows, columns]
                 rows, columns = rows + tile.box[0].start, columns + tile.box[1].start
                 table = np.stack([np.full(len(rows), channel), rows, columns, values])
                 tables.append(table[:, is_inside(rows, columns, tile.core)])
@@ -58,6 +71,44 @@ def find_outliers(
 
     if not any(detectors):
         return None
-    parts = Threads(threads).map(search, tiles.cover(frame.shape, REACH, False))
+    reach = STUCK_RUN if any(detector and detector.forced for detector in detectors) else REACH
+    parts = Threads(threads).map(search, tiles.cover(frame.shape, reach, False))
     table = np.hstack([table for part in parts for table in part])
     return Impulses(tuple(table[:3].astype(np.intp)), table[3]) if table.size else None
+
+
+def has_dead_line(pixels: np.ndarray, frame: Frame, detectors: Detectors, mask: np.ndarray | None) -> bool:
+    """A quick look at a few rows and columns."""
+    for own, flags in ((pixels, mask), (pixels.swapaxes(0, 1), None if mask is None else mask.T)):
+        rows = slice(0, (step := max(len(own) // STUCK_RUN, 1)) * STUCK_RUN, step)
+        channels = as_patches([own[rows]], frame, None if flags is None else [flags[None, rows]])[:, 0]
+        if any(each and shows_dead_column(plane, each.step) for plane, each in zip(channels, detectors, strict=False)):
+            return True
+    return False
+
+
+def with_hits(frames: Sequence[MarkedFrame], plan: Plan) -> list[MarkedFrame]:
+    """The frames of a series in time, with the hits that last one frame among their outliers."""
+
+    @lru_cache(4)
+    def stable(place: int) -> np.ndarray:
+        own = frames[place]
+        channels = as_patches([own.pixels], own.frame, None if own.mask is None else [own.mask[None]])[:, 0]
+        return plan.stabiliser.forward(plan.scale.to_unit(channels, np.float32))
+
+    result = list(frames)
+    for place, own in enumerate(frames if len(frames) > 2 else ()):
+        middle = min(max(place, 1), len(frames) - 2)
+        first, second = (k for k in (middle - 1, middle, middle + 1) if k != place)
+        hits = np.stack(list(map(find_hits, stable(place), stable(first), stable(second))))
+        if hits.any():
+            guesses = np.where(
+                stable(first) < stable(second), *(colours(frames[k].pixels, own.frame) for k in (first, second))
+            )
+            found = Impulses(np.nonzero(hits), guesses[hits])
+            if own.outliers is not None:
+                places, values = own.outliers
+                others = ~hits[places]
+                found = found.joined(Impulses(tuple(axis[others] for axis in places), values[others]))
+            result[place] = replace(own, outliers=found)
+    return result

@@ -1,6 +1,6 @@
-"""Assemble the output frame from tiles, in its own type and scale. Alpha and hidden pixels are copied."""
+"""Assemble the output frame from tiles, in its type and scale. Alpha, padding and hidden pixels are copied."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -8,8 +8,9 @@ import numpy as np
 from halm_cli.errors import ImageError
 from halm_cli.image import tiles
 from halm_cli.image.frame import Frame, colours, hidden, is_missing
+from halm_cli.image.regions import grown
 from halm_cli.image.scale import Rescaling, Scale, type_scale
-from halm_cli.image.windows import Box
+from halm_cli.image.windows import Box, widened, within
 from halm_cli.noise.survey import value_range
 from halm_cli.settings import FileOptions
 
@@ -50,8 +51,15 @@ def avoid_nodata(result: np.ndarray, source: np.ndarray, nodata: tuple[float, ..
 
 
 class OutputFrame:
-    def __init__(self, source: np.ndarray, frame: Frame, scale: Scale, conversion: Conversion) -> None:
-        self.source, self.frame, self.scale = source, frame, scale
+    def __init__(
+        self,
+        source: np.ndarray,
+        frame: Frame,
+        scale: Scale,
+        conversion: Conversion,
+        padding: Sequence[Sequence[float]] = (),
+    ) -> None:
+        self.source, self.frame, self.scale, self.padding = source, frame, scale, padding
         self.output, self.output_scale = conversion.of(frame, scale)
         self.keep_values = conversion.keep_values
         self.rescaling = conversion.rescalings.get(frame.channel)
@@ -89,10 +97,21 @@ class OutputFrame:
             channel[:] = plane
         if self.output_scale == self.scale:
             avoid_nodata(colours(target, self.frame), colours(source, self.frame), self.frame.nodata)
-        if (mask := hidden(source, self.frame)) is not None:
+        for mask in (flags for flags in (hidden(source, self.frame), self._padding_in(box)) if flags is not None):
             np.copyto(colours(target, self.frame), self._colours(source), "unsafe", where=mask)
         self._copy_alpha(source, target)
         self._mark_holes(source, target)
+
+    def _padding_in(self, box: Box) -> np.ndarray | None:
+        """The pixels of a padding's value that lie in a constant area, or close to one."""
+        if not any(self.padding):
+            return None
+        planes = colours(self.source[around := widened(box, 8, self.frame.shape)], self.frame)
+        flags = np.zeros(planes.shape, bool)
+        for own, plane, values in zip(flags, planes, self.padding, strict=True):
+            for others in (plane != value for value in values):
+                own |= grown(~grown(others, 2), 6) & ~others
+        return flags[(..., *within(box, around))]
 
     def copy_source(self) -> None:
         for tile in tiles.cover(self.frame.shape, 0, False):

@@ -29,12 +29,14 @@ def denoise_into(
     outputs: Sequence[OutputFrame], slab: Slab, threads: int, callbacks: Callbacks, core: Box | None = None
 ) -> list[Run]:
     """Fill the outputs, which are the `core` of the slab's core frames. Returns the iterations on each plane."""
-    plan = slab.plan
+    plan, core = slab.plan, core or whole_box(slab.shape)
     if not plan.stages:
-        for output in outputs:
-            output.copy_source()
+        (output,) = outputs
+        output.copy_source()
+        for tile in tiles.cover(slab.shape, tiles.ALIGN, False, 1, core) if slab.frames[0].stripes else ():
+            output.store(within(tile.core, core), slab.scaled(tile)[(..., *tile.inner)])
         return [Run(0) for _ in range(plan.planes)]
-    pyramid = Pyramid(slab, core or whole_box(slab.shape), Threads(threads), callbacks)
+    pyramid = Pyramid(slab, core, Threads(threads), callbacks)
     if not isinstance(plan.stabiliser, Speckle):
         return pyramid.run([output.store for output in outputs])
     restorers = [MeanRestorer(output, plan.stabiliser.zero, plan.planes) for output in outputs]

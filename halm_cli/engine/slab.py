@@ -73,7 +73,10 @@ class Slab:
 
     def _on_scale(self, place: int, tile: Tile) -> np.ndarray:
         own = self.frames[place]
-        return self.plan.scale.to_unit(colours(tile.crop(own.pixels), own.frame), self.plan.dtype)
+        stored = colours(tile.crop(own.pixels), own.frame)
+        return self.plan.scale.to_unit(
+            stored - own.stripes.on(stored, tile.box) if own.stripes else stored, self.plan.dtype
+        )
 
     def _hidden(self, place: int, tile: Tile) -> np.ndarray | None:
         """Most tiles have no hidden pixels, and are looked at only once."""

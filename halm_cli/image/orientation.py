@@ -28,6 +28,11 @@ def displayed_shape(shape: Sequence[int], orientation: int) -> tuple[int, int]:
     return (shape[1], shape[0]) if orientation >= 5 else (shape[0], shape[1])
 
 
+def turned_lines(lines: str, orientation: int) -> str:
+    """From "rows", "columns" or "both" as stored to those as displayed, or back."""
+    return {"rows": "columns", "columns": "rows"}.get(lines, lines) if orientation >= 5 else lines
+
+
 def as_region(box: Box, shape: Sequence[int], orientation: int) -> Region:
     """Where a box on a stored frame of that shape is displayed."""
     rows, columns = _turned(box, shape, orientation)

@@ -25,6 +25,16 @@ def grown(mask: np.ndarray, steps: int) -> np.ndarray:
     return reduce(np.logical_or, [down[:, k : k + columns] for k in range(2 * steps + 1)])
 
 
+def in_constant_areas(plane: np.ndarray) -> np.ndarray:
+    """The pixels that lie in a square of 5×5 equal ones. The border may cut the square."""
+    differs = np.zeros(plane.shape, bool)
+    for flags, own in ((differs, plane), (differs.T, plane.T)):
+        steps = own[1:] != own[:-1]
+        flags[1:] |= steps
+        flags[:-1] |= steps
+    return grown(~grown(differs, 1), 2)
+
+
 def wide_parts(holes: np.ndarray) -> np.ndarray | None:
     """The pixels of holes in and around squares of 8 that are all hole, or None if there is no such square."""
     rows, columns = (side // 4 * 4 for side in holes.shape)

@@ -1,9 +1,13 @@
 """Keep padding and stray values out of a sample."""
 
+from collections import Counter
+
 import numpy as np
 
+from halm_cli.noise.blocks import BLOCK, cut, padded
 from halm_cli.noise.survey import bulk_range, quantile
 
+LEAST_PADDING, MOST_PADDINGS = 0.02, 3  # The share of the blocks that one value fills, and how many values.
 PADDING_GAP = 6  # In usual steps between pixels. Empty pixels among photon counts are one step from the others.
 
 
@@ -24,6 +28,14 @@ def _inner_padding(channel: np.ndarray) -> float:
     value = quantile(repeated, 0.5) if repeated.size > rows.size / 100 else np.nan
     count, in_runs = np.count_nonzero(rows == value), np.count_nonzero(repeated == value)
     return value if in_runs > 0.9 * count and repeated.size - in_runs < 0.2 * (rows.size - count) else np.nan
+
+
+def padding_values(channel: np.ndarray) -> tuple[float, ...]:
+    """The values whose constant areas make a good part of a channel's patches."""
+    blocks = cut(padded(channel, BLOCK)).reshape(-1, BLOCK**2)
+    corners = blocks[blocks[:, 0] == blocks[:, -1]]
+    constant = Counter(corners[(corners == corners[:, :1]).all(axis=1), 0].tolist())
+    return tuple(value for value, count in constant.most_common(MOST_PADDINGS) if count >= LEAST_PADDING * len(blocks))
 
 
 def tidied(channel: np.ndarray) -> tuple[np.ndarray, tuple[float, float]]:

@@ -146,6 +146,18 @@ class Patches(NamedTuple):
         """As `Survey.patches`, with NaN where masked too."""
         return as_patches([own[place] for own in self.pixels], frame, [own[place, None] for own in self.masks])
 
+    def only(self, place: int) -> "Patches":
+        return Patches(*([own[place : place + 1] for own in each] for each in self))
+
+    def on_sub_grid(self, grid: Box, windows: Sequence[Box]) -> "Patches":
+        """Every other row and column of the frames, from where `grid` starts."""
+
+        def part(pixels: np.ndarray, window: Box) -> np.ndarray:
+            top, left = ((own.start - span.start) % 2 for own, span in zip(grid, window, strict=True))
+            return pixels[:, top::2, left::2][:, : pixels.shape[1] // 2, : pixels.shape[2] // 2]
+
+        return Patches(*(list(map(part, each, windows)) for each in self))
+
 
 def read_patches(source: Source, indices: Sequence[int], windows: Sequence[Box]) -> Patches:
     def copies(read: Read | None) -> list[np.ndarray]:

@@ -8,6 +8,8 @@ import numpy as np
 
 from halm_cli.noise.survey import quantile, spread, visible_range
 from halm_cli.outliers.candidates import LENIENT, MEDIAN_STEP, Candidates, is_among
+from halm_cli.outliers.lines import dead_lines
+from halm_cli.outliers.specks import find_specks
 
 STRICT = 6.0  # The least score where impulses are rare.
 COMMON = 2e-4  # The share of the pixels from which they are not.
@@ -16,7 +18,12 @@ STRICT_CHANCE = 1e-7  # That a pixel of noise passes for an impulse.
 
 class Impulses(NamedTuple):
     places: tuple[np.ndarray, ...]  # As from `np.nonzero`.
-    values: np.ndarray  # The median of each one's neighbours.
+    values: np.ndarray  # A first guess for each, such as the median of its neighbours.
+
+    def joined(self, other: "Impulses") -> "Impulses":
+        """With others, at other places."""
+        places = tuple(map(np.concatenate, zip(self.places, other.places, strict=True)))
+        return Impulses(places, np.concatenate([self.values, other.values]))
 
 
 @dataclass(frozen=True)
@@ -27,13 +34,29 @@ class Detector:
     threshold: float = STRICT
     common: bool = False  # Whether the sample has many impulses, so that there are surely weaker ones too.
     extremes: tuple[float, ...] = ()  # The extreme values that many impulses have.
-    found_any: bool = False  # Whether the sample has any.
+    found_any: bool = False  # Whether the sample may have any.
+    forced: bool = False  # For --outliers remove, which takes dead lines too, and all specks in a bilevel picture.
+    levels: tuple[float, ...] = ()  # Those of a picture that has only two.
 
     def find(self, planes: np.ndarray) -> Impulses:
         """`planes` is (planes, rows, columns), with NaN where hidden."""
+        if self.levels and self.forced:
+            places = np.nonzero(find_specks(planes, self.levels))
+            return Impulses(places, sum(self.levels) - planes[places])
+        if not self.forced:
+            return self._find_points(planes)
+        dead, values = map(np.stack, zip(*(dead_lines(plane, self.step) for plane in planes), strict=True))
+        return self._find_points(np.where(dead, np.nan, planes)).joined(Impulses(np.nonzero(dead), values[dead]))
+
+    def _find_points(self, planes: np.ndarray) -> Impulses:
         candidates = Candidates(planes, self.step, 0.75 * (LENIENT if self.extremes else self.threshold))
         found = candidates.impulses(self.threshold, self.common) | candidates.salt_and_pepper(self.extremes)
-        return Impulses(tuple(axis[found] for axis in candidates.places), candidates.replacements(found, self.extremes))
+        values = (
+            sum(self.levels) - candidates.values[found]
+            if self.levels
+            else candidates.replacements(found, self.extremes)
+        )
+        return Impulses(tuple(axis[found] for axis in candidates.places), values)
 
 
 def make_detector(patches: np.ndarray, forced: bool) -> Detector | None:
@@ -52,9 +75,11 @@ def make_detector(patches: np.ndarray, forced: bool) -> Detector | None:
     plain = candidates.impulses(STRICT, forced)
     many = max(COMMON * patches.size, 4)
     extremes = tuple(value for value in (low, high) if np.count_nonzero(plain & (candidates.values == value)) > many)
-    detector = Detector(step, extremes=extremes, found_any=bool(plain.any()))
+    levels = (low, high) if not ((patches > low) & (patches < high)).any() else ()
+    detector = Detector(step, extremes=extremes, found_any=bool(plain.any()), levels=levels)
     if forced:
-        return replace(detector, threshold=LENIENT if plain.sum() > many else STRICT, common=True)
+        threshold = LENIENT if plain.sum() > many else STRICT
+        return replace(detector, threshold=threshold, common=True, found_any=True, forced=True)
     if not detector.found_any:
         return detector
     start, slope = _tail(some, step, extremes)

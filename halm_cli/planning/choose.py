@@ -15,6 +15,7 @@ from halm_cli.image.stabilise import Gaussian, Speckle, Stabiliser
 from halm_cli.kernel import kernel
 from halm_cli.noise.floors import usual_floors
 from halm_cli.noise.noise import Noise
+from halm_cli.noise.padding import padding_values
 from halm_cli.noise.photons import fit_poisson
 from halm_cli.noise.survey import Survey
 from halm_cli.planning.noise_choice import choose_noise
@@ -52,6 +53,8 @@ def choose_backend(settings: Settings) -> str:
 def check_colour(frames: Sequence[Frame], settings: Settings) -> None:
     if settings.color == "joint" and not has_rgb(frames):
         raise SettingError("--color joint has no effect on a picture that is not RGB. Leave it out.")
+    if settings.color == "bayer" and all(frame.channels > 1 for frame in frames):
+        raise SettingError("--color bayer is for a mosaic, which has one channel, and this has several. Leave it out.")
 
 
 def make_plan(
@@ -94,6 +97,8 @@ def make_plan(
         alpha_note(survey.alpha) if settings.automatic else None,
     )
     plan = replace(plan, parameters=problem.settings | decisions | plan.parameters, notes=tuple(filter(None, notes)))
+    if settings.automatic and plan.stages and plan.stabiliser.name != "poisson":  # Sparse counts have runs of 0 too.
+        plan = replace(plan, padding=tuple(map(padding_values, survey.patches)))
     pixels = max(frame.shape[0] * frame.shape[1] for frame in frames)
 
     def tiled(plan: Plan, volume: Volume | None) -> Plan:

@@ -34,6 +34,7 @@ class FillPlan:
     automatic: bool
     refine: bool
     backend: str
+    smooth: bool  # Whether wide holes in smooth surfaces are filled as such.
 
 
 def plan_filling(frame: Frame, survey: Survey, scale: Scale, backend: str, settings: Settings) -> FillPlan:
@@ -49,12 +50,23 @@ def plan_filling(frame: Frame, survey: Survey, scale: Scale, backend: str, setti
     joint = frame.is_plain_rgb and settings.color in (None, "joint")
     refine = settings.automatic if settings.refine is None else settings.refine
     thin = THIN_ITERATIONS if quick else problem.max_iter
-    return FillPlan(scale, contrast, OPPONENT if joint else None, problem, thin, settings.automatic, refine, backend)
+    return FillPlan(
+        scale,
+        contrast,
+        OPPONENT if joint else None,
+        problem,
+        thin,
+        settings.automatic,
+        refine,
+        backend,
+        settings.automatic,
+    )
 
 
 def plan_first_guess(frame: Frame, survey: Survey, plan: Plan, settings: Settings) -> FillPlan:
     """For the masked pixels of a picture that is denoised. With --a or --b, no texture is added to them."""
-    return plan_filling(frame, survey, plan.scale, plan.backend, Settings(color=settings.color, refine=plan.automatic))
+    own = Settings(color=settings.color, refine=plan.automatic)
+    return replace(plan_filling(frame, survey, plan.scale, plan.backend, own), smooth=plan.automatic)
 
 
 def plan_inpainting(frame: Frame, survey: Survey, backend: str, settings: Settings) -> tuple[Plan, FillPlan]:

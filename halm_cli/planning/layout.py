@@ -59,7 +59,7 @@ class Layout:
         alone = [frames[0] for frames in self.solves if len(frames) == 1]
         for can_cut in (True, False):
             chosen = [index for index in alone if self._can_cut(self.frames[index], 1) == can_cut]
-            reach = overlap(self.settings) if can_cut else None
+            reach = overlap(self.settings) if can_cut and not self.settings.stripes else None  # They need whole lines.
             for run, windows in parts_of(self.frames, self.stacks, chosen, reach, self._is_periodic):
                 blocks += [Block(run, slice(0, len(run)), window) for window in windows]
         return sorted(blocks, key=lambda block: block.frames[block.core.start])
@@ -86,7 +86,7 @@ class Layout:
         samples = max(len(places) for places, _ in slabs) * math.prod(frame.shape[2:])
         sides: Sequence[int] = frame.shape[:2]
         stored = any(stack.chunks and series.frames[0] in stack.frames for stack in self.stacks)
-        if samples * math.prod(sides) > BLOCK_SAMPLES and (settings.automatic or stored):
+        if samples * math.prod(sides) > BLOCK_SAMPLES and (settings.automatic or stored) and not settings.stripes:
             sides = [2 ** int(math.log2(max(BLOCK_SAMPLES // 2 // samples, 1)) / 2)] * 2  # Chunks have such sides.
         windows = tiles.grid(frame.shape, sides, overlap(settings), self._is_periodic)
         for places, core in slabs:

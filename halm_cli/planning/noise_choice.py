@@ -13,6 +13,7 @@ from halm_cli.noise.measure import PATCHES, STABILISED, find_stabiliser, measure
 from halm_cli.noise.noise import Noise, PlaneNoise
 from halm_cli.noise.shown import advised_sides, measure_planes, measure_shown
 from halm_cli.noise.spectrum import measure_spectrum
+from halm_cli.noise.sub_grids import bounded_by_sub_grids
 from halm_cli.noise.survey import Survey, spread
 from halm_cli.noise.variation import Variation, measure_variation
 from halm_cli.planning.remarks import FAR_ABOVE, doubt_warning, leftover_warning, mismatch_warning, sigma_warning
@@ -53,6 +54,10 @@ def choose_noise(
         warnings.append(warning)
     else:
         noise = measure_noise(sample, scale.zero, kind, joint, fitted, settings.sigma)
+        if settings.color == "bayer" and len(sample.patches) == 1:
+            if noise.stabiliser.name == "speckle" and not kind:  # A sensor has none.
+                noise = measure_noise(sample, scale.zero, "poisson", joint, fitted, settings.sigma)
+            noise = bounded_by_sub_grids(noise, sample.patches[0])
     variations = _variations(sample, noise)
     if settings.sigma is not None:
         noise = noise if sample.shown else _explaining(settings.sigma, noise, sample, variations[0])

@@ -53,6 +53,7 @@ class Plan:
     tiled: bool = False  # Every stage then runs a fixed number of iterations.
     speckle_factors: np.ndarray | None = None  # For each channel, where frames cannot measure their own.
     for_planes: "Plan | None" = None  # In a plan for a volume, that for a frame that is denoised alone.
+    padding: tuple[tuple[float, ...], ...] = ()  # Each channel's stored values whose constant areas stay as they are.
     nearly_unchanged: bool = False  # Whether the automatic method found hardly any noise.
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()

@@ -71,6 +71,24 @@ def _point_at(region: Region | None) -> str:
     return f"If noise is left, name a box that shows nothing else{example}."
 
 
+def mosaic_note(evidence: str) -> str:
+    if evidence == "chequers":
+        return (
+            "it has strong chequers of single pixels, so its four sub-grids are treated apart, as with --color bayer. "
+            "If they are not to be kept, pass --color separate."
+        )
+    start = "its header says that it is" if evidence == "header" else "it looks like"
+    return (
+        f"{start} a colour mosaic, so its four sub-grids are treated apart, as with --color bayer. "
+        "If it is a gray picture, pass --color separate."
+    )
+
+
+def stripes_note(lines: str) -> str:
+    which = "rows and columns" if lines == "both" else lines
+    return f"its {which} seem to have stripes. If those are not part of the scene, pass --stripes {lines}."
+
+
 def kind_note(given: str | None, used: Stabiliser) -> str | None:
     if isinstance(used, ReadNoise):
         return (

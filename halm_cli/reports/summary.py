@@ -42,6 +42,7 @@ def _method_line(parameters: Report) -> str:
     extras = {
         parameters["boundary"]: True,
         "joint colour": parameters["color"] == "joint",
+        "Bayer mosaic": parameters["color"] == "bayer",
         noise: noise != "gaussian" and "sigma" not in parameters,
         f"{levels} levels": levels > 1,
         "texture pass": parameters["refine"],
@@ -98,6 +99,8 @@ def summary_rows(report: Report, only_channel: int | None = None) -> list[tuple[
         rows.append(("stack", _stack_line(parameters)))
     if parameters.get("noise_region") or parameters.get("noise_from"):
         rows.append(("from", _shown_line(parameters)))
+    if parameters.get("stripes"):
+        rows.append(("lines", f"offsets removed from {parameters['stripes'].replace('both', 'rows and columns')}"))
     if parameters.get("nearly_unchanged"):
         rows.append(("result", "nearly unchanged, as hardly any noise was found"))
     counts = {"masked pixel": report["masked_pixels"], "outlier": report["outliers_filled"]}

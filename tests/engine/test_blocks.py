@@ -130,8 +130,8 @@ def test_a_store_is_never_read_in_larger_parts_than_its_blocks(monkeypatch):
 
 
 def test_the_array_and_its_report_share_their_work(monkeypatch):
-    calls, real = [], block.BlockWork.process_alone
-    monkeypatch.setattr(block.BlockWork, "process_alone", lambda *given: calls.append(1) or real(*given))
+    calls, real = [], block.BlockWork.run
+    monkeypatch.setattr(block.BlockWork, "run", lambda *given: calls.append(1) or real(*given))
     on_dask(noisy(np.stack([CAMERA] * 3), 0.05), (1, 256, 256), FAST)
     assert len(calls) == 3
 

@@ -6,7 +6,7 @@ from benchmarks.pictures import cut_bar, cut_ring, scratches
 from halm_cli import HalmError, denoise, denoise_dask, inpaint
 from halm_cli.engine import holes as engine
 from halm_cli.image import tiles
-from tests.support import BACKENDS, as_bytes, noisy, psnr, sample
+from tests.support import BACKENDS, as_bytes, grain, noisy, psnr, sample
 
 SCRATCHES = scratches((256, 256))
 MASKS = {"scratches": SCRATCHES, "missing": np.random.default_rng(0).random((256, 256)) < 0.7}
@@ -195,3 +195,32 @@ def test_a_hole_among_hidden_pixels_is_filled_from_beyond_them():
     np.testing.assert_allclose(inpaint(image, mask).image[mask], 0.7, rtol=1e-5)
     with pytest.raises(HalmError, match="nothing to fill from"):
         inpaint(image * np.nan, mask)
+
+
+def voids(seed=1):
+    return grain(9, seed=seed) > 1.1
+
+
+@pytest.mark.parametrize("kind", ["hills", "whole metres", "faint noise"])
+def test_wide_holes_in_a_smooth_surface_are_filled_as_well_as_by_the_biharmonic_filling(kind):
+    surface = 100 * grain(20) + 2 * np.arange(256)
+    given = {"hills": surface, "whole metres": np.rint(surface), "faint noise": noisy(surface, 0.3)}[kind]
+    ours, theirs = inpaint(spoiled(given, voids()), voids()).image, inpaint_biharmonic(given, voids())
+    assert psnr(ours[voids()], surface[voids()]) > psnr(theirs[voids()], surface[voids()]) - 1
+
+
+def test_a_depth_map_keeps_its_edge_through_one_hole_and_its_slope_through_another():
+    y, x = np.indices((128, 256))
+    depth = np.where(x < 60, 1, 2 + 0.002 * x + 0.2 * np.sin(y / 30))
+    at_edge, on_slope = (np.hypot(y - 64, x - centre) < 14 for centre in (60, 140))
+    errors = np.abs(inpaint(spoiled(depth, at_edge | on_slope), at_edge | on_slope).image - depth)
+    assert errors[on_slope].max() < 0.002
+    assert errors[at_edge].mean() < np.abs(inpaint_biharmonic(depth, at_edge) - depth)[at_edge].mean() / 2
+
+
+def test_a_hole_that_is_wider_than_the_exact_solve_reaches_has_no_crease():
+    y, x = np.indices((300, 300))
+    surface, hole = np.sin(x / 90) + (y / 300) ** 2, np.hypot(y - 150, x - 150) < 70
+    filled = inpaint(spoiled(surface, hole), hole).image
+    assert np.abs(filled - surface).max() < 2 * np.abs(inpaint_biharmonic(surface, hole) - surface).max()
+    assert np.abs(np.diff(filled, 2)).max() < 0.1 * np.abs(np.diff(surface)).max()

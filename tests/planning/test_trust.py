@@ -129,3 +129,15 @@ def test_a_chart_and_a_logo_come_back_unchanged():
     canvas.draw()
     for drawing in (np.array(canvas.buffer_rgba()), data.logo()):
         np.testing.assert_array_equal(denoise(drawing).image, drawing)
+
+
+@pytest.mark.parametrize(("dtype", "offset"), [("f4", 0), ("i2", 0), ("u1", 128)])
+@pytest.mark.parametrize("stack", ["planes", "volume"])
+def test_a_masked_map_keeps_its_constant_background(dtype, offset, stack):
+    z, y, x = np.indices((12, 53, 63))
+    inside = np.hypot(np.hypot((y - 26) / 23, (x - 31) / 28), (z - 6) / 9) < 1
+    clean = 30 * np.sin(y / 7) * np.cos(x / 9)
+    image = (offset + inside * noisy(clean, 8)).astype(dtype)
+    result = denoise(image, stack=stack).image
+    np.testing.assert_array_equal(result[~inside], offset)
+    assert np.std((result - clean)[inside]) < 5

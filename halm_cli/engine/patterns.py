@@ -1,0 +1,97 @@
+"""Plan for a channel's mosaic and stripes, and take them out of its survey."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from halm_cli.image.frame import Frame
+from halm_cli.image.orientation import turned_lines
+from halm_cli.image.source import Source
+from halm_cli.image.windows import Box, whole_box
+from halm_cli.noise.survey import Survey, sampled_windows
+from halm_cli.patterns.mosaic import one_by_one, pattern_in, side_by_side
+from halm_cli.patterns.stripes import Stripes, estimate_stripes, known_values, lines_with_stripes
+from halm_cli.planning.layout import Layout
+from halm_cli.planning.remarks import mosaic_note, stripes_note
+from halm_cli.settings import Settings
+
+
+class Patterns(NamedTuple):
+    mosaic: str | None = None  # Why its sub-grids are treated apart: "flag", "header", or what `pattern_in` saw.
+    lines: str | None = None  # Those whose offsets are removed, as they are stored.
+    fixed: Stripes | None = None  # The offsets that all its frames have in common.
+
+    def stripes_of(self, pixels: np.ndarray, frame: Frame, mask: np.ndarray | None) -> Stripes:
+        assert self.lines
+        return estimate_stripes(known_values(pixels, frame, mask), self.lines, bool(self.mosaic), self.fixed)
+
+
+def plan_patterns(source: Source, layout: Layout, indices: list[int], found: Survey) -> tuple[Patterns, Survey]:
+    defer, settings, frames = source.defer, layout.settings, [source.frames[index] for index in indices]
+    lines, sums, offsets = settings.stripes and turned_lines(settings.stripes, source.orientation), None, []
+
+    def whole(index: int) -> tuple[Sequence[np.ndarray], Sequence[np.ndarray] | None, Frame]:
+        box = whole_box(source.frames[index].shape)
+        return source.read([index], box), source.masks([index], box) if source.masks else None, source.frames[index]
+
+    if lines and len(frames) > 1 and len({frame.shape for frame in frames}) == 1:
+        for index in indices:
+            sums = defer(_add_frame)(sums, *whole(index))
+    patterns = defer(_choose_patterns)(frames[0], found, settings, lines, sums)
+    for member, windows in sampled_windows(frames).items() if lines else ():
+        offsets.append(defer(_offsets_in)(patterns, windows, *whole(indices[member])))
+    return patterns, defer(_without_patterns)(found, patterns, offsets)
+
+
+def _add_frame(
+    sums: np.ndarray | None, pixels: Sequence[np.ndarray], masks: Sequence[np.ndarray] | None, frame: Frame
+) -> np.ndarray:
+    """The sum of the known values at each place, and their count."""
+    values = known_values(pixels[0], frame, masks[0] if masks else None)
+    own = np.stack([np.nan_to_num(values), ~np.isnan(values)], dtype=np.float64)
+    return own if sums is None else sums + own
+
+
+def _choose_patterns(
+    frame: Frame, found: Survey, settings: Settings, lines: str | None, sums: np.ndarray | None
+) -> Patterns:
+    mosaic = "flag" if settings.color == "bayer" and frame.channels == 1 else None
+    if settings.automatic and settings.color is None and frame.channels == 1:
+        mosaic = "header" if frame.mosaic else pattern_in(found.patches[0], [window for window, _ in found.windows])
+    if lines is None or sums is None:
+        return Patterns(mosaic, lines)
+    mean = sums[0] / np.where(sums[1] > 0, sums[1], np.nan)
+    return Patterns(mosaic, lines, estimate_stripes(mean, lines, bool(mosaic)))
+
+
+def _offsets_in(
+    patterns: Patterns,
+    windows: list[Box],
+    pixels: Sequence[np.ndarray],
+    masks: Sequence[np.ndarray] | None,
+    frame: Frame,
+) -> np.ndarray:
+    stripes = patterns.stripes_of(pixels[0], frame, masks[0] if masks else None)
+    return stripes.in_patches(pixels[0], frame, windows)
+
+
+def _without_patterns(found: Survey, patterns: Patterns, offsets: list[np.ndarray]) -> Survey:
+    patches, shown = found.patches - np.concatenate(offsets, axis=1) if offsets else found.patches, found.shown
+    if shown and patterns.lines:
+        plain = [
+            own - estimate_stripes(own, patterns.lines, bool(patterns.mosaic)).at(whole_box(own.shape[1:]))
+            for own in shown.pieces.swapaxes(0, 1)
+        ]
+        shown = shown._replace(pieces=np.stack(plain, axis=1))
+    if patterns.mosaic:
+        patches, shown = side_by_side(patches), shown and shown._replace(pieces=one_by_one(shown.pieces))
+    return found if patches is found.patches else replace(found, shown=shown).with_patches(patches)
+
+
+def notes_on(patterns: Patterns, found: Survey, looks_for_stripes: bool) -> list[str]:
+    notes = [mosaic_note(patterns.mosaic)] if patterns.mosaic and patterns.mosaic != "flag" else []
+    if looks_for_stripes and not patterns.lines and (seen := lines_with_stripes(found.patches.mean(axis=0))):
+        notes.append(stripes_note(turned_lines("both" if seen[1:] else seen[0], found.orientation)))
+    return notes

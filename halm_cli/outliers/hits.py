@@ -1,0 +1,77 @@
+"""Hits that last one frame and are a few pixels wide: cosmic rays, and the stray X-rays that are called zingers."""
+
+import numpy as np
+
+from halm_cli.image.regions import grown
+from halm_cli.noise.survey import quantile
+from halm_cli.outliers.candidates import MEDIAN_STEP
+
+CORE, RIM = 5.0, 2.0  # In deviations of the noise: how far a hit's middle rises, and the pixels around it.
+RIM_REACH = 2  # Pixels.
+WIDEST = 3  # From its middle. What is wider is an object or a flash.
+FASTEST = 8  # Pixels a frame, apart from a pan. In faster motion no hits are looked for.
+CUT = 2.0  # A frame that differs this many times more than the other shows another scene.
+DARK_SHARE = 1e-4  # Of the pixels.
+MATCHED = 256  # The side of the middle part from which a pan is found.
+CLEAR_PAN = 6.0  # In deviations of the correlations at all shifts.
+
+
+def find_hits(plane: np.ndarray, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Flags on a plane, from the two frames nearest to it. The noise must be even, and NaN marks hidden pixels."""
+    first, second = _aligned(first, plane), _aligned(second, plane)
+    deviation, other = _deviation(plane - first), _deviation(plane - second)
+    if max(deviation, other) > CUT * min(deviation, other):
+        first = second = first if deviation < other else second
+    if not (deviation := min(deviation, other)):
+        return np.zeros(plane.shape, bool)
+    steady = plane - quantile(np.nan_to_num(plane - (first + second) / 2)[::2, ::2], 0.5)  # Without its flicker.
+    within = _deviation(np.diff(plane)) or deviation  # Motion and cuts do not raise this.
+    highest, lowest = np.fmax(first, second), np.fmin(first, second)
+    cores = _cores(steady, highest, lowest, CORE * deviation, CORE * min(deviation, within))
+    if not cores.any():
+        return cores
+    wide = grown(~grown(~np.pad(steady - lowest > CORE * deviation, 1), WIDEST + 1), 2 * WIDEST)[1:-1, 1:-1]
+    return grown(cores & ~wide, RIM_REACH) & (steady - lowest > RIM * deviation)
+
+
+def _aligned(other: np.ndarray, plane: np.ndarray) -> np.ndarray:
+    """Shifted by whole pixels to match the plane, if it clearly pans. It is NaN where it then shows nothing."""
+    middle = tuple(slice(max(side - MATCHED, 0) // 2, (side + MATCHED) // 2) for side in plane.shape)
+    # With the signs of the steps alone, no hit outweighs the scene.
+    own, theirs = (np.sign(np.nan_to_num(np.diff(x[middle]))) for x in (plane, other))
+    if min(own.shape) < 16:
+        return other
+    match = np.fft.irfft2(np.fft.rfft2(own) * np.fft.rfft2(theirs).conj(), own.shape)
+    if match.max() - match.mean() <= CLEAR_PAN * match.std():
+        return other
+    best = np.unravel_index(match.argmax(), match.shape)
+    down, across = (int(at + side // 2) % side - side // 2 for at, side in zip(best, match.shape, strict=True))
+    padded = np.pad(other, [(max(step, 0), max(-step, 0)) for step in (down, across)], constant_values=np.nan)
+    return padded[max(-down, 0) :, max(-across, 0) :][: len(plane), : plane.shape[1]]
+
+
+def _deviation(differences: np.ndarray) -> float:
+    steps = np.abs(differences[::2, ::2])
+    return quantile(steps, 0.5) / MEDIAN_STEP if (steps := steps[steps > 0]).size else 0.0
+
+
+def _cores(plane: np.ndarray, highest: np.ndarray, lowest: np.ndarray, rise: float, fall: float) -> np.ndarray:
+    """The pixels that rise above all that the other frames show nearby. What those show has only moved.
+
+    Hits are bright, while motion and cuts make dark spots too. So "nearby" is twice as far as it takes for dark spots
+    to become rare.
+    """
+    seen = ~np.isnan(highest)
+    for speed in range(FASTEST + 1):
+        lowest = -_greatest_around(-lowest) if speed else lowest
+        if np.mean(seen & (lowest - plane > fall)) <= DARK_SHARE:
+            for _ in range(max(2 * speed, 1)):
+                highest = _greatest_around(highest)
+            return seen & (plane - highest > rise)
+    return np.zeros(plane.shape, bool)
+
+
+def _greatest_around(plane: np.ndarray) -> np.ndarray:
+    edged = np.pad(plane, 1, "edge")
+    down = np.fmax(np.fmax(edged[:-2], edged[1:-1]), edged[2:])
+    return np.fmax(np.fmax(down[:, :-2], down[:, 1:-1]), down[:, 2:])

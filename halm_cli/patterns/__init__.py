@@ -1,0 +1,1 @@
+"""What sensors add in a fixed arrangement: colour mosaics and stripes."""

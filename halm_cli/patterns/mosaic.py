@@ -1,0 +1,80 @@
+"""Colour mosaics: one channel in which each 2×2 cell holds red, blue and two greens, as a camera's sensor has them."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from halm_cli.image.pyramid import halve
+from halm_cli.image.windows import Box
+from halm_cli.noise.survey import spread
+
+SUB_GRIDS = [(slice(row, None, 2), slice(column, None, 2)) for row in (0, 1) for column in (0, 1)]
+
+LOOKED_AT = 16  # Patches.
+FEWEST_VALUES = 17  # A dither has fewer.
+# The rest are ratios of powers. The two greens differ only by chance, and the other colours clearly by more.
+CLEAR, STRONG = 2.0, 30.0
+GREENS_BY_CHANCE, GREENS_APART = 0.01, 0.03  # Of the noise, and of the difference between red and blue.
+FAINT = 2e-3  # Of the whole pattern. The scene's own detail leaks about that much into each of its parts.
+LEAST_COLOUR = 0.05  # Of the noise. A fainter pattern does no harm.
+
+
+def side_by_side(patches: np.ndarray) -> np.ndarray:
+    """With each patch's four sub-grids as its four quarters, so that all colours are measured together."""
+    rows, columns = (side // 2 * 2 or 1 for side in patches.shape[-2:])
+    down, across = (np.argsort(np.arange(side) % 2, kind="stable") for side in (rows, columns))
+    return patches[..., down, :][..., across]
+
+
+def one_by_one(patches: np.ndarray) -> np.ndarray:
+    """From (channels, patches, rows, columns) to four times as many patches of half the size."""
+    rows, columns = (side // 2 for side in patches.shape[-2:])
+    return np.concatenate([patches[(..., *grid)][..., :rows, :columns] for grid in SUB_GRIDS], axis=1)
+
+
+def pattern_in(patches: np.ndarray, windows: Sequence[Box]) -> str | None:
+    """Either "mosaic", "chequers" or None. `patches` is (patches, rows, columns) of one channel.
+
+    In a mosaic, one diagonal of each cell holds the same colour twice, and the other two colours that differ from it
+    and from each other, by amounts that follow the scene. A weave has no such pair, or is the same everywhere.
+    Strong chequers may be a mosaic whose red and blue are equal.
+    """
+    chosen = [k for k in spread(len(patches), LOOKED_AT) if not np.isnan(patches[k]).all()]
+    if not chosen or min(patches.shape[1:]) < 18:
+        return None
+    some, corners = patches[chosen], np.array([(windows[k][0].start, windows[k][1].start) for k in chosen])
+    brightness, detail, (across, down, diagonal) = _alternations(some, corners)
+    known = ~np.isnan(brightness)
+    greens, others = sorted(((across + sign * down)[known] / 2 for sign in (1, -1)), key=lambda x: np.sum(x**2))
+    if not known.any():
+        return None
+    diagonal, (chance, apart) = diagonal[known], (np.mean(own**2) for own in (greens, others))
+    colour, noise = apart + np.mean(diagonal**2), max(detail - 2 * apart - np.mean(diagonal**2), 0)
+    has_two_greens = chance < GREENS_BY_CHANCE * noise + GREENS_APART * apart
+    has_three_colours = (
+        min(np.mean(diagonal**2), apart) > CLEAR * chance + FAINT * colour and colour > LEAST_COLOUR * noise
+    )
+    is_woven_in = np.var(others) + np.var(diagonal) < 4 * chance + FAINT * colour < np.var(brightness[known])
+    if not has_two_greens or len(np.unique(some[~np.isnan(some)])) < FEWEST_VALUES:
+        return None
+    if has_three_colours and not is_woven_in:
+        return "mosaic"
+    return "chequers" if np.mean(diagonal**2) > STRONG * chance + LEAST_COLOUR * noise else None
+
+
+def _alternations(patches: np.ndarray, corners: np.ndarray) -> tuple[np.ndarray, float, list[np.ndarray]]:
+    """In blocks of 16×16: the mean, and the amplitudes that alternate across, down and both ways.
+
+    Between them stands the power of what is finer than the blur that takes those amplitudes off.
+    """
+    rows, columns = ((side - 2) // 16 * 16 for side in patches.shape[1:])
+    values = patches[:, : rows + 2, : columns + 2].astype(np.float64)
+    smooth = values[:, :-2] + 2 * values[:, 1:-1] + values[:, 2:]
+    smooth = (smooth[..., :-2] + 2 * smooth[..., 1:-1] + smooth[..., 2:]) / 16
+    fine = values[:, 1:-1, 1:-1] - smooth
+    down, across = (
+        1 - 2 * ((corners[:, axis, None] + np.arange(side)) % 2) for axis, side in enumerate((rows, columns))
+    )
+    signs = across[:, None], down[..., None], across[:, None] * down[..., None]
+    means = (halve(halve(halve(halve(x)))) for x in (smooth, *(fine * own for own in signs)))
+    return next(means), float(np.nanmean(fine**2)) if not np.isnan(fine).all() else 0.0, list(means)
