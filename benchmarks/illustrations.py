@@ -79,12 +79,23 @@ def draw_volume() -> None:
     draw_gallery(DOCS / "volume.png", [row])
 
 
+def draw_stripes() -> None:
+    clean = iio.imread(SAMPLES / "camera_clean.png") / 255
+    offsets = 0.04 * np.random.default_rng(1).standard_normal(clean.shape[1])
+    iio.imwrite(
+        SAMPLES / "camera_striped.png", striped := pictures.as_bytes(pictures.with_gaussian(clean, 0.02) + offsets)
+    )
+    results = {"No flags": denoise(striped).image, "--stripes columns": denoise(striped, stripes="columns").image}
+    draw_gallery(DOCS / "stripes.png", [{name: x / 255 for name, x in ({"Input": striped} | results).items()}], 2.6)
+
+
 def main() -> None:
     write_samples()
     DOCS.mkdir(exist_ok=True)
     draw_inpainting()
     draw_noise_region()
     draw_volume()
+    draw_stripes()
     noisy = iio.imread(SAMPLES / "astronaut_noisy.png")
     sky = iio.imread(SAMPLES / "hubble.png")
     brightened = (pictures.as_bytes((picture / 255) ** 0.6) for picture in (sky, denoise(sky).image))
