@@ -9,7 +9,7 @@ import numpy as np
 from halm_cli.commands.scoring import Scaled
 from halm_cli.engine.output import Conversion, conversion_of
 from halm_cli.files import Output
-from halm_cli.files.output import Capabilities
+from halm_cli.files.common.output import Capabilities
 from halm_cli.image.frame import as_read, is_missing
 from halm_cli.image.scale import Rescaling, type_scale
 from halm_cli.noise.survey import value_range

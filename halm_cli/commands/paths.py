@@ -6,7 +6,7 @@ from pathlib import Path
 
 from halm_cli.errors import SettingError
 from halm_cli.files import Output, Picture, open_picture, plan_output
-from halm_cli.files.guards import display_name
+from halm_cli.files.common.guards import display_name
 from halm_cli.settings import FileOptions
 
 

@@ -12,10 +12,10 @@ from typing import BinaryIO
 import numpy as np
 
 from halm_cli.errors import FileError, HalmError, SettingError, missing_extra
-from halm_cli.files.guards import display_name, reading
-from halm_cli.files.output import Output
-from halm_cli.files.picture import Picture, Source
-from halm_cli.files.signatures import GZIP, START_BYTES, ZIPPED, format_by_name, identify, is_store
+from halm_cli.files.common.guards import display_name, reading
+from halm_cli.files.common.output import Output
+from halm_cli.files.common.picture import Picture, Source
+from halm_cli.files.common.signatures import GZIP, START_BYTES, ZIPPED, format_by_name, identify, is_store
 from halm_cli.settings import FORMATS, MAX_PIXELS
 
 # The formats that are extras of the same name: what they are called, and the libraries that they need.
@@ -66,7 +66,8 @@ def lacking_extra(format: str | None) -> HalmError | None:
 def _module(format: str, name: str) -> ModuleType:
     if error := lacking_extra(format):
         raise FileError(f"{name}: {error}")
-    return import_module(f"{__package__}.{format}")
+    folder = "science" if format == "npy" or format in _EXTRAS else "photo"
+    return import_module(f"{__package__}.{folder}.{format}")
 
 
 def _unzipped(stream: BinaryIO, path: str, name: str) -> tuple[BinaryIO, str]:

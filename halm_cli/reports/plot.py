@@ -11,7 +11,7 @@ import numpy as np
 
 from halm_cli.engine.history import Record
 from halm_cli.errors import SettingError, missing_extra
-from halm_cli.files.guards import display_name
+from halm_cli.files.common.guards import display_name
 
 Window = tuple[slice, slice]
 View = Callable[[Window], np.ndarray]  # Part of a frame, as channels on the [0, 1] scale.

@@ -2,7 +2,7 @@
 
 import math
 
-from halm_cli.files.guards import display_name
+from halm_cli.files.common.guards import display_name
 from halm_cli.reports import Report
 
 

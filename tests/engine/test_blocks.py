@@ -13,7 +13,7 @@ from halm_cli import HalmError, denoise, denoise_dask, denoise_dask_with_report
 from halm_cli.commands.denoise import denoise_file
 from halm_cli.commands.request import Request
 from halm_cli.engine import block
-from halm_cli.files import zarr as stores
+from halm_cli.files.science import zarr as stores
 from halm_cli.image import source, tiles
 from halm_cli.image.windows import Selection
 from halm_cli.planning import layout, tiling

@@ -12,7 +12,7 @@ from halm_cli.elastica.loop import minimise
 from halm_cli.elastica.models import MODELS
 from halm_cli.elastica.problem import Problem
 from halm_cli.elastica.state import active_around
-from halm_cli.files.png import decode
+from halm_cli.files.photo.png import decode
 from halm_cli.image import pyramid
 from halm_cli.kernel import kernel
 from halm_cli.texture import cubes, groups, native_groups, tracks

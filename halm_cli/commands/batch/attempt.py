@@ -5,7 +5,7 @@ import os
 from halm_cli.commands.denoise import denoise_file
 from halm_cli.commands.request import Request
 from halm_cli.errors import FileError, HalmError
-from halm_cli.files.guards import display_name
+from halm_cli.files.common.guards import display_name
 from halm_cli.reports import Report
 
 

@@ -19,7 +19,7 @@ from halm_cli.commands.paths import open_input, open_reference
 from halm_cli.commands.request import Request
 from halm_cli.errors import FileError, HalmError, missing_extra
 from halm_cli.files import atomic_output
-from halm_cli.files.guards import display_name
+from halm_cli.files.common.guards import display_name
 from halm_cli.reports import Report
 
 CONNECT_SECONDS = 10

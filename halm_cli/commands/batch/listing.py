@@ -9,9 +9,9 @@ from dataclasses import dataclass, replace
 
 from halm_cli.commands.paths import identity
 from halm_cli.errors import SettingError
+from halm_cli.files.common.guards import display_name
+from halm_cli.files.common.signatures import START_BYTES, format_by_content, format_by_name, is_store, split_suffix
 from halm_cli.files.formats import lacking_extra
-from halm_cli.files.guards import display_name
-from halm_cli.files.signatures import START_BYTES, format_by_content, format_by_name, is_store, split_suffix
 from halm_cli.settings import FORMATS, READ_ONLY_SUFFIXES
 
 WRITABLE = tuple(suffix for suffixes in FORMATS.values() for suffix in suffixes)

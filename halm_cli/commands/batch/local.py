@@ -14,7 +14,7 @@ from typing import Any
 from halm_cli.commands.batch.attempt import attempt, failed_or_skipped
 from halm_cli.commands.request import Request
 from halm_cli.commands.signals import Interrupted, raise_on_signals
-from halm_cli.files.atomic import remove_leftovers
+from halm_cli.files.common.atomic import remove_leftovers
 from halm_cli.reports import Report
 
 

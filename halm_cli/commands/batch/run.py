@@ -16,8 +16,8 @@ from halm_cli.commands.request import Request
 from halm_cli.engine.threads import core_count
 from halm_cli.errors import FileError, SettingError
 from halm_cli.files import atomic_output
-from halm_cli.files.guards import display_name
-from halm_cli.files.signatures import format_by_name, is_store
+from halm_cli.files.common.guards import display_name
+from halm_cli.files.common.signatures import format_by_name, is_store
 from halm_cli.reports import Report
 from halm_cli.reports.table import write_summary
 from halm_cli.settings import WITH_QUALITY, FileOptions, Settings

@@ -1,0 +1,1 @@
+"""What all formats share: the open picture, the planned output, signatures, guards and atomic writing."""

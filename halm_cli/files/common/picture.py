@@ -1,0 +1,152 @@
+"""An open input, whatever its format."""
+
+import os
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import BinaryIO, ClassVar, NamedTuple
+
+import numpy as np
+
+from halm_cli.errors import FileError
+from halm_cli.files.common.guards import reading
+from halm_cli.files.common.metadata import Metadata
+from halm_cli.image.axes import Stack
+from halm_cli.image.frame import Frame
+from halm_cli.image.orientation import displayed_shape, inverse, orient
+from halm_cli.image.source import Source as FrameSource
+from halm_cli.image.windows import Box, Read, from_whole_frames, whole_box
+
+
+class Source(NamedTuple):
+    """A seekable stream, and how to read it."""
+
+    stream: BinaryIO
+    name: str
+    max_pixels: int
+    channel_axis: int | None
+    path: str
+    as_mask: bool  # Labels are then as good as a picture.
+
+
+class Picture(ABC):
+    """The frames and metadata of a file. Opening reads the headers; `read` decodes."""
+
+    format: ClassVar[str]
+
+    def __init__(self, source: Source) -> None:
+        self.name = source.name
+        self.frames: Sequence[Frame] = ()
+        self.notes: list[str] = []
+        self.metadata = Metadata()
+        # How the frames are arranged, such as (T, Z, C). Empty where they are a plain list.
+        self.stack_shape: tuple[int, ...] = ()
+        # What the samples mean where they are neither gray nor RGB, such as "CMYK".
+        self.colour_space: str | None = None
+        # For each frame, the slope and intercept that give physical values. Empty if the format has no such thing.
+        self.calibrations: Sequence[tuple[float, float]] = ()
+        self.lossy = False
+        self.inverted = False  # Whether frames hold white less the stored values, as the file shows 0 as white.
+        self._order: Sequence[int] = ()  # Where each frame is stored, if not at its index.
+        self._stream = source.stream
+        self._size = source.stream.seek(0, os.SEEK_END)
+        self._max_pixels = source.max_pixels
+        source.stream.seek(0)
+
+    @property
+    def stacks(self) -> list[Stack]:
+        """The arrangements of frames that --stack can run along. A plain list of like frames is one."""
+        alike = len({(frame.shape, frame.dtype) for frame in self.frames}) == 1
+        return [Stack.of(self.stack_shape or (len(self.frames),))] if alike else []
+
+    def read(self, index: int) -> np.ndarray:
+        """Decode one frame into a new array, without applying the orientation."""
+        with reading(self.name):
+            return self._decode(self._stored_at(range(len(self.frames))[index]))
+
+    def _stored_at(self, index: int) -> int:
+        return self._order[index] if self._order else index
+
+    def read_windows(self, indices: Sequence[int], box: Box) -> Sequence[np.ndarray]:
+        """A `Read`. Most formats decode whole frames for it, and keep those of the last call."""
+        return self._whole_frames(indices, box)
+
+    @cached_property
+    def _whole_frames(self) -> Read:
+        return from_whole_frames(self.read)
+
+    def read_shared(self, index: int) -> np.ndarray:
+        """As `read`, but it may have been kept from the last call, and so must not be changed."""
+        return self.read_windows([index], whole_box(self.frames[index].shape))[0]
+
+    def reader_like(
+        self, other: "Picture", convert: Callable[[int, np.ndarray], np.ndarray] = lambda index, pixels: pixels
+    ) -> Read:
+        """For its frames, turned as those of `other` are stored. `convert` takes each one's index and pixels first."""
+        if self.metadata.orientation != other.metadata.orientation or not any(stack.chunks for stack in self.stacks):
+            return from_whole_frames(lambda index: other.as_stored(self.upright(convert(index, self.read(index)))))
+        return lambda indices, box: list(map(convert, indices, self.read_windows(indices, box)))
+
+    def as_source(self, whole_frames: bool = False) -> FrameSource:
+        """With `whole_frames`, the engine passes over the chunks in which they are stored."""
+        stacks = [replace(stack, chunks=()) if whole_frames else stack for stack in self.stacks]
+        slope = abs(self.calibrations[0][0]) if self.calibrations else None
+        return FrameSource(self.frames, self.read_windows, stacks, orientation=self.metadata.orientation, slope=slope)
+
+    def reorder(self, order: Sequence[int]) -> None:
+        """From now on, frame k is the one stored at `order[k]`. It is for pictures that are only read."""
+        self._order, self.frames = order, [self.frames[index] for index in order]
+        self.calibrations = self.calibrations and [self.calibrations[index] for index in order]
+
+    def align_with(self, other: "Picture") -> None:
+        """Where both name the same axes in another order, take that of `other`, so that their frames pair up."""
+        if len(self.stacks) == len(other.stacks) == 1 and len(self.frames) == len(other.frames):
+            order = self.stacks[0].frames_like(other.stacks[0])
+            if order is not None and len(order) == len(self.frames):
+                self.reorder(order)
+
+    def upright(self, pixels: np.ndarray) -> np.ndarray:
+        """A view of a frame with the EXIF orientation applied."""
+        return orient(pixels, self.metadata.orientation)
+
+    def as_stored(self, pixels: np.ndarray) -> np.ndarray:
+        """The inverse of `upright`."""
+        return orient(pixels, inverse(self.metadata.orientation))
+
+    def displayed_shape(self, frame: Frame) -> tuple[int, ...]:
+        """A frame's rows and columns, once it is upright."""
+        return displayed_shape(frame.shape, self.metadata.orientation)
+
+    def close(self) -> None:
+        self._stream.close()
+
+    def __enter__(self) -> "Picture":
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    @abstractmethod
+    def _decode(self, index: int) -> np.ndarray: ...
+
+    def _take(self, count: int) -> bytes:
+        """The next `count` bytes. A count from a damaged header allocates nothing."""
+        if not 0 <= count <= self._size - self._stream.tell():
+            raise EOFError
+        return self._stream.read(count)
+
+    def _check_size(self, height: int, width: int) -> None:
+        if height <= 0 or width <= 0:
+            raise FileError(f"{self.name} has no pixels: its size is {width}×{height}.")
+        if height * width > self._max_pixels:
+            raise FileError(
+                f"{self.name} claims {width}×{height} pixels, more than the limit of {self._max_pixels:,}. "
+                "If that is right, raise --max-pixels."
+            )
+
+    def _refuse_animation(self) -> FileError:
+        return FileError(
+            f"{self.name} is animated, and animations are not supported. "
+            "Save its frames as separate files or as a TIFF stack."
+        )

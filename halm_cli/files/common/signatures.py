@@ -1,0 +1,99 @@
+"""Which format a file is in: by content for an input, by name for an output. Some are known only to be refused."""
+
+import os
+import re
+
+from halm_cli.errors import FileError
+from halm_cli.settings import FORMATS
+
+START_BYTES = 352  # As far as any signature reaches.
+GZIP = b"\x1f\x8b"
+ZIPPED = ("nifti", "mrc", "fits")  # These also come inside gzip.
+
+_BRAND = rb"\0\0\0.ftyp(....){0,12}?"
+# The first that matches counts. Each name is in _REFUSED, or is a module in photo/ or science/ with a `Reader`
+# and, if it is in FORMATS, a `Writer`.
+_SIGNATURES = {
+    "png": rb"\x89PNG\r\n\x1a\n",
+    "jpeg": rb"\xff\xd8\xff",
+    "npy": rb"\x93NUMPY",
+    "webp": rb"RIFF....WEBP",
+    "gif": rb"GIF8[79]a",
+    "dicom": rb".{128}DICM\x02\0",  # Its first 128 bytes are free, and may be a TIFF header.
+    "raw": rb"II\*\0....CR\x02|IIR[OS]|MMOR|IIU\0|FUJIFILMCCD-RAW|....ftypcrx ",
+    "tiff": rb"II[*+]\0|MM\0[*+]",
+    "bmp": rb"BM.{13}\0\0\0",
+    "pnm": rb"P[1-6][\s#]",
+    "avif": _BRAND + rb"avi[fs]",
+    "heic": _BRAND + rb"(hei[cxms]|hev[cx]|m[is]f1)",
+    "jxl": rb"\xff\x0a(?!\0\0)|\0\0\0\x0cJXL ",
+    "jpeg2000": rb"\xff\x4f\xff\x51|\0\0\0\x0cjP  ",
+    "nifti": rb".{344}n\+1\0|....n\+2\0\r\n",
+    "fits": rb"SIMPLE *=",
+    "mrc": rb".{208}MAP[ \0]",
+    "exr": rb"v/1\x01",
+    "czi": rb"ZISRAWFILE",
+    "nd2": rb"\xda\xce\xbe\x0a",
+    "lif": rb"\x70\0\0\0....\x2a",
+    "analyze": rb".{344}ni1\0|....ni2\0\r\n",
+    # QOI, SGI, PCX, and TGA, which has only a plausible header.
+    "simple": rb"qoif|\x01\xda[\0\x01][\x01\x02]|\x0a[\0\x02\x03\x05]\x01[\x01\x02\x04\x08]"
+    rb"|.[\0\x01][\x01\x02\x03\x09\x0a\x0b].{13}[\x01\x08\x0f\x10\x18\x20]",
+}
+
+_BIO_FORMATS = "Convert it with Bio-Formats: bfconvert IN OUT.ome.tif"
+_REFUSED = {
+    "heic": ("a HEIC file", "Convert it with libheif: heif-convert IN OUT.png"),
+    "raw": ("a camera raw file", "Develop it to TIFF first, as with darktable or with LibRaw: dcraw_emu -T -6 IN"),
+    "exr": ("an OpenEXR file", "Convert it with OpenImageIO: oiiotool IN -d float -o OUT.tif"),
+    "czi": ("a Zeiss CZI file", _BIO_FORMATS),
+    "nd2": ("a Nikon ND2 file", _BIO_FORMATS),
+    "lif": ("a Leica LIF file", _BIO_FORMATS),
+    "analyze": ("the header of a NIfTI pair", "Join it with nibabel: nib-convert IN OUT.nii"),
+}
+
+
+def refusal_of(format: str, name: str) -> FileError:
+    kind, remedy = _REFUSED[format]
+    return FileError(f"{name} is {kind}, which is not supported. {remedy}.")
+
+
+def format_by_content(start: bytes) -> str | None:
+    return next((format for format, pattern in _SIGNATURES.items() if re.match(pattern, start, re.DOTALL)), None)
+
+
+def split_suffix(path: str) -> tuple[str, str]:
+    """Like `os.path.splitext`, but .nii.gz and its kin are one suffix."""
+    stem, suffix = os.path.splitext(path.rstrip(os.sep))
+    inner_stem, inner = os.path.splitext(stem)
+    is_double = any((inner + suffix).lower() in FORMATS[format] for format in ZIPPED)
+    return (inner_stem, inner + suffix) if is_double else (stem, suffix)
+
+
+def format_by_name(path: str) -> str | None:
+    suffix = split_suffix(path)[1].lower()
+    return next((format for format, suffixes in FORMATS.items() if suffix in suffixes), None)
+
+
+def identify(start: bytes, path: str, name: str) -> str:
+    """The format to read a file as. The name counts only where the content leaves it open."""
+    if not start:
+        raise FileError(f"{name} is empty.")
+    format, named = format_by_content(start), format_by_name(path)
+    if format == "dicom" and named == format_by_content(start[:128]) == "tiff":  # It is both.
+        return "tiff"
+    if format in (None, "simple") and named == "mrc":  # Older ones have no signature.
+        return "mrc"
+    if format is None:
+        raise FileError(
+            f"{name} is not an image in a known format: PNG, TIFF, JPEG, WebP, AVIF, JPEG XL, JPEG 2000, BMP, PNM, "
+            "GIF, TGA, QOI, PCX, SGI, .npy, NIfTI, MRC, FITS, DICOM or OME-Zarr."
+        )
+    if format in _REFUSED:
+        raise refusal_of(format, name)
+    return format
+
+
+def is_store(path: str) -> bool:
+    """Whether `path` is the folder of a Zarr group or array."""
+    return any(os.path.isfile(os.path.join(path, name)) for name in ("zarr.json", ".zgroup", ".zarray"))

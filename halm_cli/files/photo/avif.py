@@ -1,0 +1,73 @@
+"""AVIF. Pillow reads the header, and imagecodecs the pixels, as Pillow would cut them to 8 bits."""
+
+import io
+import re
+from collections.abc import Iterator
+from typing import Any, BinaryIO
+
+import numpy as np
+from imagecodecs import avif_decode, avif_encode
+from PIL.AvifImagePlugin import AvifImageFile
+
+from halm_cli.errors import FileError
+from halm_cli.files.common.guards import interruptible
+from halm_cli.files.common.output import Capabilities, Output
+from halm_cli.files.photo import exif, pillow  # noqa: F401 - pillow lifts Pillow's own limit on the size.
+from halm_cli.files.photo.boxes import BoxedPicture, bits_of, boxes_in
+
+_COLOUR = re.compile(rb"(?s)(?<=colrnclx)....")  # The numbers of the primaries and of the transfer function.
+_DEPTH = re.compile(rb"(?s)av1C\x81.(.)")
+_HIGH_DEPTH, _TWELVE_BITS = 0x40, 0x20
+_LOSSLESS, _SPEED = 100, 8
+
+
+class Reader(BoxedPicture):
+    format = "avif"
+
+    def _read_header(self, data: bytes) -> int:
+        image = AvifImageFile(io.BytesIO(data))
+        self._check_size(image.height, image.width)
+        if image.n_frames > 1:
+            raise self._refuse_animation()
+        self.metadata.icc, self.metadata.xmp = image.info.get("icc_profile", b""), image.info.get("xmp", b"")
+        exif.adopt(self.metadata, image.info.get("exif", b""))
+        meta = b"".join(box.content for box in boxes_in(data) if box.kind == b"meta")
+        self.colour, self.lossy = found[0] if (found := _COLOUR.search(meta)) else None, True
+        self.metadata.native += ["the gain map"] * (b"tmap" in meta) + ["the crop"] * (b"clap" in meta)
+        return max(
+            12 if flags & _TWELVE_BITS else 10 if flags & _HIGH_DEPTH else 8 for (flags,) in _DEPTH.findall(meta)
+        )
+
+    def _decode_all(self, data: bytes) -> np.ndarray:
+        return avif_decode(data)
+
+
+class Writer(Output):
+    format = "avif"
+    can = Capabilities("AVIF", (), ("uint16", "uint8"), alpha=True, copies_own=False, quality=True, max_side=16384)
+
+    @property
+    def is_lossy(self) -> bool:
+        return self._quality not in (None, _LOSSLESS)
+
+    def _prepare(self) -> None:
+        frame = self._frames[0]
+        if frame.dtype == np.uint16 and frame.white not in (2**10 - 1, 2**12 - 1):
+            raise FileError(
+                f"AVIF stores 8, 10 or 12 bits, and the result for {self._picture.name} has {bits_of(frame)}. "
+                f"{self._or_convert('Write .png or .jxl', 'uint8')}."
+            )
+        self.stretches = frame.dtype == np.uint8
+
+    def _encode(self, frames: Iterator[np.ndarray], stream: BinaryIO) -> None:
+        (pixels,), bits = frames, 8 if self.stretches else bits_of(self._frames[0])
+        options: dict[str, Any] = {
+            "level": self._quality or _LOSSLESS,
+            "speed": _SPEED,
+            "bitspersample": bits,
+            "pixelformat": "yuv444",
+        }
+        data = interruptible(lambda: avif_encode(np.ascontiguousarray(pixels), numthreads=1, **options))
+        if isinstance(source := self._picture, Reader) and source.colour:
+            data = _COLOUR.sub(lambda old: source.colour or old[0], data, count=1)
+        stream.write(data)

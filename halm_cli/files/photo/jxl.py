@@ -1,0 +1,162 @@
+"""JPEG XL, written lossless. imagecodecs tells nothing of the header, so its first fields are read here."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, BinaryIO
+
+import numpy as np
+from imagecodecs import jpegxl_decode, jpegxl_encode
+
+from halm_cli.errors import FileError
+from halm_cli.files.common.guards import interruptible
+from halm_cli.files.common.metadata import EXIF, XMP
+from halm_cli.files.common.output import Capabilities, Output
+from halm_cli.files.photo.boxes import Box, BoxedPicture, bits_of, boxes_in
+
+_CODESTREAM = b"\xff\x0a"
+_HEADER_BYTES = 256
+_RATIOS = (None, (1, 1), (12, 10), (4, 3), (3, 2), (16, 9), (5, 4), (2, 1))
+_GRAY, _D65, _SRGB_PRIMARIES, _SRGB = 1, 1, 1, 13
+_SHORT_TRANSFERS = range(2, 18)  # These are coded in the same number of bits: linear, sRGB, PQ and DCI.
+
+
+class Fields:
+    """The fields of ISO/IEC 18181-1, low bit first."""
+
+    def __init__(self, codestream: bytes) -> None:
+        self.bits, self.place = int.from_bytes(codestream[:_HEADER_BYTES], "little"), 16
+
+    def take(self, count: int) -> int:
+        self.place += count
+        return self.bits >> self.place - count & (1 << count) - 1
+
+    def choice(self, *options: tuple[int, int]) -> int:
+        """Two bits choose an offset, and how many more bits are added to it."""
+        offset, count = options[self.take(2)]
+        return offset + self.take(count)
+
+    def enum(self) -> int:
+        return self.choice((0, 0), (1, 0), (2, 4), (18, 6))
+
+    def size(self) -> tuple[int, int]:
+        is_small = self.take(1)
+
+        def side() -> int:
+            return 8 * (self.take(5) + 1) if is_small else self.choice((1, 9), (1, 13), (1, 18), (1, 30))
+
+        height, ratio = side(), _RATIOS[self.take(3)]
+        return height, height * ratio[0] // ratio[1] if ratio else side()
+
+    def depth(self) -> int:
+        if not self.take(1):
+            return self.choice((8, 0), (10, 0), (12, 0), (1, 6))
+        return (self.choice((32, 0), (16, 0), (24, 0), (1, 6)), self.take(4))[0]
+
+
+@dataclass
+class Header:
+    size: tuple[int, int]
+    bits: int = 8
+    is_supported: bool = True  # Not with animation, a preview, or extra channels other than plain alpha.
+    has_srgb_primaries: bool = True
+    transfer: int | None = _SRGB
+    transfer_place: int | None = None  # Of the last four bits that code it.
+
+    @classmethod
+    def of(cls, codestream: bytes) -> "Header":
+        fields = Fields(codestream)
+        header = cls(fields.size())
+        if fields.take(1):
+            return header
+        if fields.take(1):
+            fields.take(3)  # The orientation, which the decoder applies.
+            if fields.take(1):
+                fields.size()
+            header.is_supported = not fields.take(2)
+        header.bits, _ = fields.depth(), fields.take(1)
+        extras = fields.choice((0, 0), (1, 0), (2, 4), (1, 12))
+        if extras and not fields.take(1):
+            kind, _, shift = fields.enum(), fields.depth(), fields.choice((0, 0), (3, 0), (4, 0), (1, 3))
+            fields.take(8 * fields.choice((0, 0), (0, 4), (16, 5), (48, 10)))  # Its name.
+            header.is_supported &= kind == shift == fields.take(1) == 0  # The last bit says premultiplied.
+        header.is_supported &= extras < 2
+        if not fields.take(2) & 2:
+            header._read_colour(fields)
+        return header
+
+    def _read_colour(self, fields: Fields) -> None:
+        has_profile, space = fields.take(1), fields.enum()
+        if has_profile or fields.enum() != _D65 or (space != _GRAY and fields.enum() != _SRGB_PRIMARIES):
+            self.has_srgb_primaries, self.transfer = False, None
+        else:
+            self.transfer = None if fields.take(1) else fields.enum()
+            self.transfer_place = fields.place - 4 if self.transfer in _SHORT_TRANSFERS else None
+
+
+def _split(data: bytes) -> tuple[bytes, list[Box]]:
+    """The codestream, and the boxes beside it."""
+    boxes = [] if data.startswith(_CODESTREAM) else list(boxes_in(data))
+    parts = [box.content[4 * (box.kind == b"jxlp") :] for box in boxes if box.kind in (b"jxlc", b"jxlp")]
+    return b"".join(parts) if boxes else data, [box for box in boxes if box.kind not in (b"jxlc", b"jxlp")]
+
+
+class Reader(BoxedPicture):
+    format = "jxl"
+
+    def _read_header(self, data: bytes) -> int:
+        codestream, boxes = _split(data)
+        header = self.header = Header.of(codestream)
+        self._check_size(*header.size)
+        if not header.is_supported:
+            raise FileError(
+                f"{self.name} has animation, a preview, or channels beyond colour and plain alpha, which is not "
+                "supported. Convert it with libjxl: djxl IN OUT.png."
+            )
+        # A "brob" box is another one, compressed, and starts with that one's kind.
+        kinds = [box.content[:4] if box.kind == b"brob" else box.kind for box in boxes]
+        self.metadata_boxes = [box for box, kind in zip(boxes, kinds, strict=True) if kind in (b"Exif", b"xml ")]
+        self.metadata.native += [name for kind, name in ((b"Exif", EXIF), (b"xml ", XMP)) if kind in kinds]
+        if (header.has_srgb_primaries, header.transfer) != (True, _SRGB):
+            self.metadata.native.append("the colour space")
+        return header.bits
+
+    def _decode_all(self, data: bytes) -> np.ndarray:
+        return jpegxl_decode(data)
+
+
+class Writer(Output):
+    format = "jxl"
+    can = Capabilities("JPEG XL", dtypes=("uint8", "float16", "float32", "uint16"), alpha=True)
+
+    def _prepare(self) -> None:
+        source, frame = self._picture, self._frames[0]
+        self._transfer, self._boxes = _SRGB, source.metadata_boxes if isinstance(source, Reader) else []
+        self.stretches = bool(frame.white and frame.white & frame.white + 1)  # Only whole bits can be declared.
+        if not isinstance(source, Reader) or source.header.transfer == _SRGB:
+            return
+        if source.header.transfer in _SHORT_TRANSFERS and frame.dtype != np.uint8:
+            self._transfer = source.header.transfer or _SRGB
+        else:
+            self.notes.append(f"{source.name}: the colour space cannot be copied, and the output is marked as sRGB.")
+
+    def _encode(self, frames: Iterator[np.ndarray], stream: BinaryIO) -> None:
+        (pixels,) = frames
+        bits = None if self.stretches or not self._frames[0].white else bits_of(self._frames[0])
+        options: dict[str, Any] = {
+            "lossless": True,
+            "effort": 3,
+            "bitspersample": bits,
+            "planar": False,
+            "usecontainer": True,
+        }
+        codestream, boxes = _split(bytes(interruptible(lambda: jpegxl_encode(np.ascontiguousarray(pixels), **options))))
+        stream.write(b"".join(box.encoded() for box in (*boxes, *self._boxes)))
+        stream.write(Box(b"jxlc", self._with_transfer(codestream)).encoded())
+
+    def _with_transfer(self, codestream: bytes) -> bytes:
+        """imagecodecs marks all but 8-bit samples as linear light, which would make viewers show them too bright."""
+        header, start = Header.of(codestream), codestream[:_HEADER_BYTES]
+        if header.transfer is None or header.transfer_place is None:
+            return codestream
+        change = (header.transfer - 2 ^ self._transfer - 2) << header.transfer_place
+        return (int.from_bytes(start, "little") ^ change).to_bytes(len(start), "little") + codestream[len(start) :]

@@ -1,6 +1,0 @@
-"""PNG of every bit depth and colour type."""
-
-from halm_cli.files.png.reader import Reader
-from halm_cli.files.png.writer import Writer
-
-__all__ = ["Reader", "Writer"]

@@ -1,0 +1,1 @@
+"""The formats of science, which hold arrays. All but .npy need an extra."""

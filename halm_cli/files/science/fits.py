@@ -1,0 +1,240 @@
+"""FITS, through astropy. Each HDU that holds a picture is denoised, and all others are copied byte for byte."""
+
+import math
+import re
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, BinaryIO
+
+import numpy as np
+from astropy.io import fits
+
+from halm_cli.errors import FileError
+from halm_cli.files.common.bands import bands, write_array
+from halm_cli.files.common.output import Capabilities
+from halm_cli.files.common.picture import Source
+from halm_cli.files.science.arrays import ArrayOutput, ArrayPicture
+from halm_cli.image.frame import Frame
+from halm_cli.image.scale import Rescaling
+from halm_cli.noise.survey import value_range
+
+_BLOCK = 2880
+_TYPES = {8: "u1", 16: ">i2", 32: ">i4", 64: ">i8", -32: ">f4", -64: ">f8"}
+# Extensions with such a word in their name hold flags, weights, uncertainties or coordinates.
+_NOT_PICTURES = re.compile(
+    r"(?i)DQ|QUAL|FLAG|MASK|BADPIX|ERR|UNCERT|SIGMA|NOISE|WEIGHT|WHT|EXPMAP|EXPTIME|WAVE|WCS|D2IM"
+    r"|(?<![A-Z])(BPM|CON|CTX|SEG(MAP)?|RMS|STAT|I?VAR(IANCE)?|N?SAMP|TIME|AREA)(?![A-Z])"
+)
+_MOSAIC_CARDS = ("BAYERPAT", "COLORTYP")  # They name the four filters, as in RGGB.
+_EXTREMES = {"DATAMIN": min, "DATAMAX": max, "IRAF-MIN": min, "IRAF-MAX": max}
+
+
+def _is_mosaic(hdu: Any) -> bool:
+    """Three planes are the colours of a developed picture, which often keeps the card."""
+    patterns = (str(hdu.header.get(key, "")).strip() for key in _MOSAIC_CARDS)
+    return hdu.shape[:-2] != (3,) and any(re.fullmatch("(?i)[RGBCMYW]{4}", pattern) for pattern in patterns)
+
+
+def _stored_type(dtype: np.dtype) -> tuple[int, int]:
+    """BITPIX, and the BZERO by which FITS holds a type of the other signedness."""
+    bits = 8 * dtype.itemsize
+    if dtype.kind == "f":
+        return -bits, 0
+    return bits, {"i1": -128, "u1": 0}.get(dtype.str[1:], 2 ** (bits - 1) if dtype.kind == "u" else 0)
+
+
+def _other_signedness(values: np.ndarray) -> np.ndarray:
+    """Shifted by half their range."""
+    top_bit = np.array(2 ** (8 * values.itemsize - 1), f"u{values.itemsize}")
+    return (values.view(top_bit.dtype) ^ top_bit).view(f"{'u' if values.dtype.kind == 'i' else 'i'}{values.itemsize}")
+
+
+@dataclass(frozen=True)
+class Image:
+    """An HDU that holds a picture."""
+
+    hdu: Any
+    start: int  # Of its data.
+    stored: np.dtype
+    shift: int  # What its frames hold, less what is stored.
+    calibration: tuple[float, float]  # From its frames to physical values.
+
+
+class Reader(ArrayPicture):
+    format = "fits"
+
+    def __init__(self, source: Source) -> None:
+        super().__init__(source)
+        self.images: list[Image] = []
+        self.parts: list[range | int] = []  # The bytes to copy, and between them the numbers of the images.
+        end, skipped = 0, []
+        for hdu in fits.open(self._stream, memmap=False, do_not_scale_image_data=True):
+            place = hdu.fileinfo()
+            end = place["datLoc"] + place["datSpan"]
+            is_picture = hdu.is_image and len(hdu.shape) > 1 and min(hdu.shape) > 0
+            if is_picture and not (self.parts and _NOT_PICTURES.search(hdu.name)):
+                self.parts.append(len(self.images))
+                self._add_image(hdu, place["datLoc"])
+            else:
+                self.parts.append(range(place["hdrLoc"], end))
+                skipped += [hdu.name] * is_picture
+            if end >= self._size + _BLOCK or (end > self._size and not is_picture):
+                raise EOFError
+        if end < self._size and b"XTENSION".startswith(self.bytes_at(end, min(end + 8, self._size))):
+            raise EOFError  # astropy passes over a header that is cut short.
+        self.parts.append(range(min(end, self._size), self._size))
+        if not self.images:
+            raise FileError(f"{self.name} holds no picture, only tables, spectra, flags or uncertainties.")
+        if skipped:
+            names = ", ".join(dict.fromkeys(skipped))
+            self.notes.append(f"{self.name}: by their names, these hold flags or the like, and are copied: {names}.")
+        if len(names_denoised := dict.fromkeys(image.hdu.name for image in self.images)) > 1:
+            self.notes.append(f"{self.name}: these are taken for pictures: {', '.join(names_denoised)}.")
+        self.metadata.native.append("the FITS headers" + " and other HDUs" * (len(self.parts) > len(self.images) + 1))
+
+    def _add_image(self, hdu: Any, start: int) -> None:
+        header, stored = hdu.header, np.dtype(_TYPES[hdu.header["BITPIX"]])
+        if not isinstance(hdu, fits.CompImageHDU):
+            self._check_stored(start, hdu.shape, stored)
+        dtype, shift = stored.newbyteorder("="), 0
+        slope, intercept = header.get("BSCALE", 1), header.get("BZERO", 0)
+        if dtype.kind != "f":
+            other = _other_signedness(np.zeros(1, dtype)).dtype
+            if (slope, intercept) == (1, _stored_type(other)[1]):
+                dtype, shift = other, int(intercept)
+        blank = header.get("BLANK") if dtype.kind != "f" else None
+        nodata = (blank + shift,) if isinstance(blank, int) else ()
+        frame = Frame(hdu.shape[-2:], dtype, nodata=nodata, mosaic=_is_mosaic(hdu))
+        steps, units = ([header.get(f"{key}{axis}") for axis in (3, 2, 1)] for key in ("CDELT", "CUNIT"))
+        is_volume = units[0] and len(set(units)) == 1 and all(isinstance(step, int | float) for step in steps)
+        spacing, calibration = np.abs(steps).tolist() if is_volume else (), (slope, intercept - shift)
+        self._add_array(frame, hdu.shape[:-2], "Q" * len(hdu.shape[:-2]), spacing, calibration)
+        self.images.append(Image(hdu, start, stored, shift, calibration))
+
+    def _decode(self, index: int) -> np.ndarray:
+        number, place = self.locate(index)
+        image = self.images[number]
+        if isinstance(image.hdu, fits.CompImageHDU):
+            position = tuple(map(int, np.unravel_index(place, image.hdu.shape[:-2])))
+            pixels = np.array(image.hdu.section[(*position, slice(None), slice(None))], image.stored.newbyteorder("="))
+        else:
+            pixels = self._read_raw(index, image.start, image.stored)
+        return _other_signedness(pixels) if image.shift else pixels
+
+
+class Writer(ArrayOutput):
+    format = "fits"
+    can = Capabilities("FITS", any_array=True, any_white=True, nodata=True, nan_for_holes=True)
+
+    def _prepare(self) -> None:
+        source = self._picture
+        self._check_type()
+        if not isinstance(source, Reader):
+            self._shape = self._gray_stack().frames.shape + source.displayed_shape(self._frames[0])
+            self._calibration = self._take_calibration()
+            return
+        if any(isinstance(image.hdu, fits.CompImageHDU) for image in source.images):
+            self.notes.append(f"{source.name}: compressed images are written uncompressed, so as to lose nothing.")
+        if self._converted:
+            self.calibration_groups = [source.locate(index)[0] for index in range(len(self._frames))]
+
+    def _encode(self, frames: Iterator[np.ndarray], stream: BinaryIO) -> None:
+        source = self._picture
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", fits.verify.VerifyWarning)  # About the input's cards.
+            if not isinstance(source, Reader):
+                header, calibration = self._new_header()
+                self._write_image(header, self._frames, calibration, frames, stream)
+                return
+            checked = {}
+            for position, part in enumerate(source.parts):
+                if isinstance(part, range):
+                    for band in bands(len(part), 1):
+                        stream.write(source.bytes_at(part[band].start, part[band].stop))
+                    continue
+                planned = [self._frames[index] for index in source.arrays[part].frames.flat]
+                start, (header, calibration) = stream.tell(), self._copied_header(source.images[part], part)
+                self._write_image(header, planned, calibration, frames, stream)
+                if "CHECKSUM" in header or "DATASUM" in header:
+                    checked[position] = start
+            _update_checksums(stream, checked)
+
+    def _new_header(self) -> tuple[Any, tuple[float, float]]:
+        sides = [(f"NAXIS{axis}", side) for axis, side in enumerate(self._shape[::-1], 1)]
+        header = fits.Header([("SIMPLE", True), ("BITPIX", 8), ("NAXIS", len(sides)), *sides])
+        return header, self._put_new_type(header, self._calibration, 0)
+
+    def _put_new_type(self, header: Any, calibration: tuple[float, float], number: int) -> tuple[float, float]:
+        """Returns the calibration that leads from the new frames to physical values."""
+        rescaling = self.rescalings.get(number, Rescaling())
+        _put_type(header, self._frames[0].dtype, calibration := rescaling.calibration(*calibration), rescaling.hole)
+        return calibration
+
+    def _copied_header(self, image: Image, number: int) -> tuple[Any, tuple[float, float]]:
+        header, calibration = image.hdu.header.copy(), image.calibration
+        if isinstance(image.hdu, fits.CompImageHDU):  # It may have been a primary HDU, and is an extension now.
+            header = fits.ImageHDU(header=header).header
+            sides = [(f"NAXIS{axis}", side) for axis, side in enumerate(image.hdu.shape[::-1], 1)]
+            header["BITPIX"], header["NAXIS"] = image.hdu.header["BITPIX"], len(sides)
+            for place, card in enumerate(sides, 3):
+                header.insert(place, card)
+            header.update(
+                {key: image.hdu.header[key] for key in ("BSCALE", "BZERO", "BLANK") if key in image.hdu.header}
+            )
+        return header, self._put_new_type(header, calibration, number) if self._converted else calibration
+
+    def _write_image(
+        self,
+        header: Any,
+        planned: list[Frame],
+        calibration: tuple[float, float],
+        frames: Iterator[np.ndarray],
+        stream: BinaryIO,
+    ) -> None:
+        header.add_history(self._made_by)
+        if "CHECKSUM" in header or "DATASUM" in header:
+            header.update(CHECKSUM="", DATASUM="")
+        start, stored, ends = stream.tell(), np.dtype(_TYPES[header["BITPIX"]]), list[float]()
+        stream.write(header.tostring().encode("ascii"))
+        extremes, blank = [key for key in _EXTREMES if key in header], header.get("BLANK")
+        for frame in planned:
+            pixels = next(frames)
+            shift = _stored_type(frame.dtype)[1]
+            if extremes:
+                visible = Frame(frame.shape, frame.dtype, nodata=(blank + shift,) if isinstance(blank, int) else ())
+                ends += [
+                    calibration[0] * end + calibration[1] for end in value_range(pixels, visible) if math.isfinite(end)
+                ]
+            write_array(stream, _other_signedness(pixels) if shift else pixels, stored)
+        stream.write(bytes((start - stream.tell()) % _BLOCK))
+        if ends:
+            header.update({key: _EXTREMES[key](ends) for key in extremes})
+            stream.seek(start)
+            stream.write(header.tostring().encode("ascii"))
+            stream.seek(0, 2)
+
+
+def _put_type(header: Any, dtype: np.dtype, calibration: tuple[float, float], hole: float | None) -> None:
+    """Floats mark missing values by NaN, and have no BLANK."""
+    header["BITPIX"], shift = _stored_type(dtype)
+    slope, intercept = calibration
+    cards = {"BSCALE": slope, "BZERO": intercept + slope * shift} if (slope, intercept, shift) != (1, 0, 0) else {}
+    if hole is not None and dtype.kind != "f":
+        cards["BLANK"] = int(hole) - shift
+    for key in ("BSCALE", "BZERO", "BLANK"):
+        if key not in cards:
+            header.remove(key, ignore_missing=True)
+    header.update({key: int(value) if value == round(value) else value for key, value in cards.items()})
+
+
+def _update_checksums(stream: BinaryIO, starts: dict[int, int]) -> None:
+    """`starts` tells where some HDUs begin, by their position."""
+    if not starts:
+        return
+    stream.flush()
+    with fits.open(stream.name, do_not_scale_image_data=True) as written:
+        for position, start in starts.items():
+            written[position].add_checksum("updated by halm")  # With no date, so that runs give equal bytes.
+            stream.seek(start)
+            stream.write(written[position].header.tostring().encode("ascii"))

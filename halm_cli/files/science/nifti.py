@@ -1,0 +1,105 @@
+"""NIfTI-1 and NIfTI-2, through nibabel's headers. x varies fastest, so a frame's rows are y, and its columns x."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any, BinaryIO
+
+import numpy as np
+from nibabel.nifti1 import Nifti1Header
+from nibabel.nifti2 import Nifti2Header
+
+from halm_cli.errors import FileError
+from halm_cli.files.common.bands import write_array
+from halm_cli.files.common.output import Capabilities
+from halm_cli.files.common.picture import Source
+from halm_cli.files.science.arrays import ArrayOutput, ArrayPicture
+from halm_cli.image.frame import Frame
+from halm_cli.image.scale import Rescaling
+
+_AXES = "ZTCQQ"  # After x and y.
+_LABELS, _CIFTI = (1002, 1003), range(3000, 3100)  # Intent codes.
+_LONGEST_SIDE = 2**15 - 1  # In NIfTI-1.
+
+
+def _calibration(header: Any) -> tuple[float, float]:
+    slope, intercept = header.get_slope_inter()
+    return (1.0, 0.0) if slope is None else (slope, intercept)
+
+
+class Reader(ArrayPicture):
+    format = "nifti"
+
+    def __init__(self, source: Source) -> None:
+        super().__init__(source)
+        kind = Nifti2Header if self.bytes_at(4, 7) == b"n+2" else Nifti1Header
+        header = self.header = kind(self.bytes_at(0, kind.sizeof_hdr), check=False)
+        self.start, stored = max(header.get_data_offset(), kind.single_vox_offset), header.get_data_dtype()
+        sides = header.get_data_shape()
+        if len(sides) < 2 or int(header["intent_code"]) in (*_CIFTI, *(() if source.as_mask else _LABELS)):
+            raise FileError(f"{self.name} holds labels, or values on a line or a surface, and not a picture.")
+        samples = (len(stored.names),) if stored.names else ()  # RGB or RGBA.
+        self.stored = np.dtype(np.uint8) if samples else stored
+        self._check_stored(self.start, (*samples, *sides[::-1]), self.stored)
+        frame = Frame((sides[1], sides[0], *samples), self.stored.newbyteorder("="), bool(samples), samples == (4,))
+        axes, spacing = _AXES[: len(sides) - 2][::-1], np.abs(header["pixdim"][3:0:-1]).tolist()
+        self._add_array(frame, sides[:1:-1], axes, spacing, _calibration(header))
+        self.metadata.native.append("the NIfTI header with its affine")
+
+    def _decode(self, index: int) -> np.ndarray:
+        return self._read_raw(index, self.start, self.stored)
+
+
+class Writer(ArrayOutput):
+    format = "nifti"
+    can = Capabilities("NIfTI", any_array=True, any_white=True)
+
+    def _prepare(self) -> None:
+        source, frame = self._picture, self._frames[0]
+        self._check_type()
+        if not isinstance(source, Reader):
+            self._start_header()
+            return
+        self._header = source.header.copy()
+        self._extensions = source.bytes_at(source.header.sizeof_hdr, source.start)
+        if self._converted and frame.rgb:
+            raise self._refusal("would be RGB of another type", "Leave out --dtype")
+        if self._converted:
+            self._header.set_data_dtype(frame.dtype)
+            self.calibration_groups = [0] * len(self._frames)
+
+    def _start_header(self) -> None:
+        """Named axes go where NIfTI has them, and the others fill the places that are free."""
+        stack = self._gray_stack()
+        unnamed = [axis for axis, name in enumerate(stack.axes) if name not in "ZTC"]
+        order = [stack.axes.index(name) if name in stack.axes else unnamed.pop() if unnamed else None for name in "ZTC"]
+        order += unnamed[::-1]
+        while order and order[-1] is None:
+            order.pop()
+        if len(order) > len(_AXES):
+            raise self._refusal("has more than seven axes", "Write .npy")
+        sides = (
+            *self._picture.displayed_shape(self._frames[0])[::-1],
+            *(1 if k is None else stack.frames.shape[k] for k in order),
+        )
+        self.order = np.argsort(stack.frames.transpose([k for k in order[::-1] if k is not None]), axis=None).tolist()
+        header = self._header = (Nifti1Header if max(sides) <= _LONGEST_SIDE else Nifti2Header)()
+        header.set_data_shape(sides)
+        header.set_data_dtype(self._frames[0].dtype)
+        header.set_data_offset(header.single_vox_offset)
+        header.set_slope_inter(*self._take_calibration())
+        if stack.spacing:  # Its unit is not known, so only the proportions are kept.
+            header["pixdim"][3:0:-1] = np.divide(stack.spacing, min(stack.spacing[1:]))
+        self._extensions = bytes(4)
+
+    def recalibrate(self, rescalings: Mapping[int, Rescaling]) -> None:
+        for rescaling in rescalings.values():
+            if rescaling.hole is not None:
+                raise self._refusal("would be integers with missing values", "Choose a float for --dtype")
+            if not rescaling.is_identity:
+                self._header.set_slope_inter(*rescaling.calibration(*_calibration(self._header)))
+
+    def _encode(self, frames: Iterator[np.ndarray], stream: BinaryIO) -> None:
+        start = stream.write(self._header.binaryblock + self._extensions)
+        for place in self.order or range(len(self._frames)):
+            pixels = next(frames)
+            stream.seek(start + place * pixels.nbytes)
+            write_array(stream, pixels, pixels.dtype.newbyteorder(self._header.endianness))
