@@ -146,9 +146,9 @@ def _drain(pipe: BinaryIO | io.BufferedIOBase) -> BinaryIO:
         return io.BytesIO(block)
     import tempfile
 
-    spool = tempfile.TemporaryFile()  # noqa: SIM115 - the picture closes it.
-    while block:
-        spool.write(block)
-        block = pipe.read(_PIPE_BYTES_IN_MEMORY)
-    spool.seek(0)
-    return spool
+    with tempfile.TemporaryFile() as spool:
+        while block:
+            spool.write(block)
+            block = pipe.read(_PIPE_BYTES_IN_MEMORY)
+        spool.seek(0)
+        return open(os.dup(spool.fileno()), "rb")  # astropy would update a file that is open for writing.

@@ -1,7 +1,9 @@
 """NIfTI, MRC and FITS, each written and read by its own library; and what holds for all the formats of science."""
 
 import gzip
+import io
 import struct
+import sys
 from pathlib import Path
 
 import mrcfile
@@ -13,6 +15,7 @@ from astropy.io import fits
 
 from halm_cli import denoise
 from halm_cli.errors import FileError
+from halm_cli.files import formats
 from tests.files.science.dicom_files import write_dicom
 from tests.files.support import assert_same, frames_of, noise, planes_of, round_trip, run
 from tests.support import halm, report, without
@@ -343,3 +346,14 @@ def test_a_batch_finds_the_new_formats_and_leaves_out_what_it_cannot_read():
     assert sorted(path.name for path in Path("out").iterdir()) == ["a.nii.gz", "a.npy", "b.map", "b.npy"]
     done = without("nibabel", "batch", "in", "--out-dir", "fewer", "--jobs", 1)
     assert (done.returncode, "pip install '.[nifti]'" in done.stderr) == (0, True)
+
+
+@pytest.mark.parametrize("suffix", ["fits", "fits.gz", "nii", "nii.gz", "mrc", "mrc.gz", "dcm"])
+def test_input_that_waits_on_disk_opens(suffix, monkeypatch):
+    values = noise((3, 10, 12), "int16")
+    write_dicom("in.dcm", values)
+    round_trip("in.dcm", f"big.{suffix}")
+    monkeypatch.setattr(formats, "_PIPE_BYTES_IN_MEMORY", 100)
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(Path(f"big.{suffix}").read_bytes())))
+    round_trip("-", f"out.{suffix}")
+    assert_same(np.array(planes_of(f"out.{suffix}")), values)
