@@ -32,6 +32,12 @@ class Stack:
         sensible = len(sizes) == 3 and all(0 < size < MOST_ANISOTROPY * min(sizes) for size in sizes)
         return Stack(frames, "Q" * len(shape) if axes is None else axes, sizes if sensible else None)
 
+    @property
+    def channels(self) -> np.ndarray:
+        """The number of each frame's channel. Several axes may hold channels, such as detectors and wavelengths."""
+        sides = [side if name == "C" else 1 for name, side in zip(self.axes, self.frames.shape, strict=True)]
+        return np.broadcast_to(np.arange(math.prod(sides)).reshape(sides), self.frames.shape)
+
     def along(self, axis: int) -> np.ndarray:
         """Its frames in rows that run along that axis."""
         return np.moveaxis(self.frames, axis, -1).reshape(-1, self.frames.shape[axis])
@@ -42,7 +48,8 @@ class Stack:
             [(name, side) for name, side in zip(stack.axes, stack.frames.shape, strict=True) if side > 1]
             for stack in (self, other)
         )
-        if sorted(own) != sorted(theirs) or any(name not in "ZTC" for name, _ in own):
+        names = [name for name, _ in own]
+        if sorted(own) != sorted(theirs) or not set(names) <= set("ZTC") or len(set(names)) < len(names):
             return None
         paired = self.frames.squeeze().transpose([own.index(axis) for axis in theirs])
         return paired.ravel()[np.argsort(other.frames, axis=None)].tolist()

@@ -47,17 +47,16 @@ class ArrayPicture(Picture):
         spacing: Sequence[float] = (),
         calibration: tuple[float, float] | None = None,
     ) -> None:
-        """`shape` and `axes` are those of the stack. Each array, and each place on its C axis, is a channel."""
+        """`shape` and `axes` are those of the stack. Each array, and each place on its C axes, is a channel."""
         self._check_size(*frame.shape[:2])
         first, count = len(self.frames), math.prod(shape)
         if min(shape, default=1) < 1:
             raise FileError(f"{self.name} has no pixels: its shape is {shape + frame.shape}.")
         if count > max(self._max_pixels // _PIXELS_FOR_EACH_FRAME, 1000):
             raise FileError(f"{self.name} claims {count:,} planes. If that is right, raise --max-pixels.")
-        stack, axis = Stack.of(shape, axes, spacing), axes.find("C")
-        each = [replace(frame, channel=self._channel_count + k) for k in range(shape[axis] if axis >= 0 else 1)]
-        run = math.prod(shape[axis + 1 :])
-        self.frames += [own for own in each for _ in range(run)] * (count // run // len(each))
+        stack = Stack.of(shape, axes, spacing)
+        each = [replace(frame, channel=self._channel_count + k) for k in range(stack.channels.max() + 1)]
+        self.frames += [each[channel] for channel in stack.channels.ravel().tolist()]
         self.arrays.append(replace(stack, frames=stack.frames + first))
         self.calibrations = [*self.calibrations, *[calibration] * count] if calibration else ()
         self._firsts.append(first)

@@ -1,5 +1,6 @@
 """FITS, through astropy. Each HDU that holds a picture is denoised, and all others are copied byte for byte."""
 
+import io
 import math
 import re
 import warnings
@@ -12,6 +13,7 @@ from astropy.io import fits
 
 from halm_cli.errors import FileError
 from halm_cli.files.common.bands import bands, write_array
+from halm_cli.files.common.guards import reading
 from halm_cli.files.common.output import Capabilities
 from halm_cli.files.common.picture import Source
 from halm_cli.files.science.arrays import ArrayOutput, ArrayPicture
@@ -23,11 +25,28 @@ _BLOCK = 2880
 _TYPES = {8: "u1", 16: ">i2", 32: ">i4", 64: ">i8", -32: ">f4", -64: ">f8"}
 # Extensions with such a word in their name hold flags, weights, uncertainties or coordinates.
 _NOT_PICTURES = re.compile(
-    r"(?i)DQ|QUAL|FLAG|MASK|BADPIX|ERR|UNCERT|SIGMA|NOISE|WEIGHT|WHT|EXPMAP|EXPTIME|WAVE|WCS|D2IM"
+    r"(?i)DQ|QUAL|FLAG|MASK|BADPIX|ERR|UNCERT|SIGMA|NOISE|WEIGHT|WHT|EXPMAP|EXPTIME|WAVE|WCS|D2IM|APERTURE"
     r"|(?<![A-Z])(BPM|CON|CTX|SEG(MAP)?|RMS|STAT|I?VAR(IANCE)?|N?SAMP|TIME|AREA)(?![A-Z])"
 )
+_MOST_FLAG_VALUES = 32
+# By the start of CTYPE. A spectral axis has no letter, so --stack may run along it.
+_AXIS_TYPES = {"C": r"STOKES|POL|COMPLEX|RGB|COLOU?R|BAND|FILTER", "T": r"TIME|UTC|TAI|TDB|TT\b|MJD|JD\b"}
 _MOSAIC_CARDS = ("BAYERPAT", "COLORTYP")  # They name the four filters, as in RGGB.
 _EXTREMES = {"DATAMIN": min, "DATAMAX": max, "IRAF-MIN": min, "IRAF-MAX": max}
+
+
+def _axis_letter(kind: object) -> str:
+    return next((letter for letter, pattern in _AXIS_TYPES.items() if re.match(pattern, str(kind).upper())), "Q")
+
+
+def _look_like_flags(pixels: np.ndarray) -> bool:
+    """Flags take few values. So do faint photon counts, but those rise in steps of 1 and differ from pixel to pixel."""
+    values, counts = np.unique(pixels, return_counts=True)
+    if len(values) > _MOST_FLAG_VALUES:
+        return False
+    could_be_counts = values.tolist() == [0, 1, 2] or (values[3:] - values[:-3] == 3).any()
+    marked = pixels[:, 1:] != values[counts.argmax()]
+    return not could_be_counts or 2 * np.sum(marked & (pixels[:, 1:] == pixels[:, :-1])) > marked.sum()
 
 
 def _is_mosaic(hdu: Any) -> bool:
@@ -69,16 +88,20 @@ class Reader(ArrayPicture):
         self.images: list[Image] = []
         self.parts: list[range | int] = []  # The bytes to copy, and between them the numbers of the images.
         end, skipped = 0, []
+        has_data = False
         for hdu in fits.open(self._stream, memmap=False, do_not_scale_image_data=True):
             place = hdu.fileinfo()
             end = place["datLoc"] + place["datSpan"]
             is_picture = hdu.is_image and len(hdu.shape) > 1 and min(hdu.shape) > 0
-            if is_picture and not (self.parts and _NOT_PICTURES.search(hdu.name)):
+            hdu = self._mended(hdu, place["hdrLoc"], place["datLoc"], end) if is_picture else hdu
+            is_named_so = is_picture and self.parts and _NOT_PICTURES.search(hdu.name)
+            if is_picture and not (is_named_so or (has_data and not source.as_mask and self._holds_flags(hdu))):
                 self.parts.append(len(self.images))
                 self._add_image(hdu, place["datLoc"])
             else:
                 self.parts.append(range(place["hdrLoc"], end))
-                skipped += [hdu.name] * is_picture
+                skipped += [hdu.name or f"extension {len(self.parts) - 1}"] * is_picture
+            has_data |= place["datSpan"] > 0
             if end >= self._size + _BLOCK or (end > self._size and not is_picture):
                 raise EOFError
         if end < self._size and b"XTENSION".startswith(self.bytes_at(end, min(end + 8, self._size))):
@@ -88,10 +111,35 @@ class Reader(ArrayPicture):
             raise FileError(f"{self.name} holds no picture, only tables, spectra, flags or uncertainties.")
         if skipped:
             names = ", ".join(dict.fromkeys(skipped))
-            self.notes.append(f"{self.name}: by their names, these hold flags or the like, and are copied: {names}.")
+            self.notes.append(
+                f"{self.name}: by their names or values, these hold flags or the like, and are copied: {names}."
+            )
         if len(names_denoised := dict.fromkeys(image.hdu.name for image in self.images)) > 1:
             self.notes.append(f"{self.name}: these are taken for pictures: {', '.join(names_denoised)}.")
         self.metadata.native.append("the FITS headers" + " and other HDUs" * (len(self.parts) > len(self.images) + 1))
+
+    def _mended(self, hdu: Any, header_start: int, data_start: int, end: int) -> Any:
+        """The HDU, without the characters that the standard forbids in a header, and astropy will not write."""
+        stored = self.bytes_at(header_start, data_start)
+        header = re.sub(rb"[\x7f-\xff]", b"?", re.sub(rb"[\0-\x1f]", b" ", stored))
+        if header == stored:
+            return hdu
+        if isinstance(hdu, fits.CompImageHDU):  # astropy derives its header from the one that is stored.
+            alone = fits.PrimaryHDU().header.tostring().encode() + header + self.bytes_at(data_start, end)
+            return fits.open(io.BytesIO(alone), do_not_scale_image_data=True)[1]
+        hdu.header = fits.Header.fromstring(header)
+        return hdu
+
+    def _holds_flags(self, hdu: Any) -> bool:
+        """By the middle frame of an extension that follows the file's first data."""
+        header = hdu.header
+        names = {"SCI", *(image.hdu.name for image in self.images)}
+        is_result = any(str(line).startswith("halm ") for line in header.get("HISTORY", ()))
+        if header["BITPIX"] < 0 or header.get("BSCALE", 1) != 1 or hdu.name in names - {""} or is_result:
+            return False
+        self._check_size(*hdu.shape[-2:])
+        middle = (*(side // 2 for side in hdu.shape[:-2]), slice(None), slice(None))
+        return _look_like_flags(hdu.section[middle])
 
     def _add_image(self, hdu: Any, start: int) -> None:
         header, stored = hdu.header, np.dtype(_TYPES[hdu.header["BITPIX"]])
@@ -109,7 +157,8 @@ class Reader(ArrayPicture):
         steps, units = ([header.get(f"{key}{axis}") for axis in (3, 2, 1)] for key in ("CDELT", "CUNIT"))
         is_volume = units[0] and len(set(units)) == 1 and all(isinstance(step, int | float) for step in steps)
         spacing, calibration = np.abs(steps).tolist() if is_volume else (), (slope, intercept - shift)
-        self._add_array(frame, hdu.shape[:-2], "Q" * len(hdu.shape[:-2]), spacing, calibration)
+        axes = "".join(_axis_letter(header.get(f"CTYPE{axis}")) for axis in range(len(hdu.shape), 2, -1))
+        self._add_array(frame, hdu.shape[:-2], axes, spacing, calibration)
         self.images.append(Image(hdu, start, stored, shift, calibration))
 
     def _decode(self, index: int) -> np.ndarray:
@@ -154,7 +203,9 @@ class Writer(ArrayOutput):
                         stream.write(source.bytes_at(part[band].start, part[band].stop))
                     continue
                 planned = [self._frames[index] for index in source.arrays[part].frames.flat]
-                start, (header, calibration) = stream.tell(), self._copied_header(source.images[part], part)
+                with reading(source.name):  # astropy checks each card only when it is written.
+                    start, (header, calibration) = stream.tell(), self._copied_header(source.images[part], part)
+                    header.tostring()
                 self._write_image(header, planned, calibration, frames, stream)
                 if "CHECKSUM" in header or "DATASUM" in header:
                     checked[position] = start

@@ -69,7 +69,7 @@ class Writer(ArrayOutput):
     def _start_header(self) -> None:
         """Named axes go where NIfTI has them, and the others fill the places that are free."""
         stack = self._gray_stack()
-        unnamed = [axis for axis, name in enumerate(stack.axes) if name not in "ZTC"]
+        unnamed = [axis for axis, name in enumerate(stack.axes) if name not in "ZTC" or name in stack.axes[:axis]]
         order = [stack.axes.index(name) if name in stack.axes else unnamed.pop() if unnamed else None for name in "ZTC"]
         order += unnamed[::-1]
         while order and order[-1] is None:

@@ -357,3 +357,38 @@ def test_input_that_waits_on_disk_opens(suffix, monkeypatch):
     monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(Path(f"big.{suffix}").read_bytes())))
     round_trip("-", f"out.{suffix}")
     assert_same(np.array(planes_of(f"out.{suffix}")), values)
+
+
+@pytest.mark.parametrize("kind", [fits.ImageHDU, fits.CompImageHDU])
+def test_fits_flags_are_known_by_their_values_and_faint_counts_are_not(kind):
+    rng, y = np.random.default_rng(0), np.mgrid[:24, :24][0]
+    extensions = {
+        "REGIONS": y // 4,
+        "BITS": rng.choice([0, 0, 0, 1, 4, 512], y.shape),
+        "FAINT": rng.poisson(0.7, y.shape),
+        "SPOT": rng.poisson(4, y.shape) * (y < 5),
+    }
+    hdus = [kind(values.astype("int32"), name=name) for name, values in extensions.items()]
+    fits.HDUList([fits.PrimaryHDU(VOLUME[0]), *hdus]).writeto("in.fits")
+    assert run("in.fits", "out.fits", a=0.5, max_iter=9, data_range=9)["notes"][0].endswith("copied: REGIONS, BITS.")
+    same = [np.array_equal(fits.getdata("out.fits", name), values) for name, values in extensions.items()]
+    assert same == [True, True, False, False]
+    assert len(frames_of("out.fits")) == 3
+
+
+@pytest.mark.parametrize(("kinds", "solves"), [(("STOKES", "FREQ"), 4), (("FREQ", "STOKES"), 3), (("TIME", "WAVE"), 4)])
+def test_a_fits_volume_runs_along_neither_stokes_planes_nor_time(kinds, solves):
+    fits.writeto("in.fits", noise((3, 4, 10, 12), "float32"), fits.Header({"CTYPE3": kinds[0], "CTYPE4": kinds[1]}))
+    assert run("in.fits", "out.fits", stack="volume", **MODEL)["planes"] == solves
+
+
+@pytest.mark.parametrize("kind", [fits.ImageHDU, fits.CompImageHDU])
+@pytest.mark.parametrize("letter", [b"\t", b"\0", b"\xb0"])
+def test_a_fits_card_with_a_forbidden_character_is_mended(kind, letter):
+    header = fits.Header([("OBJECT", "M31@a", "note@"), ("HISTORY", "one@two")])
+    fits.HDUList([fits.PrimaryHDU(), kind(values := noise((10, 12), "int16"), header)]).writeto("in.fits")
+    data = Path("in.fits").read_bytes()
+    Path("in.fits").write_bytes(data[:5760].replace(b"@", letter) + data[5760:])
+    round_trip("in.fits", "out.fits")
+    assert fits.getval("out.fits", "OBJECT", 1) == ("M31?a" if letter == b"\xb0" else "M31 a")
+    np.testing.assert_array_equal(fits.getdata("out.fits"), values)
