@@ -3,12 +3,14 @@
 from dataclasses import dataclass, field
 
 ICC = "the ICC profile"
+COLOUR_SPACE = "the colour space"
 RESOLUTION = "the resolution"
 EXIF = "EXIF"
 XMP = "XMP"
 COMMENT = "the comment"
 
 _METRES_PER_INCH = 0.0254
+_SRGB_PRIMARIES, _UNSPECIFIED, _SRGB_TRANSFER = 1, 2, 13
 
 
 @dataclass
@@ -20,13 +22,19 @@ class Metadata:
     xmp: bytes = b""
     comment: bytes = b""
     orientation: int = 1
+    colour_codes: tuple[int, int] | None = None
+    """The primaries and the transfer function, numbered as in ITU-T H.273, if they are not sRGB's."""
     native: list[str] = field(default_factory=list)
     """The names of whatever else there is, which only the file's own format can hold."""
 
     def portable(self) -> list[str]:
         """The names of the fields that are set."""
         fields = {ICC: self.icc, RESOLUTION: self.dpi, EXIF: self.exif, XMP: self.xmp, COMMENT: self.comment}
-        return [name for name, value in fields.items() if value]
+        return [name for name, value in (fields | {COLOUR_SPACE: self.colour_codes}).items() if value]
+
+    def adopt_colour_codes(self, primaries: int, transfer: int) -> None:
+        if primaries not in (_SRGB_PRIMARIES, _UNSPECIFIED) or transfer not in (_SRGB_TRANSFER, _UNSPECIFIED):
+            self.colour_codes = (primaries, transfer) if max(primaries, transfer) < 256 else None
 
 
 def metric_from_dpi(dpi: tuple[float, float]) -> tuple[int, int]:

@@ -14,7 +14,7 @@ from halm_cli.errors import FileError
 from halm_cli.files.common.atomic import atomic_output
 from halm_cli.files.common.bands import bands_of
 from halm_cli.files.common.conversion import conversion_flags
-from halm_cli.files.common.metadata import EXIF
+from halm_cli.files.common.metadata import COLOUR_SPACE, EXIF, ICC
 from halm_cli.files.common.picture import Picture
 from halm_cli.image.frame import Frame
 from halm_cli.image.scale import Rescaling
@@ -150,6 +150,8 @@ class Output(ABC):
         lost = [item for item in metadata.portable() if item not in kept] + metadata.native + self._lost_meaning()
         if lost and not (self._same_format and self.can.copies_own):
             self.notes.append(f"{name}: the {label} output leaves out {', '.join(dict.fromkeys(lost))}.")
+        if metadata.colour_codes and not kept & {COLOUR_SPACE, ICC}:
+            self.notes.append(f"{name}: viewers will take the output for sRGB, and show other colours. PNG keeps them.")
         if self._turns and metadata.orientation != 1:
             self.notes.append(f"{name}: {label} has no orientation tag, so the pixels are turned upright.")
         frame = self._frames[0]

@@ -2,6 +2,7 @@
 
 import io
 import re
+import struct
 from collections.abc import Iterator
 from typing import Any, BinaryIO
 
@@ -11,6 +12,7 @@ from PIL.AvifImagePlugin import AvifImageFile
 
 from halm_cli.errors import FileError
 from halm_cli.files.common.guards import interruptible
+from halm_cli.files.common.metadata import COLOUR_SPACE
 from halm_cli.files.common.output import Capabilities, Output
 from halm_cli.files.photo import exif, pillow  # noqa: F401 - pillow lifts Pillow's own limit on the size.
 from halm_cli.files.photo.boxes import BoxedPicture, bits_of, boxes_in
@@ -33,6 +35,8 @@ class Reader(BoxedPicture):
         exif.adopt(self.metadata, image.info.get("exif", b""))
         meta = b"".join(box.content for box in boxes_in(data) if box.kind == b"meta")
         self.colour, self.lossy = found[0] if (found := _COLOUR.search(meta)) else None, True
+        if self.colour:
+            self.metadata.adopt_colour_codes(*struct.unpack(">HH", self.colour))
         self.metadata.native += ["the gain map"] * (b"tmap" in meta) + ["the crop"] * (b"clap" in meta)
         return max(
             12 if flags & _TWELVE_BITS else 10 if flags & _HIGH_DEPTH else 8 for (flags,) in _DEPTH.findall(meta)
@@ -44,7 +48,9 @@ class Reader(BoxedPicture):
 
 class Writer(Output):
     format = "avif"
-    can = Capabilities("AVIF", (), ("uint16", "uint8"), alpha=True, copies_own=False, quality=True, max_side=16384)
+    can = Capabilities(
+        "AVIF", (COLOUR_SPACE,), ("uint16", "uint8"), alpha=True, copies_own=False, quality=True, max_side=16384
+    )
 
     @property
     def is_lossy(self) -> bool:
@@ -68,6 +74,6 @@ class Writer(Output):
             "pixelformat": "yuv444",
         }
         data = interruptible(lambda: avif_encode(np.ascontiguousarray(pixels), numthreads=1, **options))
-        if isinstance(source := self._picture, Reader) and source.colour:
-            data = _COLOUR.sub(lambda old: source.colour or old[0], data, count=1)
-        stream.write(data)
+        source, codes = self._picture, self._metadata.colour_codes
+        colour = source.colour if isinstance(source, Reader) else struct.pack(">HH", *codes) if codes else None
+        stream.write(_COLOUR.sub(lambda old: colour or old[0], data, count=1))

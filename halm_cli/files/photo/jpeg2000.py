@@ -1,5 +1,6 @@
 """JPEG 2000, written lossless. In its own format, the boxes around the pixels are copied."""
 
+import io
 import struct
 from collections.abc import Iterator
 from typing import Any, BinaryIO
@@ -9,7 +10,9 @@ from imagecodecs import jpeg2k_decode, jpeg2k_encode
 
 from halm_cli.errors import FileError
 from halm_cli.files.common.guards import interruptible
+from halm_cli.files.common.metadata import COLOUR_SPACE
 from halm_cli.files.common.output import Capabilities, Output
+from halm_cli.files.common.palette import Palette
 from halm_cli.files.photo.boxes import Box, BoxedPicture, bits_of, boxes_in
 
 _CODESTREAM = b"\xff\x4f\xff\x51"
@@ -34,6 +37,8 @@ class Reader(BoxedPicture):
         colour = self._header.get(b"colr", b"")
         if colour[:1] in (b"\2", b"\3"):
             self.metadata.icc = colour[3:]
+        elif colour and colour[3:] not in (_SRGB, _GRAY, _SYCC, _CMYK):
+            self.metadata.native.append(COLOUR_SPACE)
         self.colour_space = "CMYK" if colour[3:] == _CMYK else None
         self.metadata.native += ["the JPEG 2000 boxes, such as georeferencing"] * (len(self.boxes) > 4)
         # Each channel's number, kind and colour.
@@ -45,15 +50,41 @@ class Reader(BoxedPicture):
             and all(kind or number + 1 == place for number, kind, place in self._channels)
         )
         depths = self._header[b"pclr"][3:][:1] if b"pclr" in self._header else streams[0][42::3][:count]
-        return max(depth & 127 for depth in depths) + 1
+        self.depths = [(depth & 127) + 1 for depth in depths]
+        if len(set(self.depths)) > 1 and (max(depths) >= 8 or count > 4):
+            raise FileError(
+                f"{self.name} has channels of {' and '.join(map(str, sorted(set(self.depths))))} bits, which is not "
+                "supported. Convert it with GDAL: gdal_translate IN OUT.tif."
+            )
+        return max(self.depths) if len(set(self.depths)) == 1 else 8
 
     def _decode_all(self, data: bytes) -> np.ndarray:
-        return jpeg2k_decode(data, planar=False)
+        if len(set(self.depths)) == 1:
+            return jpeg2k_decode(data, planar=False)
+        # As with GDAL's alpha of one bit. Only Pillow decodes that, and puts each sample in the high bits of a byte.
+        from PIL.Jpeg2KImagePlugin import Jpeg2KImageFile
+
+        from halm_cli.files.photo.pillow import to_array
+
+        pixels = to_array(Jpeg2KImageFile(io.BytesIO(data)))
+        for samples, depth in zip(np.moveaxis(pixels, 2, 0), self.depths, strict=True):
+            samples[...] = Palette.of_grays(depth).table[samples >> 8 - depth]
+        return pixels
 
     def _meaning_of(self, samples: int) -> tuple[bool, bool]:
         """A fourth band, as of a satellite, is alpha only if a box says so."""
         alpha = any(kind in _OPACITY and number == samples - 1 for number, kind, _ in self._channels)
         return samples >= 3 and self._header.get(b"colr", b"")[3:] not in (_GRAY, _CMYK), alpha
+
+
+def _with_eight_bits(header: Box) -> Box:
+    """For a header that gave each channel a depth of its own."""
+    boxes = [
+        Box(kind, content[:10] + b"\7" + content[11:] if kind == b"ihdr" else content)
+        for kind, content in boxes_in(header.content)
+        if kind != b"bpcc"
+    ]
+    return header._replace(content=b"".join(box.encoded() for box in boxes))
 
 
 class Writer(Output):
@@ -71,6 +102,8 @@ class Writer(Output):
             raise self._refusal("would be a bare codestream with transparency", "Write .jp2")
         keeps_boxes = isinstance(source, Reader) and source.is_plain and not (self._converted or self._is_bare)
         self._boxes = source.boxes if isinstance(source, Reader) and keeps_boxes else []
+        if isinstance(source, Reader) and len(set(source.depths)) > 1:
+            self._boxes = [_with_eight_bits(box) if box.kind == b"jp2h" else box for box in self._boxes]
         self._same_format = keeps_boxes
         self._bits = source.bits if isinstance(source, Reader) and not self._converted else bits_of(frame)
 

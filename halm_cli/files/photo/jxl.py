@@ -8,8 +8,9 @@ import numpy as np
 from imagecodecs import jpegxl_decode, jpegxl_encode
 
 from halm_cli.errors import FileError
+from halm_cli.files.common.bands import bands_of
 from halm_cli.files.common.guards import interruptible
-from halm_cli.files.common.metadata import EXIF, XMP
+from halm_cli.files.common.metadata import COLOUR_SPACE, EXIF, XMP
 from halm_cli.files.common.output import Capabilities, Output
 from halm_cli.files.photo.boxes import Box, BoxedPicture, bits_of, boxes_in
 
@@ -17,6 +18,7 @@ _CODESTREAM = b"\xff\x0a"
 _HEADER_BYTES = 256
 _RATIOS = (None, (1, 1), (12, 10), (4, 3), (3, 2), (16, 9), (5, 4), (2, 1))
 _GRAY, _D65, _SRGB_PRIMARIES, _SRGB = 1, 1, 1, 13
+_TWELVE_BITS = 2  # As the header codes it. 0 and 1 stand for 8 and 10 bits.
 _SHORT_TRANSFERS = range(2, 18)  # These are coded in the same number of bits: linear, sRGB, PQ and DCI.
 
 
@@ -57,7 +59,10 @@ class Fields:
 class Header:
     size: tuple[int, int]
     bits: int = 8
-    is_supported: bool = True  # Not with animation, a preview, or extra channels other than plain alpha.
+    is_supported: bool = True  # Not with animation, a preview, or extra channels other than alpha.
+    is_premultiplied: bool = False
+    is_linear: bool = False  # Lossy pixels with a profile are decoded to linear light, with sRGB's primaries.
+    depth_place: int = 0  # Of the two bits that choose among 8, 10 and 12.
     has_srgb_primaries: bool = True
     transfer: int | None = _SRGB
     transfer_place: int | None = None  # Of the last four bits that code it.
@@ -73,20 +78,25 @@ class Header:
             if fields.take(1):
                 fields.size()
             header.is_supported = not fields.take(2)
+        header.depth_place = fields.place + 1
         header.bits, _ = fields.depth(), fields.take(1)
         extras = fields.choice((0, 0), (1, 0), (2, 4), (1, 12))
         if extras and not fields.take(1):
             kind, _, shift = fields.enum(), fields.depth(), fields.choice((0, 0), (3, 0), (4, 0), (1, 3))
             fields.take(8 * fields.choice((0, 0), (0, 4), (16, 5), (48, 10)))  # Its name.
-            header.is_supported &= kind == shift == fields.take(1) == 0  # The last bit says premultiplied.
+            header.is_supported &= kind == shift == 0
+            header.is_premultiplied = bool(fields.take(1))
         header.is_supported &= extras < 2
-        if not fields.take(2) & 2:
-            header._read_colour(fields)
+        is_xyb, is_srgb = fields.take(1), fields.take(1)
+        if not is_srgb:
+            header._read_colour(fields, bool(is_xyb))
         return header
 
-    def _read_colour(self, fields: Fields) -> None:
+    def _read_colour(self, fields: Fields, is_xyb: bool) -> None:
         has_profile, space = fields.take(1), fields.enum()
-        if has_profile or fields.enum() != _D65 or (space != _GRAY and fields.enum() != _SRGB_PRIMARIES):
+        if has_profile and is_xyb:
+            self.is_linear = True
+        elif has_profile or fields.enum() != _D65 or (space != _GRAY and fields.enum() != _SRGB_PRIMARIES):
             self.has_srgb_primaries, self.transfer = False, None
         else:
             self.transfer = None if fields.take(1) else fields.enum()
@@ -100,6 +110,38 @@ def _split(data: bytes) -> tuple[bytes, list[Box]]:
     return b"".join(parts) if boxes else data, [box for box in boxes if box.kind not in (b"jxlc", b"jxlp")]
 
 
+def _with_bits_flipped(codestream: bytes, change: int) -> bytes:
+    start = codestream[:_HEADER_BYTES]
+    return (int.from_bytes(start, "little") ^ change).to_bytes(len(start), "little") + codestream[len(start) :]
+
+
+def _white(pixels: np.ndarray, bits: int) -> int:
+    return 1 if pixels.dtype.kind == "f" else 2**bits - 1
+
+
+def _from_linear_light(codestream: bytes, header: Header) -> np.ndarray:
+    """Decode to sRGB. Linear light needs more bits in the shadows, and in a lossy file their number is only a label."""
+    bits = header.bits
+    if bits in (8, 10):
+        codestream, bits = _with_bits_flipped(codestream, ((bits == 10) ^ _TWELVE_BITS) << header.depth_place), 12
+    linear = jpegxl_decode(codestream)
+    pixels = np.empty(linear.shape, np.uint8 if header.bits == 8 else linear.dtype)
+    for band in bands_of(linear):
+        values = np.atleast_3d(linear[band]).astype(np.float32) / _white(linear, bits)
+        light = values[..., : 3 if values.shape[2] > 2 else 1]
+        light[...] = np.where(light > 0.0031308, 1.055 * np.abs(light) ** (1 / 2.4) - 0.055, 12.92 * light)
+        values = values if pixels.dtype.kind == "f" else np.rint(values * _white(pixels, header.bits))
+        pixels[band] = values.reshape(pixels[band].shape)
+    return pixels
+
+
+def _divide_by_alpha(pixels: np.ndarray, white: int) -> None:
+    for band in bands_of(pixels):
+        colours, alpha = pixels[band, :, :-1], pixels[band, :, -1:] / np.float64(white)
+        plain = colours / np.where(alpha > 0, alpha, 1)
+        colours[...] = plain if pixels.dtype.kind == "f" else np.rint(plain).clip(max=white)
+
+
 class Reader(BoxedPicture):
     format = "jxl"
 
@@ -109,7 +151,7 @@ class Reader(BoxedPicture):
         self._check_size(*header.size)
         if not header.is_supported:
             raise FileError(
-                f"{self.name} has animation, a preview, or channels beyond colour and plain alpha, which is not "
+                f"{self.name} has animation, a preview, or channels beyond colour and alpha, which is not "
                 "supported. Convert it with libjxl: djxl IN OUT.png."
             )
         # A "brob" box is another one, compressed, and starts with that one's kind.
@@ -117,11 +159,17 @@ class Reader(BoxedPicture):
         self.metadata_boxes = [box for box, kind in zip(boxes, kinds, strict=True) if kind in (b"Exif", b"xml ")]
         self.metadata.native += [name for kind, name in ((b"Exif", EXIF), (b"xml ", XMP)) if kind in kinds]
         if (header.has_srgb_primaries, header.transfer) != (True, _SRGB):
-            self.metadata.native.append("the colour space")
+            self.metadata.native.append(COLOUR_SPACE)
+        if header.is_linear:
+            self.notes.append(f"{self.name}: its ICC profile cannot be copied, so its colours are converted to sRGB.")
         return header.bits
 
     def _decode_all(self, data: bytes) -> np.ndarray:
-        return jpegxl_decode(data)
+        header = self.header
+        pixels = _from_linear_light(_split(data)[0], header) if header.is_linear else jpegxl_decode(data)
+        if header.is_premultiplied:
+            _divide_by_alpha(pixels, _white(pixels, header.bits))
+        return pixels
 
 
 class Writer(Output):
@@ -155,8 +203,7 @@ class Writer(Output):
 
     def _with_transfer(self, codestream: bytes) -> bytes:
         """imagecodecs marks all but 8-bit samples as linear light, which would make viewers show them too bright."""
-        header, start = Header.of(codestream), codestream[:_HEADER_BYTES]
+        header = Header.of(codestream)
         if header.transfer is None or header.transfer_place is None:
             return codestream
-        change = (header.transfer - 2 ^ self._transfer - 2) << header.transfer_place
-        return (int.from_bytes(start, "little") ^ change).to_bytes(len(start), "little") + codestream[len(start) :]
+        return _with_bits_flipped(codestream, (header.transfer - 2 ^ self._transfer - 2) << header.transfer_place)

@@ -18,7 +18,6 @@ _MAX_INFLATED = 1 << 26
 _NATIVE = {
     b"gAMA": "gamma",
     b"cHRM": "chromaticities",
-    b"cICP": "the cICP colour space",
     b"sCAL": "the physical scale",
     b"pCAL": "the value calibration",
 }
@@ -76,6 +75,8 @@ def metadata_of(chunks: list[Chunk]) -> Metadata:
         with suppress(ValueError, IndexError, zlib.error, struct.error):
             if kind == b"iCCP":
                 metadata.icc = _inflate(data.partition(b"\0")[2][1:])
+            elif kind == b"cICP":
+                metadata.adopt_colour_codes(data[0], data[1])
             elif kind == b"pHYs":
                 x, y, in_metres = struct.unpack(">IIB", data)
                 if in_metres:
@@ -93,6 +94,8 @@ def chunks_for(metadata: Metadata) -> list[Chunk]:
     chunks = []
     if metadata.icc:
         chunks.append(Chunk(b"iCCP", b"ICC profile\0\0" + zlib.compress(metadata.icc)))
+    if metadata.colour_codes:  # The samples are RGB, and use their full range.
+        chunks.append(Chunk(b"cICP", bytes([*metadata.colour_codes, 0, 1])))
     if metadata.dpi:
         chunks.append(Chunk(b"pHYs", struct.pack(">IIB", *metric_from_dpi(metadata.dpi), 1)))
     if metadata.exif:

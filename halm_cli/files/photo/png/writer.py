@@ -7,7 +7,7 @@ from typing import BinaryIO
 import numpy as np
 
 from halm_cli.files.common.bands import bands_of
-from halm_cli.files.common.metadata import COMMENT, EXIF, ICC, RESOLUTION, XMP
+from halm_cli.files.common.metadata import COLOUR_SPACE, COMMENT, EXIF, ICC, RESOLUTION, XMP
 from halm_cli.files.common.output import Capabilities, Output
 from halm_cli.files.photo.png.chunks import (
     GRAY,
@@ -32,7 +32,7 @@ _SAFE_TO_COPY = (*b"IDAT iCCP sRGB gAMA cHRM cICP mDCV cLLI tIME sPLT sCAL pCAL 
 
 class Writer(Output):
     format = "png"
-    can = Capabilities("PNG", (ICC, RESOLUTION, EXIF, XMP, COMMENT), ("uint8", "uint16"), alpha=True)
+    can = Capabilities("PNG", (ICC, RESOLUTION, EXIF, XMP, COMMENT, COLOUR_SPACE), ("uint8", "uint16"), alpha=True)
 
     def _prepare(self) -> None:
         if isinstance(self._picture, Reader):
