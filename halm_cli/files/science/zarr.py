@@ -1,6 +1,5 @@
 """OME-Zarr on a local disk, through zarr. Every level of every image is denoised, and all else is copied."""
 
-import json
 import math
 import os
 import shutil
@@ -14,22 +13,22 @@ import numpy as np
 import zarr
 
 from halm_cli.errors import FileError
+from halm_cli.files.common import ome
 from halm_cli.files.common.atomic import atomic_store
 from halm_cli.files.common.guards import display_name, reading
 from halm_cli.files.common.output import Capabilities, Output
 from halm_cli.files.common.picture import Source
+from halm_cli.files.science import zarr_attributes as attributes
 from halm_cli.files.science.arrays import ArrayPicture
+from halm_cli.files.science.zarr_attributes import Fields
 from halm_cli.image.axes import guess_channel_axis
 from halm_cli.image.frame import Frame
 from halm_cli.image.source import PART_SAMPLES
 from halm_cli.image.windows import Box, Piece, Selection, Write, whole_box
 
 LONGEST_WINDOW = 2048  # Unless a chunk is longer.
+_OME_XML = Path("OME", "METADATA.ome.xml")  # As bioformats2raw writes it.
 _METADATA = ("zarr.json", ".zarray", ".zattrs")
-_LETTERS = {"time": "T", "channel": "C", "space": "Z", "t": "T", "c": "C", "z": "Z"}  # By an axis's type or name.
-_UNITS = {"angstrom": 1e-10} | {
-    f"{prefix}meter": 10.0**-power for prefix, power in (("", 0), ("centi", 2), ("milli", 3), ("micro", 6), ("nano", 9))
-}
 
 
 @dataclass(frozen=True)
@@ -84,41 +83,6 @@ class Level:
         return (*outer, slice(first, min(first + self.run, self.array.shape[self.depth - 1]))), last - first
 
 
-def _json(path: Path) -> dict[str, Any]:
-    return json.loads(path.read_bytes()) if path.is_file() else {}
-
-
-def _is_array(folder: Path) -> bool:
-    return (folder / ".zarray").is_file() or _json(folder / "zarr.json").get("node_type") == "array"
-
-
-def _multiscales(folder: Path, as_mask: bool = False) -> Iterator[tuple[Path, dict[str, Any]]]:
-    """The images at and below a group, as in a plate. Labels are not among them."""
-    attributes = _json(folder / ".zattrs") or _json(folder / "zarr.json").get("attributes", {})
-    attributes = attributes.get("ome", attributes)
-    if "labels" in attributes or ("image-label" in attributes and not as_mask):
-        return
-    yield from ((folder, image) for image in attributes.get("multiscales", []))
-    for child in sorted(folder.iterdir()):
-        if child.is_dir() and child.name != "labels" and not _is_array(child):
-            yield from _multiscales(child)
-
-
-def _spacing(axes: list[dict[str, Any]], *transformed: dict[str, Any]) -> list[float]:
-    """Along Z, Y and X, from the scales of a level and of its image."""
-    scales = [
-        step["scale"] for part in transformed for step in part.get("coordinateTransformations", []) if "scale" in step
-    ]
-    sizes = np.prod(scales, axis=0).tolist() if scales else []
-    pairs = zip(axes, sizes, strict=False)
-    return [size * _UNITS.get(axis.get("unit", ""), 1e-6) for axis, size in pairs if _letter(axis) == "Z"]
-
-
-def _letter(axis: dict[str, Any]) -> str:
-    name = str(axis.get("name")).lower()
-    return _LETTERS.get(axis.get("type") or ("z" if name in ("x", "y") else name), "Q")
-
-
 class Reader(ArrayPicture):
     format = "zarr"
 
@@ -128,20 +92,20 @@ class Reader(ArrayPicture):
         self._kept: tuple[Level, Piece, np.ndarray] | None = None
         if (self.root / "zarr.json").is_file() and zarr.__version__.startswith("2."):
             raise FileError(f"{self.name} is Zarr version 3, which needs zarr 3, and so Python 3.11 or later.")
-        if _is_array(self.root):
-            self._add_level(self.root, None, [])
+        if attributes.is_array(self.root):
+            self._add_level(self.root, attributes.image_around(self.root))
         else:
-            for folder, image in _multiscales(self.root, source.as_mask):
-                axes = [{"name": axis} if isinstance(axis, str) else axis for axis in image.get("axes", "tczyx")]
+            for folder, image in attributes.multiscales(self.root, source.as_mask):
                 for level in image["datasets"]:
-                    self._add_level(folder / level["path"], "".join(map(_letter, axes)), _spacing(axes, level, image))
+                    self._add_level(folder / level["path"], (image, level))
         if not self.levels:
             raise FileError(f"{self.name} is a Zarr group with no OME image in it. Name one of its arrays.")
         self.metadata.native.append("the OME-Zarr metadata and any labels")
 
-    def _add_level(self, folder: Path, letters: str | None, spacing: list[float]) -> None:
+    def _add_level(self, folder: Path, described: tuple[Fields, Fields] | None) -> None:
+        """`described` is the metadata of the image and of this level. A bare array has none."""
         path = os.path.relpath(folder, self.root)
-        if path.split(os.sep)[0] == os.pardir or not _is_array(folder):
+        if path.split(os.sep)[0] == os.pardir or not attributes.is_array(folder):
             raise ValueError(f"it names the array {path}, which is not in it")
         if any(level.path == path for level in self.levels):
             return
@@ -151,17 +115,33 @@ class Reader(ArrayPicture):
         shape, dtype = array.shape, np.dtype(array.dtype).newbyteorder("=")
         if dtype.kind not in "uif" or len(shape) < 2:
             raise FileError(f"{self.name} holds an array of {dtype} with shape {shape}, which is not a picture.")
-        if letters is not None and (len(letters) != len(shape) or not letters.endswith("ZZ")):
-            raise FileError(f"{self.name} does not have Y and X as its last axes, which is not supported.")
-        depth = len(shape) - 2 - (letters is None and guess_channel_axis(shape) is not None)
-        samples = shape[depth + 2 :]
-        frame = Frame(shape[depth:], dtype, samples in ((3,), (4,)), samples == (4,))
-        if letters is None and array.fill_value and np.isfinite(array.fill_value):  # As xarray marks missing data.
-            frame = replace(frame, nodata=(float(array.fill_value),))
+        letters = attributes.image_letters(described[0]) if described else attributes.array_letters(folder)
+        axes = self._stack_axes(shape, letters, is_ome=bool(described))
+        depth = len(axes)
+        samples, holes = (
+            shape[depth + 2 :],
+            attributes.holes_of(folder, array.fill_value) if folder == self.root else (),
+        )
+        frame = Frame(shape[depth:], dtype, samples in ((3,), (4,)), samples == (4,), nodata=holes)
         self._check_size(math.prod(array.chunks[:-1]), array.chunks[-1])
-        self._add_array(frame, shape[:depth], letters[:depth] if letters else "Q" * depth, spacing)
+        spacing, calibration = (
+            (attributes.spacing_of(*described), None) if described else ([], attributes.calibration_of(folder))
+        )
+        self._add_array(frame, shape[:depth], axes, spacing, calibration)
         self.levels.append(level := Level(path, array, depth))
         self.arrays[-1] = replace(self.arrays[-1], chunks=level.best_part)
+
+    def _stack_axes(self, shape: tuple[int, ...], letters: str, *, is_ome: bool) -> str:
+        """The letters of the axes before a frame's. Channels may follow its rows and columns in a bare array."""
+        if not is_ome and len(letters) != len(shape):
+            letters = "Q" * len(shape)
+        last_is_short = letters[-1:] == "Q" and guess_channel_axis(shape) is not None
+        if not is_ome and len(shape) > 2 and (letters[-1] == "C" or last_is_short):
+            letters, shape = letters[:-1], shape[:-1]
+        is_plane = letters.endswith("ZZ") if is_ome else len(shape) == 2 or not set(letters[-2:]) & set("TC")
+        if len(letters) != len(shape) or not is_plane:
+            raise FileError(f"{self.name} does not have Y and X as its last axes, which is not supported.")
+        return letters[:-2]
 
     def _decode(self, index: int) -> np.ndarray:
         return self._read_stored([index], whole_box(self.frames[index].shape))[0].copy()
@@ -201,7 +181,19 @@ class Writer(Output):
             raise FileError(f"Zarr is written only from Zarr, and {source.name} is not a store. Write .tif.")
         if self._converted and not self._keep_values:
             raise self._refusal("would be rescaled by --dtype", "Add --keep-values")
-        self._source = source
+        self._source, dtype = source, self._frames[0].dtype
+        self._ome_xml = source.root / _OME_XML if self._converted and (source.root / _OME_XML).is_file() else None
+        if self._ome_xml and dtype.name not in ome.TYPES:
+            raise FileError(
+                f"{source.name} has OME-XML, which knows no {dtype}. Pass another --dtype, such as float32."
+            )
+        for hole in self._frames[0].nodata if self._converted else ():
+            with np.errstate(all="ignore"):
+                is_held = float(np.float64(hole).astype(dtype)) == hole or (dtype == np.float32 and abs(hole) < 3e38)
+            if not is_held:
+                raise FileError(
+                    f"{source.name} marks holes by {hole:g}, which {dtype} cannot hold. Pass a wider --dtype."
+                )
 
     def atomically(self, path: str) -> AbstractContextManager[Path]:
         source, target = self._source.root.resolve(), Path(path).resolve()
@@ -234,7 +226,9 @@ class Writer(Output):
             for name in files:
                 shutil.copyfile(os.path.join(folder, name), copy / name)
         if self._converted:
-            _retype(target, [level.path for level in source.levels], self._frames[0].dtype)
+            attributes.retype(target, [level.path for level in source.levels], self._frames[0].dtype)
+        if self._ome_xml:
+            (target / _OME_XML).write_bytes(ome.with_type(self._ome_xml.read_bytes(), self._frames[0].dtype))
         return [zarr.open_array((target / level.path).absolute(), mode="r+") for level in source.levels]
 
     def write(self, frames: Iterable[np.ndarray], target: Path, threads: int = 1) -> None:
@@ -252,29 +246,3 @@ class Writer(Output):
 
 def _fail(error: OSError) -> None:
     raise error
-
-
-def _fill_in(dtype: np.dtype, fill: Any) -> Any:
-    """The old fill value, if the new type holds it. It may be a number, a word such as "NaN", or None."""
-    if dtype.kind == "f" or fill is None:
-        return fill
-    return int(fill) if not isinstance(fill, str) and np.iinfo(dtype).min <= fill <= np.iinfo(dtype).max else 0
-
-
-def _retype(root: Path, paths: list[str], dtype: np.dtype) -> None:
-    """Change the type in the arrays' metadata, and drop the consolidated copies of that."""
-
-    def with_byte_order(fields: dict[str, Any]) -> dict[str, Any]:
-        return fields | {"configuration": {"endian": "little"}} if fields.get("name") == "bytes" else fields
-
-    for path in paths:
-        if (file := root / path / ".zarray").is_file():
-            fields = _json(file) | {"dtype": dtype.newbyteorder("<").str, "filters": None}
-        else:
-            file = file.with_name("zarr.json")
-            fields = json.loads(file.read_bytes(), object_hook=with_byte_order) | {"data_type": dtype.name}
-        file.write_text(json.dumps(fields | {"fill_value": _fill_in(dtype, fields["fill_value"])}, indent=2))
-    for parent in {root / parent for path in paths for parent in Path(path).parents}:
-        (parent / ".zmetadata").unlink(missing_ok=True)
-        if (fields := _json(parent / "zarr.json")).pop("consolidated_metadata", None):
-            (parent / "zarr.json").write_text(json.dumps(fields, indent=2))

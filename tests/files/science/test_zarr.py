@@ -191,3 +191,58 @@ def test_a_log_inside_the_output_is_refused():
     write_store("in.zarr")
     round_trip("in.zarr", "out.zarr")
     assert "lies in OUT" in refusal("denoise", "in.zarr", "out.zarr", "--log", "out.zarr/log.csv", code=2)
+
+
+def write_array(name, values, version, names, fill=None, **attributes):
+    """As xarray does."""
+    options = {"zarr_format": version} if len(VERSIONS) > 1 else {}
+    options |= {"dimension_names": names} if version == 3 else {}
+    array = zarr.open_array(name, mode="w", shape=values.shape, dtype=values.dtype, fill_value=fill, **options)
+    array[...] = values
+    array.attrs.update(attributes if version == 3 else attributes | {"_ARRAY_DIMENSIONS": names})
+
+
+@pytest.mark.parametrize("version", VERSIONS)
+def test_the_named_axes_of_a_bare_array_are_obeyed(version):
+    write_array("zc.zarr", IMAGE[0].swapaxes(0, 1), version, ["z", "channel", "y", "x"])
+    assert run("zc.zarr", "out.zarr", stack="volume", **MODEL)["planes"] == 2
+    write_array("last.zarr", IMAGE[0, 0].T, version, ["y", "x", "band"])
+    assert [frame.shape for frame in frames_of("last.zarr")] == [(24, 20, 5)]
+    write_array("time.zarr", IMAGE[0, 0].T, version, ["lat", "lon", "time"])
+    assert "last axes" in refusal("denoise", "time.zarr", "out.zarr", code=1)
+    write_store("in.zarr", IMAGE[0, :, 0], "cyx", version, (1, 8, 16))
+    assert "labelled as channels" in refusal("denoise", "in.zarr/0", "out.zarr", "--stack", "volume", code=1)
+
+
+@pytest.mark.parametrize(
+    ("version", "dtype", "marks"),
+    [
+        (2, "int16", {"fill": 0}),
+        (2, "int16", {"missing_value": -9999}),
+        (3, "int16", {"_FillValue": -9999}),
+        (3, "float32", {"_FillValue": "AAAAAICHw8A="}),
+    ][: 2 * len(VERSIONS)],
+)
+def test_xarray_s_holes_stay(version, dtype, marks):
+    values, hole = (1000 + noise((48, 48), "float32") / 5).astype(dtype), marks.get("fill", -9999)
+    values[10:20, 10:20] = hole
+    write_array("in.zarr", values, version, ["y", "x"], **marks)
+    run("in.zarr", "out.zarr", a=0.5, max_iter=9, data_range=100, files={"dtype": "float64", "keep_values": True})
+    result = read("out.zarr")
+    assert_same(result == hole, values == hole)
+    assert result[values != hole].min() > 950
+    assert frames_of("out.zarr")[0].nodata == (hole,)
+    if version == 3:
+        assert zarr.open_array("out.zarr", mode="r").attrs["_FillValue"] == "AAAAAICHw8A="
+        with pytest.raises(FileError, match="holes by -9999"):
+            round_trip("in.zarr", "out.zarr", dtype="uint16", keep_values=True)
+
+
+def test_a_new_type_reaches_the_ome_xml():
+    write_store("in.zarr", group="0")
+    Path("in.zarr/OME").mkdir()
+    Path("in.zarr/OME/METADATA.ome.xml").write_text('<OME><Pixels Type="uint16" SignificantBits="12"/></OME>')
+    round_trip("in.zarr", "out.zarr", dtype="float32", keep_values=True)
+    assert 'Type="float" SignificantBits="32"' in Path("out.zarr/OME/METADATA.ome.xml").read_text()
+    with pytest.raises(FileError, match="knows no float16"):
+        round_trip("in.zarr", "out.zarr", dtype="float16", keep_values=True)

@@ -9,8 +9,6 @@ import numpy as np
 from halm_cli.files.photo.ifd import BYTE, LONG, Directory
 from halm_cli.files.photo.tiff import tags
 
-OME_TYPES = {name: name for name in ("uint8", "uint16", "uint32", "int8", "int16", "int32")}
-OME_TYPES |= {"float32": "float", "float64": "double"}
 IMAGEJ_TYPES = ("uint8", "uint16", "int16", "float32")
 
 _OME_FILE = re.compile(rb"""<(?:\w+:)?UUID\b((?:[^>"']|"[^"]*"|'[^']*')*?)(?:/>|>\s*([^<\s]*)\s*</(?:\w+:)?UUID>)""")
@@ -43,15 +41,6 @@ def reshaped(description: bytes, *, gains_rgb: bool) -> bytes:
     except (ValueError, KeyError, TypeError):
         return description
     return json.dumps(fields).encode() + b"\0"
-
-
-def ome_with_type(xml: bytes, dtype: np.dtype) -> bytes:
-    def retype(pixels: re.Match[bytes]) -> bytes:
-        name = OME_TYPES[dtype.name].encode()
-        element = re.sub(rb"""(\s(?:Pixel)?Type=["'])\w+""", rb"\g<1>" + name, pixels[0])
-        return re.sub(rb"""(\sSignificantBits=["'])\d+""", rb"\g<1>%d" % (8 * dtype.itemsize), element)
-
-    return re.sub(rb"<(?:\w+:)?Pixels\s[^>]*>", retype, xml)
 
 
 def ome_renamed(xml: bytes, name: str | None) -> bytes:

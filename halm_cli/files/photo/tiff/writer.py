@@ -10,6 +10,7 @@ import numpy as np
 from tifffile import COMPRESSION
 
 from halm_cli.errors import FileError
+from halm_cli.files.common import ome
 from halm_cli.files.common.bands import bands_of
 from halm_cli.files.common.metadata import COMMENT, EXIF, ICC, RESOLUTION, XMP
 from halm_cli.files.common.output import Capabilities, Output
@@ -61,7 +62,7 @@ class Writer(Output):
 
     def _check_conversion(self, source: Reader, convention: str | None) -> None:
         dtype = self._frames[0].dtype.name
-        allowed = {"OME": tuple(descriptions.OME_TYPES), "ImageJ": descriptions.IMAGEJ_TYPES}.get(convention or "")
+        allowed = {"OME": tuple(ome.TYPES), "ImageJ": descriptions.IMAGEJ_TYPES}.get(convention or "")
         if allowed and dtype not in allowed:
             raise FileError(
                 f"{source.name} is an {convention} file, which cannot store {dtype}. "
@@ -183,7 +184,7 @@ class Writer(Output):
         convention, changed = descriptions.convention_of(text), samples is not page.samples
         if convention == "OME":
             text = descriptions.ome_renamed(text, self._path.name)
-            return descriptions.ome_with_type(text, samples.dtype) if changed else text
+            return ome.with_type(text, samples.dtype) if changed else text
         if convention == "shaped":
             return descriptions.reshaped(text, gains_rgb=(page.samples.count, samples.count) == (1, 3))
         stale = convention == "ImageJ" and changed and not self._keeps_meaning(page)

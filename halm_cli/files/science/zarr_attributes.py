@@ -1,0 +1,153 @@
+"""What a Zarr store's JSON says about its arrays, by the conventions of OME-NGFF and of xarray."""
+
+import base64
+import json
+import math
+import struct
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+Fields = dict[str, Any]
+
+_HOLE_KEYS = ("_FillValue", "missing_value")
+# An axis's letter, by its type or name. Any axis in space is Z.
+_NAMES = {"T": "t time", "C": "c ch channel channels band bands rgb", "Z": "space x y z depth slice"}
+_LETTERS = {name: letter for letter, names in _NAMES.items() for name in names.split()}
+_METRES = {"angstrom": 1e-10} | {
+    f"{prefix}meter": 10.0**-power for prefix, power in (("", 0), ("centi", 2), ("milli", 3), ("micro", 6), ("nano", 9))
+}
+
+
+def read_json(path: Path) -> Fields:
+    return json.loads(path.read_bytes()) if path.is_file() else {}
+
+
+def is_array(folder: Path) -> bool:
+    return (folder / ".zarray").is_file() or read_json(folder / "zarr.json").get("node_type") == "array"
+
+
+def attributes_of(folder: Path) -> Fields:
+    attributes = read_json(folder / ".zattrs") or read_json(folder / "zarr.json").get("attributes", {})
+    return attributes.get("ome", attributes)
+
+
+def multiscales(folder: Path, as_mask: bool = False) -> Iterator[tuple[Path, Fields]]:
+    """The images at and below a group, as in a plate. Labels are not among them."""
+    attributes = attributes_of(folder)
+    if "labels" in attributes or ("image-label" in attributes and not as_mask):
+        return
+    yield from ((folder, image) for image in attributes.get("multiscales", []))
+    for child in sorted(folder.iterdir()):
+        if child.is_dir() and child.name != "labels" and not is_array(child):
+            yield from multiscales(child)
+
+
+def image_around(array: Path) -> tuple[Fields, Fields] | None:
+    """The image and the level that describe an array, if it is one level of an OME image."""
+    array = array.resolve()
+    for image in attributes_of(array.parent).get("multiscales", []):
+        for level in image.get("datasets", []):
+            if level.get("path") == array.name:
+                return image, level
+    return None
+
+
+def _axes(image: Fields) -> list[Fields]:
+    return [{"name": axis} if isinstance(axis, str) else axis for axis in image.get("axes", "tczyx")]
+
+
+def _letter(axis: Fields) -> str:
+    return _LETTERS.get(axis.get("type") or str(axis.get("name")).lower(), "Q")
+
+
+def image_letters(image: Fields) -> str:
+    return "".join(map(_letter, _axes(image)))
+
+
+def array_letters(array: Path) -> str:
+    """By the names that a bare array gives its axes, if any."""
+    names = read_json(array / "zarr.json").get("dimension_names") or attributes_of(array).get("_ARRAY_DIMENSIONS")
+    return "".join(_letter({"name": name}) for name in names or ())
+
+
+def _steps(image: Fields, level: Fields, letter: str) -> list[tuple[float, str]]:
+    """The size and the unit of a step along each axis with that letter."""
+    scales = [
+        step["scale"]
+        for part in (level, image)
+        for step in part.get("coordinateTransformations", [])
+        if "scale" in step
+    ]
+    pairs = zip(_axes(image), np.prod(scales, axis=0).tolist() if scales else [], strict=False)
+    return [(size, axis.get("unit", "")) for axis, size in pairs if _letter(axis) == letter]
+
+
+def spacing_of(image: Fields, level: Fields) -> list[float]:
+    """Along Z, Y and X."""
+    return [size * _METRES.get(unit, 1e-6) for size, unit in _steps(image, level, "Z")]
+
+
+def holes_of(array: Path, fill: Any) -> tuple[float, ...]:
+    """The values that mark missing pixels in a bare array.
+
+    In Zarr 2, xarray marks them by the fill value. In Zarr 3 it uses an attribute, and packs a float in base64.
+    """
+    attributes = attributes_of(array)
+    marks = [mark for key in _HOLE_KEYS for mark in np.ravel(attributes.get(key, [])).tolist()]
+    if fill or "_ARRAY_DIMENSIONS" in attributes:
+        marks.append(fill)
+    return tuple(dict.fromkeys(value for value in map(_as_number, marks) if math.isfinite(value)))
+
+
+def _as_number(mark: Any) -> float:
+    if isinstance(mark, str) and mark.endswith("="):
+        return struct.unpack("<d", base64.b64decode(mark))[0]
+    return math.nan if mark is None else float(mark)
+
+
+def calibration_of(array: Path) -> tuple[float, float] | None:
+    attributes = attributes_of(array)
+    calibration = float(attributes.get("scale_factor", 1)), float(attributes.get("add_offset", 0))
+    return None if calibration == (1, 0) else calibration
+
+
+def retype(root: Path, paths: list[str], dtype: np.dtype) -> None:
+    """Change the type in the arrays' metadata, and drop the consolidated copies of that."""
+
+    def with_byte_order(fields: Fields) -> Fields:
+        return fields | {"configuration": {"endian": "little"}} if fields.get("name") == "bytes" else fields
+
+    for path in paths:
+        if (file := root / path / ".zarray").is_file():
+            fields = read_json(file) | {"dtype": dtype.newbyteorder("<").str, "filters": None}
+        else:
+            file = file.with_name("zarr.json")
+            fields = json.loads(file.read_bytes(), object_hook=with_byte_order) | {"data_type": dtype.name}
+            _retype_hole(fields.get("attributes", {}), dtype)
+        file.write_text(json.dumps(fields | {"fill_value": _fill_in(dtype, fields["fill_value"])}, indent=2))
+    for parent in {root / parent for path in paths for parent in Path(path).parents}:
+        (parent / ".zmetadata").unlink(missing_ok=True)
+        if (fields := read_json(parent / "zarr.json")).pop("consolidated_metadata", None):
+            (parent / "zarr.json").write_text(json.dumps(fields, indent=2))
+
+
+def _retype_hole(attributes: Fields, dtype: np.dtype) -> None:
+    if "_FillValue" not in attributes:
+        return
+    hole = _as_number(attributes["_FillValue"])
+    if dtype.kind == "f":
+        attributes["_FillValue"] = base64.b64encode(struct.pack("<d", hole)).decode()
+    elif math.isfinite(hole):
+        attributes["_FillValue"] = int(hole)
+    else:
+        del attributes["_FillValue"]
+
+
+def _fill_in(dtype: np.dtype, fill: Any) -> Any:
+    """The old fill value, if the new type holds it. It may be a number, a word such as "NaN", or None."""
+    if dtype.kind == "f" or fill is None:
+        return fill
+    return int(fill) if not isinstance(fill, str) and np.iinfo(dtype).min <= fill <= np.iinfo(dtype).max else 0
