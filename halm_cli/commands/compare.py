@@ -7,6 +7,7 @@ from halm_cli.commands.paths import check_distinct_files, open_reference
 from halm_cli.commands.scoring import Scaled, check_comparable, on_same_scale, score, with_own_scale
 from halm_cli.errors import FileError, SettingError
 from halm_cli.files import Picture
+from halm_cli.files.common.grids import on_grid_of
 from halm_cli.noise.survey import value_range
 from halm_cli.settings import FileOptions
 
@@ -34,7 +35,8 @@ def compare_files(
         for path in images:
             row: dict[str, Any] = {"image": path, "psnr": None, "ssim": None, "error": None}
             try:
-                with open_reference(path, files) as other:
+                with open_reference(path, files) as stored:
+                    other = on_grid_of(stored, picture)
                     other.align_with(picture)
                     check_comparable(picture, other)
                     found = score(*_on_one_scale(truth, other, data_range))

@@ -21,6 +21,7 @@ from halm_cli.engine.output import Conversion
 from halm_cli.engine.threads import core_count
 from halm_cli.errors import FileError, HalmError
 from halm_cli.files import Output, Picture, atomic_output, open_picture
+from halm_cli.files.common.grids import on_grid_of
 from halm_cli.image.frame import has_rgb
 from halm_cli.image.scale import type_scale
 from halm_cli.planning.layout import lay_out
@@ -41,7 +42,7 @@ def denoise_file(request: Request, advance: Callable[[float], None] | None = Non
         picture = opened.enter_context(open_input(request.source, files))
         output, clean = output_for(picture, request.target, files, request.recipe), None
         if request.reference is not None:
-            clean = opened.enter_context(open_reference(request.reference, files))
+            clean = on_grid_of(opened.enter_context(open_reference(request.reference, files)), picture)
             clean.align_with(picture)
             check_comparable(clean, picture, request.settings)
         masks = open_masks(request.mask, picture, files, opened) if request.mask is not None else None

@@ -10,6 +10,7 @@ import numpy as np
 from halm_cli.commands.paths import open_reference
 from halm_cli.errors import FileError
 from halm_cli.files import Picture, open_picture
+from halm_cli.files.common.grids import on_grid_of
 from halm_cli.image.axes import Stack
 from halm_cli.image.masks import as_flags
 from halm_cli.image.windows import Box, Read
@@ -30,6 +31,7 @@ def open_masks(path: str, picture: Picture, files: FileOptions, opened: ExitStac
     has_channels = mask.format == "npy" and _axis_count(mask) == _axis_count(picture)
     if files.channel_axis is not None and has_channels:
         mask = opened.enter_context(open_reference(path, files))
+    mask = on_grid_of(mask, picture)
     planes = _planes_for(picture, mask)
     for plane, frame in zip(planes, picture.frames, strict=True):
         if (own := mask.displayed_shape(mask.frames[plane])) != (theirs := picture.displayed_shape(frame)):

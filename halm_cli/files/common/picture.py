@@ -46,6 +46,8 @@ class Picture(ABC):
         self.colour_space: str | None = None
         # For each frame, the slope and intercept that give physical values. Empty if the format has no such thing.
         self.calibrations: Sequence[tuple[float, float]] = ()
+        # For a single stack: from a voxel's (x, y, z, 1) to its place in space, as in NIfTI, if the file states that.
+        self.affine: np.ndarray | None = None
         self.lossy = False
         self.inverted = False  # Whether frames hold white less the stored values, as the file shows 0 as white.
         self._order: Sequence[int] = ()  # Where each frame is stored, if not at its index.

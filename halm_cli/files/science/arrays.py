@@ -114,13 +114,16 @@ class ArrayOutput(Output):
         self._keeps_calibration, self.calibration_groups = True, [0] * len(self._frames) * self._converted
         return self._picture.calibrations[0]
 
-    def _gray_stack(self) -> Stack:
-        """How the frames of a picture in another format are arranged."""
+    def _gray_stack(self, *, any_order: bool = False) -> Stack:
+        """How the frames of a picture in another format are arranged. Without `any_order`, that is C order."""
         frames, stacks = self._frames, self._picture.stacks
         self._check_frames_alike()
         if math.prod(frames[0].shape[2:]) > 1:
             raise self._refusal("has several samples in each pixel", "Write .tif")
         if len(frames) == 1:
             return Stack.of(())
-        whole = [stack for stack in stacks if np.array_equal(stack.frames.ravel(), np.arange(len(frames)))]
-        return whole[0] if whole else Stack.of((len(frames),))
+        for stack in stacks:
+            order = np.sort(stack.frames, axis=None) if any_order else stack.frames.ravel()
+            if np.array_equal(order, np.arange(len(frames))):
+                return stack
+        return Stack.of((len(frames),))

@@ -6,6 +6,7 @@ from typing import Any, BinaryIO
 import numpy as np
 from nibabel.nifti1 import Nifti1Header
 from nibabel.nifti2 import Nifti2Header
+from nibabel.spatialimages import HeaderDataError
 
 from halm_cli.errors import FileError
 from halm_cli.files.common.bands import write_array
@@ -25,6 +26,17 @@ def _calibration(header: Any) -> tuple[float, float]:
     return (1.0, 0.0) if slope is None else (slope, intercept)
 
 
+def _affine(header: Any) -> np.ndarray | None:
+    """None if the header states none, or one that makes no sense."""
+    if not (header["sform_code"] or header["qform_code"]):
+        return None
+    try:
+        affine = header.get_best_affine()
+    except (HeaderDataError, ValueError):
+        return None
+    return affine if np.isfinite(affine).all() and np.linalg.det(affine) else None
+
+
 class Reader(ArrayPicture):
     format = "nifti"
 
@@ -42,6 +54,7 @@ class Reader(ArrayPicture):
         frame = Frame((sides[1], sides[0], *samples), self.stored.newbyteorder("="), bool(samples), samples == (4,))
         axes, spacing = _AXES[: len(sides) - 2][::-1], np.abs(header["pixdim"][3:0:-1]).tolist()
         self._add_array(frame, sides[:1:-1], axes, spacing, _calibration(header))
+        self.affine = _affine(header)
         self.metadata.native.append("the NIfTI header with its affine")
 
     def _decode(self, index: int) -> np.ndarray:
@@ -68,7 +81,7 @@ class Writer(ArrayOutput):
 
     def _start_header(self) -> None:
         """Named axes go where NIfTI has them, and the others fill the places that are free."""
-        stack = self._gray_stack()
+        stack = self._gray_stack(any_order=True)
         unnamed = [axis for axis, name in enumerate(stack.axes) if name not in "ZTC" or name in stack.axes[:axis]]
         order = [stack.axes.index(name) if name in stack.axes else unnamed.pop() if unnamed else None for name in "ZTC"]
         order += unnamed[::-1]
