@@ -36,6 +36,8 @@ _SIGNATURES = {
     "nd2": rb"\xda\xce\xbe\x0a",
     "lif": rb"\x70\0\0\0....\x2a",
     "analyze": rb".{344}ni1\0|....ni2\0\r\n",
+    # With no preamble, it starts with one of the first elements of group 2 or 8, and that one's type or length.
+    "bare dicom": rb"(\x02\0[\0\x01]\0|\x08\0[\0\x05\x08\x12\x16]\0)([A-Z]{2}|.\0\0\0)|\0\x08\0[\0\x05\x08][A-Z]{2}",
     # QOI, SGI, PCX, and TGA, which has only a plausible header.
     "simple": rb"qoif|\x01\xda[\0\x01][\x01\x02]|\x0a[\0\x02\x03\x05]\x01[\x01\x02\x04\x08]"
     rb"|.[\0\x01][\x01\x02\x03\x09\x0a\x0b].{13}[\x01\x08\x0f\x10\x18\x20]",
@@ -59,7 +61,8 @@ def refusal_of(format: str, name: str) -> FileError:
 
 
 def format_by_content(start: bytes) -> str | None:
-    return next((format for format, pattern in _SIGNATURES.items() if re.match(pattern, start, re.DOTALL)), None)
+    found = next((format for format, pattern in _SIGNATURES.items() if re.match(pattern, start, re.DOTALL)), None)
+    return found and found.removeprefix("bare ")
 
 
 def split_suffix(path: str) -> tuple[str, str]:
@@ -82,7 +85,9 @@ def identify(start: bytes, path: str, name: str) -> str:
     format, named = format_by_content(start), format_by_name(path)
     if format == "dicom" and named == format_by_content(start[:128]) == "tiff":  # It is both.
         return "tiff"
-    if format in (None, "simple") and named == "mrc":  # Older ones have no signature.
+    if (
+        format in (None, "simple", "dicom") and named == "mrc" and start[128:132] != b"DICM"
+    ):  # Older ones have no signature.
         return "mrc"
     if format is None:
         raise FileError(

@@ -1,51 +1,48 @@
 """DICOM, through pydicom. The output is a derived picture in a new series, and is not for diagnosis."""
 
 import copy
-import hashlib
 import io
-import uuid
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cached_property
 from typing import BinaryIO
 
 import numpy as np
 from pydicom import Dataset, dcmread, dcmwrite
 from pydicom.encaps import get_frame
-from pydicom.pixels import get_decoder, pixel_array
+from pydicom.pixels import apply_color_lut, convert_color_space, get_decoder, pixel_array
 from pydicom.pixels.utils import get_expected_length, pixel_dtype
-from pydicom.uid import UID, ExplicitVRLittleEndian, JPEGLSTransferSyntaxes, JPEGTransferSyntaxes
+from pydicom.uid import (
+    ExplicitVRBigEndian,
+    ExplicitVRLittleEndian,
+    ImplicitVRLittleEndian,
+    JPEGLossless,
+    JPEGLosslessSV1,
+    JPEGLSTransferSyntaxes,
+    JPEGTransferSyntaxes,
+)
 
 from halm_cli.errors import FileError
 from halm_cli.files.common.guards import reading, silence_log
 from halm_cli.files.common.output import Capabilities, Output
 from halm_cli.files.common.picture import Source
 from halm_cli.files.science.arrays import ArrayPicture
+from halm_cli.files.science.dicom_axes import arrange, group_of, has_axes, numbers_in, place_of
+from halm_cli.files.science.dicom_derived import drop_stale, mark_derived, mark_rgb
+from halm_cli.image.axes import Stack
 from halm_cli.image.frame import Frame
 
 silence_log("pydicom")
 
 _PIXELS = ("PixelData", "FloatPixelData", "DoubleFloatPixelData")
 _COLOURS = ("RGB", "YBR_FULL", "YBR_FULL_422", "YBR_ICT", "YBR_RCT")
-_VOID = (  # With new pixels.
-    *(f"{end}{name}" for end in ("Smallest", "Largest") for name in ("ImagePixelValue", "PixelValueInSeries")),
-    *("ExtendedOffsetTable", "ExtendedOffsetTableLengths", "EncapsulatedPixelDataValueTotalLength"),
-    *("DigitalSignaturesSequence", "MACParametersSequence"),
-)
+_SYNTAXES = {(True, True): ImplicitVRLittleEndian, (False, True): ExplicitVRLittleEndian}  # By pydicom's encoding.
+_LOSSLESS_JPEG = (JPEGLossless, JPEGLosslessSV1)
 
 
-def _in_groups(dataset: Dataset, sequence: str) -> list[Dataset]:
-    """The items of one functional group of a multi-frame picture, or else the dataset itself."""
-    groups = [*dataset.get("SharedFunctionalGroupsSequence", []), *dataset.get("PerFrameFunctionalGroupsSequence", [])]
-    return [item for group in groups for item in group.get(sequence, [])] or [dataset]
-
-
-def _spacing(dataset: Dataset) -> list[float]:
-    measures = _in_groups(dataset, "PixelMeasuresSequence")[0]
-    try:
-        depth = measures.get("SpacingBetweenSlices") or measures.SliceThickness
-        return [abs(float(depth)), *map(float, measures.PixelSpacing)]
-    except (AttributeError, TypeError, ValueError):
-        return []
+def _calibration(dataset: Dataset, index: int) -> tuple[float, float]:
+    item = group_of(dataset, index, "PixelValueTransformationSequence")
+    return float(item.get("RescaleSlope") or 1), float(item.get("RescaleIntercept") or 0)
 
 
 def _padding(dataset: Dataset, dtype: np.dtype) -> tuple[float, ...]:
@@ -64,8 +61,10 @@ class Reader(ArrayPicture):
 
     def __init__(self, source: Source) -> None:
         super().__init__(source)
-        dataset = self.dataset = dcmread(self._stream)
+        dataset = self.dataset = dcmread(self._stream, force=True)
         dataset.buffer = None  # Or each copy would try to copy the stream.
+        if "TransferSyntaxUID" not in dataset.file_meta:  # Old files lack the preamble and the header after it.
+            dataset.file_meta.TransferSyntaxUID = _SYNTAXES.get(dataset.original_encoding, ExplicitVRBigEndian)
         self.syntax = dataset.file_meta.TransferSyntaxUID
         self.keyword = next((keyword for keyword in _PIXELS if keyword in dataset), "")
         if not self.keyword:
@@ -74,57 +73,103 @@ class Reader(ArrayPicture):
         self._check_supported(source.as_mask)
         if not self.syntax.is_compressed and len(dataset[self.keyword].value) < get_expected_length(dataset):
             raise EOFError
-        dtype, rgb = pixel_dtype(dataset, self.keyword != "PixelData").newbyteorder("="), dataset.SamplesPerPixel == 3
-        frame = Frame((dataset.Rows, dataset.Columns, 3)[: 2 + rgb], dtype, rgb, nodata=_padding(dataset, dtype))
-        count, axis = (
-            int(dataset.get("NumberOfFrames") or 1),
-            "T" if {"FrameTime", "FrameTimeVector"} & set(dataset.dir()) else "Q",
-        )
-        calibrations = [
-            (float(item.get("RescaleSlope") or 1), float(item.get("RescaleIntercept") or 0))
-            for item in _in_groups(dataset, "PixelValueTransformationSequence")
-        ]
-        self._add_array(frame, (count,) * (count > 1), axis * (count > 1), _spacing(dataset), calibrations[0])
-        if len(set(calibrations)) > 1 and len(calibrations) == count:
-            self.frames, self.calibrations, self.arrays = (
-                [replace(frame, channel=k) for k in range(count)],
-                calibrations,
-                [],
-            )
-            self.notes.append(f"{self.name}: its frames have different rescale slopes, so each is denoised alone.")
+        self._stored = pixel_dtype(dataset, self.keyword != "PixelData").newbyteorder("=")
+        self.has_palette, shape = dataset.PhotometricInterpretation == "PALETTE COLOR", (dataset.Rows, dataset.Columns)
+        if self.has_palette:
+            frame = Frame((*shape, 3), np.dtype(np.uint8), rgb=True)
+        else:
+            rgb = dataset.SamplesPerPixel == 3
+            frame = Frame((*shape, 3)[: 2 + rgb], self._stored, rgb, nodata=_padding(dataset, self._stored))
+        self._add_frames(frame, int(dataset.get("NumberOfFrames") or 1))
         self.metadata.native.append("the DICOM header")
         if dataset.PhotometricInterpretation == "MONOCHROME1":
             self.metadata.native.append("the rule that low values are white, so viewers will show a negative")
+
+    def _add_frames(self, frame: Frame, count: int) -> None:
+        dataset, measures = self.dataset, group_of(self.dataset, 0, "PixelMeasuresSequence")
+        depth = numbers_in(measures, "SpacingBetweenSlices", 1) + numbers_in(measures, "SliceThickness", 1)
+        spacing = [abs(next(filter(None, depth), 0)), *(numbers_in(measures, "PixelSpacing", 2) or (0, 0))]
+        axis = "T" if "FrameTime" in dataset or "FrameTimeVector" in dataset else "Q"
+        self._add_array(frame, (count,) * (count > 1), axis * (count > 1), spacing)
+        self.calibrations = [_calibration(dataset, index) for index in range(count)]
+        self.places = [place_of(dataset, index, count) for index in range(count)]
+        if count > 1 and has_axes(self.places):
+            self._arrange(spacing)
+        channels = {frame.channel for frame in self.frames}
+        if len({(frame.channel, own) for frame, own in zip(self.frames, self.calibrations, strict=True)}) > len(
+            channels
+        ):
+            self.frames, self.arrays, self.affine = [replace(frame, channel=k) for k in range(count)], [], None
+            self.notes.append(f"{self.name}: its frames have different rescale slopes, so each is denoised alone.")
+
+    def _arrange(self, spacing: list[float]) -> None:
+        """The axes keep the order and the direction in which they are stored."""
+        if (volumes := arrange(self.places)) is None:
+            self.arrays = []
+            self.notes.append(f"{self.name}: its frames do not make whole volumes, so each is denoised alone.")
+            return
+        volumes = volumes.flipped() if volumes.frames[0, 0, 0] > volumes.frames[0, 0, -1] else volumes
+        axes = [axis for axis, side in enumerate(volumes.frames.shape) if side > 1]
+        strides = [np.abs(np.diff(volumes.frames, axis=axis)).mean() for axis in axes]
+        order = np.argsort(strides)[::-1].tolist()
+        frames, letters = volumes.frames.squeeze().transpose(order), "".join("TCZ"[axes[k]] for k in order)
+        stack = replace(Stack.of(frames.shape, letters, [volumes.step or spacing[0], *spacing[1:]]), frames=frames)
+        channels = stack.channels.ravel()[np.argsort(frames, axis=None)].tolist()
+        self.frames = [replace(self.frames[0], channel=channel) for channel in channels]
+        self.arrays, self.affine = [stack], volumes.affine()
+        self.stack_shape = frames.shape if np.array_equal(frames.ravel(), np.arange(frames.size)) else ()
 
     def _check_supported(self, as_mask: bool) -> None:
         dataset, kind = self.dataset, self.dataset.PhotometricInterpretation
         if dataset.get("Modality") == "SEG" and not as_mask:
             raise FileError(f"{self.name} holds a segmentation, and not a picture.")
-        if kind not in ("MONOCHROME1", "MONOCHROME2", *_COLOURS) or dataset.BitsAllocated == 1:
+        if kind not in ("MONOCHROME1", "MONOCHROME2", "PALETTE COLOR", *_COLOURS) or dataset.BitsAllocated == 1:
             content = "1-bit" if dataset.BitsAllocated == 1 else kind
             raise FileError(f"{self.name} holds {content} samples, which are not supported.")
         if self.keyword == "PixelData" and dataset.get("HighBit") not in (None, dataset.BitsStored - 1):
             raise FileError(f"{self.name} keeps its samples in the high bits, which is not supported.")
-        if not self._is_gray_jpeg and not get_decoder(self.syntax).is_available:
+        if not self._needs_imagecodecs and not get_decoder(self.syntax).is_available:
             raise FileError(f"{self.name} uses {self.syntax.name}, which is not supported. Unpack it: gdcmconv --raw.")
 
     @property
-    def _is_gray_jpeg(self) -> bool:
-        """pydicom needs further packages for the lossless and 12-bit kinds, which imagecodecs has."""
-        return self.dataset.SamplesPerPixel == 1 and self.syntax in JPEGTransferSyntaxes + JPEGLSTransferSyntaxes
+    def _needs_imagecodecs(self) -> bool:
+        """pydicom needs further packages for JPEG-LS, and for lossless and 12-bit JPEG."""
+        is_gray_jpeg = self.dataset.SamplesPerPixel == 1 and self.syntax in JPEGTransferSyntaxes
+        return is_gray_jpeg or self.syntax in (*_LOSSLESS_JPEG, *JPEGLSTransferSyntaxes)
 
     def _decode(self, index: int) -> np.ndarray:
         dataset, frame = self.dataset, self.frames[index]
-        if not self._is_gray_jpeg:
-            return np.array(pixel_array(dataset, index=index), frame.dtype).reshape(frame.shape)
-        from imagecodecs import jpeg_decode, jpegls_decode
+        pixels = self._decode_jpeg(index) if self._needs_imagecodecs else pixel_array(dataset, index=index)
+        if self.has_palette:
+            pixels = self._palette[pixels.astype(np.intp) - np.iinfo(self._stored).min]
+        return np.array(pixels, frame.dtype).reshape(frame.shape)
 
+    @cached_property
+    def _palette(self) -> np.ndarray:
+        """Eight bits of colour for each value of the stored type. Some files put 8-bit colours in 16-bit entries."""
+        limits = np.iinfo(self._stored)
+        table = apply_color_lut(np.arange(limits.min, limits.max + 1, dtype=self._stored), self.dataset)[:, :3]
+        return table >> 8 if table.max() > 255 else table
+
+    def _decode_jpeg(self, index: int) -> np.ndarray:
+        from imagecodecs import jpeg8_decode, jpeg_decode, jpegls_decode
+
+        dataset = self.dataset
         data = get_frame(dataset.PixelData, index, number_of_frames=len(self.frames))
         if b"\xff\xd9" not in data:
             raise EOFError
-        pixels = (jpegls_decode if self.syntax in JPEGLSTransferSyntaxes else jpeg_decode)(data).astype(frame.dtype)
-        unused = 8 * frame.dtype.itemsize - dataset.BitsStored
-        return (pixels << unused >> unused).reshape(frame.shape)  # That extends the sign.
+        if self.syntax in JPEGLSTransferSyntaxes:
+            pixels = jpegls_decode(data)
+        elif dataset.SamplesPerPixel == 1:
+            pixels = jpeg_decode(data)
+        else:  # The samples as they are stored. Only the DICOM header tells what they mean.
+            pixels = jpeg8_decode(data, colorspace="RGB", outcolorspace="RGB")
+        if pixels.shape[:2] != (dataset.Rows, dataset.Columns):
+            raise ValueError("its JPEG has another size than its header")
+        unused = 8 * self._stored.itemsize - dataset.BitsStored
+        pixels = pixels.astype(self._stored) << unused >> unused  # That extends the sign.
+        is_ybr = dataset.PhotometricInterpretation.startswith("YBR")
+        return convert_color_space(pixels, "YBR_FULL", "RGB") if is_ybr else pixels
 
 
 class Writer(Output):
@@ -139,57 +184,38 @@ class Writer(Output):
             raise FileError(f"{source.name} is DICOM, whose type is fixed. Leave out --dtype, or write .nii or .tif.")
         if source.syntax.is_compressed:
             self.notes.append(f"{source.name}: the output is uncompressed, so as to lose nothing.")
+        if source.has_palette:
+            self.notes.append(f"{source.name}: the output is RGB, as the result has colours that the palette lacks.")
         self._source = source
 
     def _encode(self, frames: Iterator[np.ndarray], stream: BinaryIO) -> None:
         source, frame = self._source, self._frames[0]
         stored = frame.dtype.newbyteorder("<" if source.syntax.is_little_endian else ">")
-        data = b"".join(_within_bits(pixels, source.dataset).astype(stored).tobytes() for pixels in frames)
+        bits = 8 if source.has_palette else source.dataset.get("BitsStored")
+        data = b"".join(_within_bits(pixels, bits).astype(stored).tobytes() for pixels in frames)
         with reading(source.name):  # pydicom parses each element only when it is needed.
             dataset = self._derived(data)
-            dcmwrite(file := io.BytesIO(), dataset)
+            lacks_header = "MediaStorageSOPClassUID" not in dataset.file_meta and "SOPClassUID" in dataset
+            dcmwrite(file := io.BytesIO(), dataset, enforce_file_format=lacks_header)
         stream.write(file.getbuffer())
 
     def _derived(self, data: bytes) -> Dataset:
         source, frame = self._source, self._frames[0]
         dataset = copy.deepcopy(source.dataset)
-        for keyword in (source.keyword, *_VOID):
-            dataset.pop(keyword, None)
+        del dataset[source.keyword]
+        drop_stale(dataset)
         if source.syntax.is_compressed:
             dataset.file_meta.TransferSyntaxUID = ExplicitVRLittleEndian
-        self._mark_derived(dataset, data)
+        mark_derived(dataset, data, self._made_by)
         kind = {"f4": "OF", "f8": "OD", "u1": "OB", "i1": "OB"}.get(frame.dtype.str[1:], "OW")
         dataset.add_new(source.keyword, kind, data + bytes(len(data) % 2))
         if frame.rgb:
-            dataset.PhotometricInterpretation, dataset.PlanarConfiguration = "RGB", 0
-        dataset.preamble = bytes(128)  # A TIFF header there would point to the old places.
+            mark_rgb(dataset)
         return dataset
 
-    def _mark_derived(self, dataset: Dataset, pixels: bytes) -> None:
-        """The new UIDs follow from the old ones and the command, so a series stays one, in any number of runs."""
-        made_by = self._made_by
-        if "SOPInstanceUID" in dataset and "SOPClassUID" in dataset:
-            origin = Dataset()
-            origin.ReferencedSOPClassUID, origin.ReferencedSOPInstanceUID = dataset.SOPClassUID, dataset.SOPInstanceUID
-            dataset.SourceImageSequence = [origin]
-        instance = _uid(dataset.get("SOPInstanceUID"), made_by, hashlib.sha256(pixels).hexdigest())
-        dataset.SOPInstanceUID = dataset.file_meta.MediaStorageSOPInstanceUID = instance
-        dataset.SeriesInstanceUID = _uid(dataset.get("SeriesInstanceUID"), made_by)
-        earlier = dataset.get("DerivationDescription")
-        dataset.DerivationDescription = "; ".join(filter(None, (earlier, f"{made_by}, not for diagnosis")))[-1024:]
-        dataset.ImageType = dataset.get("ImageType") or ["DERIVED", "SECONDARY"]
-        for element in dataset.iterall():
-            if element.keyword in ("ImageType", "FrameType") and element.VM:
-                element.value = ["DERIVED", *(element.value[1:] if element.VM > 1 else ["SECONDARY"])]
 
-
-def _within_bits(pixels: np.ndarray, dataset: Dataset) -> np.ndarray:
+def _within_bits(pixels: np.ndarray, bits: int) -> np.ndarray:
     if pixels.dtype.kind == "f":
         return pixels
-    count = 2**dataset.BitsStored
+    count = 2**bits
     return pixels.clip(-count // 2, count // 2 - 1) if pixels.dtype.kind == "i" else pixels.clip(0, count - 1)
-
-
-def _uid(*parts: object) -> UID:
-    """Under 2.25, the root for UUIDs."""
-    return UID(f"2.25.{uuid.uuid5(uuid.NAMESPACE_OID, repr([str(part) for part in parts])).int}")

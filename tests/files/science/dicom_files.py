@@ -2,7 +2,8 @@
 
 import numpy as np
 from pydicom import Dataset, FileMetaDataset
-from pydicom.uid import CTImageStorage, ExplicitVRLittleEndian
+from pydicom.tag import Tag
+from pydicom.uid import CTImageStorage, EnhancedMRImageStorage, ExplicitVRLittleEndian
 
 
 def dataset_of(values, photometric="MONOCHROME2", bits=None, **fields):
@@ -28,3 +29,31 @@ def dataset_of(values, photometric="MONOCHROME2", bits=None, **fields):
 
 def write_dicom(name, values, **fields):
     dataset_of(values, **fields).save_as(name, enforce_file_format=True)
+
+
+def item(**fields):
+    dataset = Dataset()
+    for keyword, value in fields.items():
+        setattr(dataset, keyword, value)
+    return [dataset]
+
+
+def write_enhanced(name, values, cells, indexed=True, **fields):
+    """`cells` holds each frame's time, echo and slice. Slices lie 3 mm apart."""
+    groups = [
+        item(
+            PlanePositionSequence=item(ImagePositionPatient=[1, 2, 3 * z]),
+            FrameContentSequence=item(DimensionIndexValues=[t + 1, c + 1, z + 1]),
+        )[0]
+        for t, c, z in cells
+    ]
+    names = ("TemporalPositionIndex", "EffectiveEchoTime", "InStackPositionNumber") if indexed else ()
+    write_dicom(
+        name,
+        values,
+        SOPClassUID=EnhancedMRImageStorage,
+        PerFrameFunctionalGroupsSequence=groups,
+        SharedFunctionalGroupsSequence=item(PlaneOrientationSequence=item(ImageOrientationPatient=[1, 0, 0, 0, 1, 0])),
+        DimensionIndexSequence=[item(DimensionIndexPointer=Tag(name))[0] for name in names],
+        **fields,
+    )

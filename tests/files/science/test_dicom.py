@@ -6,11 +6,15 @@ import numpy as np
 import pytest
 import tifffile
 from astropy.io import fits
-from pydicom import Dataset, dcmread, uid
+from pydicom import DataElement, Dataset, dcmread, uid
 from pydicom.encaps import encapsulate
+from pydicom.pixels import convert_color_space
+from pydicom.tag import Tag
 
+from halm_cli import denoise
 from halm_cli.errors import FileError
-from tests.files.science.dicom_files import dataset_of, write_dicom
+from halm_cli.files import open_picture
+from tests.files.science.dicom_files import dataset_of, write_dicom, write_enhanced
 from tests.files.support import assert_same, frames_of, noise, planes_of, round_trip, run
 from tests.support import halm
 
@@ -32,6 +36,7 @@ def test_a_round_trip_keeps_the_values_and_is_marked_as_derived(values, fields):
     assert_same(new.pixel_array, values)
     changed = {element.keyword for element in old if element != new.get(element.tag)}
     assert changed == {"ImageType", "SOPInstanceUID", "SeriesInstanceUID", "LargestImagePixelValue"}
+    assert (new.SeriesNumber, new.SeriesDescription) == (10000, "(halm denoise)")
     assert new.ImageType == ["DERIVED", "PRIMARY", "AXIAL"]
     assert new.SourceImageSequence[0].ReferencedSOPInstanceUID == old.SOPInstanceUID
     assert new.SOPInstanceUID.is_valid
@@ -130,7 +135,7 @@ def test_what_dicom_cannot_be_is_refused():
     write_dicom("in.dcm", noise((5, 6)), Modality="SEG")
     with pytest.raises(FileError, match="segmentation"):
         frames_of("in.dcm")
-    write_dicom("in.dcm", noise((5, 6)), photometric="PALETTE COLOR")
+    write_dicom("in.dcm", noise((5, 6)), PhotometricInterpretation="HSV")
     with pytest.raises(FileError, match="not supported"):
         frames_of("in.dcm")
 
@@ -146,3 +151,84 @@ def test_other_formats_keep_the_physical_values_or_say_how_to_get_them():
         for name, read in (("out.nii", lambda name: nibabel.load(name).get_fdata().T), ("out.fits", fits.getdata)):
             assert "calibration" not in round_trip("in.dcm", name, **files)["notes"][0]
             np.testing.assert_allclose(read(name), 2.0 * values - 1024, atol=0.01)
+
+
+@pytest.mark.parametrize("indexed", [True, False])
+@pytest.mark.parametrize("order", ["time first", "slice first", "shuffled"])
+def test_a_volume_in_enhanced_dicom_runs_along_its_slices(indexed, order):
+    values, cells = noise((2, 1, 4, 10, 12), "int16"), list(np.ndindex(2, 1, 4))
+    if order != "time first":
+        cells.sort(key=lambda cell: cell[2] if order == "slice first" else (cell[0], [0, 2, 1, 3][cell[2]]))
+    write_enhanced("in.dcm", np.array([values[cell] for cell in cells]), cells, indexed)
+    options = {"stack": "volume", "a": 0.05, "max_iter": 3, "data_range": 65535}
+    assert run("in.dcm", "out.dcm", **options)["parameters"]["spacing"] == [12, 2, 1]
+    expected = denoise(values, spacing=(12, 2, 1), **options).image
+    assert_same(dcmread("out.dcm").pixel_array, np.array([expected[cell] for cell in cells]))
+    round_trip("in.dcm", "out.nii")
+    assert_same(nibabel.load("out.nii").dataobj.get_unscaled().T, values[:, 0])
+
+
+def test_echoes_are_channels_and_ragged_frames_are_no_volume():
+    cells = list(np.ndindex(2, 2, 3))
+    write_enhanced("in.dcm", noise((12, 10, 12), "int16"), cells)
+    assert [frame.channel for frame in frames_of("in.dcm")] == [echo for _, echo, _ in cells]
+    write_enhanced("in.dcm", noise((11, 10, 12), "int16"), cells[1:])
+    found = run("in.dcm", "out.dcm", stack="volume", a=0.05, max_iter=2)
+    assert (found["planes"], "whole volumes" in found["notes"][0]) == (11, True)
+
+
+def test_the_vectors_of_nuclear_medicine_name_its_axes():
+    vectors = {"TimeSlotVector": [1, 1, 1, 2, 2, 2], "SliceVector": [1, 2, 3, 1, 2, 3]}
+    write_dicom("in.dcm", noise((6, 10, 12)), Modality="NM", FrameIncrementPointer=list(map(Tag, vectors)), **vectors)
+    with open_picture("in.dcm") as picture:
+        assert (picture.stacks[0].axes, picture.stack_shape) == ("TZ", (2, 3))
+
+
+def test_derived_enhanced_mr_is_a_series_of_its_own_and_states_no_acquisition():
+    fields = {"SeriesNumber": 7, "SeriesDescription": "x" * 64, "PulseSequenceName": "EPI"}
+    write_enhanced("in.dcm", noise((2, 10, 12), "int16"), np.ndindex(1, 1, 2), **fields)
+    round_trip("in.dcm", "out.dcm")
+    result = dcmread("out.dcm")
+    assert (result.SeriesNumber, result.SeriesDescription) == (10007, "x" * 49 + " (halm denoise)")
+    assert "PulseSequenceName" not in result
+
+
+@pytest.mark.parametrize("photometric", ["RGB", "YBR_FULL"])
+@pytest.mark.parametrize("syntax", [uid.JPEGLosslessSV1, uid.JPEGLSLossless])
+def test_lossless_colour_opens_and_its_compressed_icon_is_dropped(syntax, photometric):
+    dataset, icon = dataset_of(values := noise((10, 12, 3)), photometric), Dataset()
+    if syntax == uid.JPEGLSLossless:
+        data = imagecodecs.jpegls_encode(values)
+    else:
+        data = imagecodecs.jpeg8_encode(values, lossless=True, colorspace="RGB", outcolorspace="RGB")
+    dataset.PixelData = encapsulate([data])
+    icon.add(DataElement("PixelData", "OB", dataset.PixelData, is_undefined_length=True))
+    dataset.IconImageSequence, dataset.file_meta.TransferSyntaxUID = [icon], syntax
+    dataset.save_as("in.dcm", enforce_file_format=True)
+    round_trip("in.dcm", "out.dcm")
+    assert_same(dcmread("out.dcm").pixel_array, convert_color_space(values, photometric, "RGB"))
+    assert "IconImageSequence" not in dcmread("out.dcm")
+
+
+@pytest.mark.parametrize(("dtype", "gain"), [("uint8", 257), ("uint16", 1)])
+def test_a_palette_becomes_rgb(dtype, gain):
+    indices, table = noise((2, 10, 12), dtype, 255), noise((256, 3))
+    dataset = dataset_of(indices, "PALETTE COLOR")
+    for colour, entries in zip(("Red", "Green", "Blue"), table.T, strict=True):
+        dataset.add_new(f"{colour}PaletteColorLookupTableDescriptor", "US", [256, 0, 16])
+        dataset.add_new(f"{colour}PaletteColorLookupTableData", "OW", (entries.astype("<u2") * gain).tobytes())
+    dataset.save_as("in.dcm", enforce_file_format=True)
+    round_trip("in.dcm", "out.dcm")
+    assert_same(dcmread("out.dcm").pixel_array, table[indices])
+    assert not dcmread("out.dcm").dir("Palette")
+
+
+@pytest.mark.parametrize(("implicit", "order"), [(True, "<"), (False, "<"), (False, ">")])
+def test_a_file_with_no_preamble_opens_and_gains_one(implicit, order):
+    dataset = dataset_of(values := noise((10, 12), "int16"))
+    del dataset.file_meta
+    dataset.PixelData = values.astype(f"{order}i2").tobytes()
+    dataset.save_as("in", implicit_vr=implicit, little_endian=order == "<")
+    round_trip("in", "out.dcm")
+    np.testing.assert_array_equal(dcmread("out.dcm").pixel_array, values)
+    assert dcmread("out.dcm").file_meta.MediaStorageSOPClassUID == uid.CTImageStorage
