@@ -22,17 +22,21 @@ FORMATS: dict[str, tuple[str, ...]] = {
     "npy": (".npy",),
     "avif": (".avif",),
     "jxl": (".jxl",),
-    "jpeg2000": (".jp2", ".j2k", ".j2c"),
+    "jpeg2000": (".jp2", ".j2k", ".j2c", ".jpf", ".jpx", ".jpc"),
     "nifti": (".nii", ".nii.gz"),
-    "mrc": (".mrc", ".map", ".mrcs", ".rec", ".st", ".mrc.gz", ".map.gz"),
-    "fits": (".fits", ".fit", ".fts", ".fits.gz"),
-    "dicom": (".dcm",),
+    "mrc": (".mrc", ".map", ".mrcs", ".rec", ".st", ".ali", ".ccp4", ".mrc.gz", ".map.gz", ".mrcs.gz", ".ccp4.gz"),
+    "fits": (".fits", ".fit", ".fts", ".fits.gz", ".fit.gz", ".fts.gz"),
+    "dicom": (".dcm", ".dicom"),
     "zarr": (".zarr",),
 }
 WITH_QUALITY = ("jpeg", "webp", "avif")
 
-# The suffixes of formats that can be read but not written.
-READ_ONLY_SUFFIXES = (".gif", ".tga", ".qoi", ".pcx", ".sgi")
+# The suffixes that can be read but not written, and their formats.
+READ_ONLY_SUFFIXES = {
+    ".gif": "gif",
+    **dict.fromkeys((".tga", ".qoi", ".pcx", ".sgi"), "simple"),
+    **dict.fromkeys((".fits.fz", ".fit.fz", ".fts.fz", ".fz"), "fits"),
+}
 
 CHOICES = {
     "model": ("elastica", "trv", "tac"),

@@ -8,10 +8,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from astropy.io import fits
 from PIL import Image
 
 from halm_cli import HalmError
 from halm_cli.commands.batch import cluster as cluster_module
+from tests.files.science.dicom_files import write_dicom
+from tests.files.support import assert_same, noise, pixels_of, round_trip
 from tests.support import HALM, halm, refusal, report, wait_until, without
 
 pytestmark = pytest.mark.usefixtures("pictures")
@@ -189,3 +192,17 @@ def test_a_flag_for_some_kinds_of_file_does_not_fail_the_others():
     halm("denoise", "photo.jpg", "alone.jpg", *flags)
     assert tree("out") == ["in.png", "photo.jpg"]
     assert Path("out/photo.jpg").read_bytes() == Path("alone.jpg").read_bytes()
+
+
+def test_the_rarer_suffixes_of_a_format_are_found():
+    values, names = noise((10, 12), "int16"), ["a.ali", "b.ccp4", "c.fit.gz", "d.jpf", "e.dicom"]
+    Path("rare").mkdir()
+    write_dicom("rare.dcm", values)
+    for name in names:
+        round_trip("rare.dcm", f"rare/{name}")
+    fits.HDUList([fits.PrimaryHDU(), fits.CompImageHDU(values)]).writeto("rare/f.fits.fz")
+    Path("rare/program.ali").write_text('V "GNAT Lib v12"')
+    halm("batch", "rare", "--out-dir", "out", "--jobs", 1, "--a", 0, "--b", 0)
+    assert tree("out") == [*names, "f.fits"]
+    for name in tree("out"):
+        assert_same(pixels_of(f"out/{name}"), values)

@@ -1,22 +1,20 @@
 """Which files a batch reads, and where each result goes."""
 
 import os
-import re
 import sys
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from halm_cli.commands.paths import identity
 from halm_cli.errors import SettingError
 from halm_cli.files.common.guards import display_name
-from halm_cli.files.common.signatures import START_BYTES, format_by_content, format_by_name, is_store, split_suffix
+from halm_cli.files.common.names import format_in_folder
+from halm_cli.files.common.signatures import format_by_name, is_store, split_suffix
 from halm_cli.files.formats import lacking_extra
 from halm_cli.settings import FORMATS, READ_ONLY_SUFFIXES
 
 WRITABLE = tuple(suffix for suffixes in FORMATS.values() for suffix in suffixes)
-READABLE = WRITABLE + READ_ONLY_SUFFIXES
-SHARED_SUFFIXES = (".map", ".rec", ".st")
+READABLE = (*WRITABLE, *READ_ONLY_SUFFIXES)
 
 
 @dataclass(frozen=True)
@@ -62,38 +60,10 @@ def _walk(folder: str, prefix: str, skipped: set[object]) -> Iterator[Entry]:
 
 
 def _entry(path: str, name: str) -> Entry:
-    """DICOM files often have a number for a suffix, or none. MRC's suffixes are used by other programs too."""
-    format, suffix, unnamed = format_by_name(name), split_suffix(name)[1].lower(), None
-    wanted = format is not None or suffix in READ_ONLY_SUFFIXES
-    if is_store(path):
-        format, unnamed, wanted = "zarr", "zarr", True
-    elif suffix in SHARED_SUFFIXES:
-        wanted = _content_of(path) == "mrc"
-    elif (
-        re.fullmatch(r"(\.\d+|\.ima)?", suffix)
-        and os.path.basename(name) != "DICOMDIR"
-        and _content_of(path) == "dicom"
-    ):
-        format, unnamed, wanted = "dicom", "dicom", True
-    lacking = lacking_extra(format) if wanted else None
-    return Entry(path, name, wanted and not lacking, unnamed, str(lacking) if lacking else None)
-
-
-def _content_of(path: str) -> str | None:
-    with suppress(OSError):
-        if os.path.isfile(path):  # Not a FIFO, which would wait.
-            with open(path, "rb") as file:
-                return format_by_content(file.read(START_BYTES))
-    return None
-
-
-def output_name(name: str, format: str | None) -> str:
-    """The input's name, with another suffix if the format calls for one. What is only read becomes PNG."""
-    stem, suffix = split_suffix(name)
-    if format is None:
-        return stem + ".png" if suffix.lower() in READ_ONLY_SUFFIXES else name
-    is_numbered = suffix[1:].isdigit()  # As DICOM files are.
-    return name if suffix.lower() in FORMATS[format] else (name if is_numbered else stem) + FORMATS[format][0]
+    format = format_in_folder(path)
+    unnamed = format if format in ("dicom", "zarr") and format != format_by_name(name) else None
+    lacking = lacking_extra(format)
+    return Entry(path, name, bool(format) and not lacking, unnamed, str(lacking) if lacking else None)
 
 
 def find_reference(folder: str, name: str) -> str:

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from halm_cli.commands.batch.attempt import attempt, failed_or_skipped, make_folder
-from halm_cli.commands.batch.listing import check_targets, find_entries, find_reference, output_name
+from halm_cli.commands.batch.listing import check_targets, find_entries, find_reference
 from halm_cli.commands.mask import open_mask
 from halm_cli.commands.paths import identity, open_reference
 from halm_cli.commands.request import Request
@@ -17,6 +17,7 @@ from halm_cli.engine.threads import core_count
 from halm_cli.errors import FileError, SettingError
 from halm_cli.files import atomic_output
 from halm_cli.files.common.guards import display_name
+from halm_cli.files.common.names import output_name
 from halm_cli.files.common.signatures import format_by_name, is_store
 from halm_cli.reports import Report
 from halm_cli.reports.table import write_summary

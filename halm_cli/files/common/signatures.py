@@ -4,11 +4,12 @@ import os
 import re
 
 from halm_cli.errors import FileError
-from halm_cli.settings import FORMATS
+from halm_cli.settings import FORMATS, READ_ONLY_SUFFIXES
 
 START_BYTES = 352  # As far as any signature reaches.
 GZIP = b"\x1f\x8b"
 ZIPPED = ("nifti", "mrc", "fits")  # These also come inside gzip.
+MICROSCOPES = ("czi", "nd2", "lif")  # As TIFF, these are always written with OME-XML.
 
 _BRAND = rb"\0\0\0.ftyp(....){0,12}?"
 # The first that matches counts. Each name is in _REFUSED, or is a module in photo/ or science/ with a `Reader`
@@ -69,7 +70,8 @@ def split_suffix(path: str) -> tuple[str, str]:
     """Like `os.path.splitext`, but .nii.gz and its kin are one suffix."""
     stem, suffix = os.path.splitext(path.rstrip(os.sep))
     inner_stem, inner = os.path.splitext(stem)
-    is_double = any((inner + suffix).lower() in FORMATS[format] for format in ZIPPED)
+    double = (inner + suffix).lower()
+    is_double = double in READ_ONLY_SUFFIXES or any(double in FORMATS[format] for format in ZIPPED)
     return (inner_stem, inner + suffix) if is_double else (stem, suffix)
 
 

@@ -93,7 +93,7 @@ class Writer(Output):
 
     def _prepare(self) -> None:
         source, frame = self._picture, self._frames[0]
-        self._is_bare = self._path.suffix.lower() in (".j2k", ".j2c")
+        self._is_bare = self._path.suffix.lower() in (".j2k", ".j2c", ".jpc")
         if len(self._frames) > 1 or source.colour_space:
             raise self._refusal(f"holds {source.colour_space or len(self._frames)} planes", "Write .tif")
         if frame.dtype.kind == "f" or frame.dtype.itemsize > 2:

@@ -1,0 +1,48 @@
+"""Which files in a folder are pictures, and what their results are called."""
+
+import os
+import re
+from contextlib import suppress
+
+from halm_cli.files.common.signatures import (
+    MICROSCOPES,
+    START_BYTES,
+    format_by_content,
+    format_by_name,
+    is_store,
+    split_suffix,
+)
+from halm_cli.settings import FORMATS, READ_ONLY_SUFFIXES
+
+_SHARED_SUFFIXES = (".map", ".rec", ".st", ".ali")  # MRC's, which other programs use too.
+_INSTEAD = {"fits": ".fits"} | dict.fromkeys(MICROSCOPES, ".ome.tif")  # For a suffix that is only read, if not .png.
+
+
+def format_in_folder(path: str) -> str | None:
+    """By the name, where that is enough. DICOM files often have a number for a suffix, or none."""
+    suffix = split_suffix(path)[1].lower()
+    if is_store(path):
+        return "zarr"
+    if suffix in _SHARED_SUFFIXES:
+        return "mrc" if _content_of(path) == "mrc" else None
+    if re.fullmatch(r"(\.\d+|\.ima)?", suffix):
+        return "dicom" if os.path.basename(path) != "DICOMDIR" and _content_of(path) == "dicom" else None
+    return format_by_name(path) or READ_ONLY_SUFFIXES.get(suffix)
+
+
+def _content_of(path: str) -> str | None:
+    with suppress(OSError):
+        if os.path.isfile(path):  # Not a FIFO, which would wait.
+            with open(path, "rb") as file:
+                return format_by_content(file.read(START_BYTES))
+    return None
+
+
+def output_name(name: str, format: str | None) -> str:
+    """The input's name, with another suffix if the format calls for one, or if its own is only read."""
+    stem, suffix = split_suffix(name)
+    if format is None:
+        read_only = READ_ONLY_SUFFIXES.get(suffix.lower())
+        return stem + _INSTEAD.get(read_only, ".png") if read_only else name
+    is_numbered = suffix[1:].isdigit()  # As DICOM files are.
+    return name if suffix.lower() in FORMATS[format] else (name if is_numbered else stem) + FORMATS[format][0]
