@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,20 @@ def guess_channel_axis(shape: tuple[int, ...]) -> int | None:
 
 
 @dataclass(frozen=True)
+class Description:
+    """What a file states about a stack, for an output in another format. A number that it does not state is 0."""
+
+    name: str = ""
+    voxel: Sequence[float] = (0, 0, 0)  # Its depth, height and width, in metres.
+    interval: float = 0  # Between time points, in seconds.
+    channels: Sequence[str] = ()  # Their names.
+
+    @property
+    def has_voxel(self) -> bool:
+        return all(0 < size < math.inf for size in self.voxel)
+
+
+@dataclass(frozen=True)
 class Stack:
     """How some frames, all of one size and type, are arranged."""
 
@@ -24,6 +38,7 @@ class Stack:
     axes: str  # A letter for each: Z, T, C for channels, and any other where it is not known.
     spacing: tuple[float, ...] | None = None  # A voxel's depth, height and width, in any one unit.
     chunks: tuple[int, ...] = ()  # Where frames can be read in parts: the best part, on those axes, rows and columns.
+    description: Description = field(default_factory=Description)
 
     @staticmethod
     def of(shape: tuple[int, ...], axes: str | None = None, spacing: Sequence[float] = ()) -> "Stack":

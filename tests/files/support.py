@@ -1,6 +1,10 @@
 """Pictures to test with, and the steps that every test takes."""
 
+from types import SimpleNamespace
+from xml.etree import ElementTree
+
 import numpy as np
+import tifffile
 from PIL import Image, ImageCms
 
 from halm_cli.commands.denoise import denoise_file
@@ -88,3 +92,20 @@ def run(source, target, *, files=None, **settings):
 
 def round_trip(source, target, **files):
     return run(source, target, files=files, a=0, b=0)
+
+
+def ome_images(path):
+    """What tifffile finds in each image of an OME-TIFF. Voxels are in micrometres."""
+    with tifffile.TiffFile(path) as file:
+        images = ElementTree.fromstring(file.ome_metadata).findall("{*}Image")
+        return [
+            SimpleNamespace(
+                name=image.get("Name"),
+                axes=series.axes,
+                values=series.asarray(),
+                voxel=[(size := image[0].get(f"PhysicalSize{axis}")) and float(size) for axis in "ZYX"],
+                interval=float(image[0].get("TimeIncrement", 0)),
+                channels=[channel.get("Name") for channel in image[0].findall("{*}Channel")],
+            )
+            for image, series in zip(images, file.series, strict=True)
+        ]

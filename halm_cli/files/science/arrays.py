@@ -14,7 +14,7 @@ from halm_cli.files.common.atomic import scratch_beside
 from halm_cli.files.common.bands import read_array
 from halm_cli.files.common.output import Output
 from halm_cli.files.common.picture import Picture, Source
-from halm_cli.image.axes import Stack
+from halm_cli.image.axes import Description, Stack
 from halm_cli.image.frame import Frame
 
 _PIXELS_FOR_EACH_FRAME = 100  # Under --max-pixels a file may claim that share of frames, as each takes memory.
@@ -46,6 +46,7 @@ class ArrayPicture(Picture):
         axes: str,
         spacing: Sequence[float] = (),
         calibration: tuple[float, float] | None = None,
+        description: Description | None = None,
     ) -> None:
         """`shape` and `axes` are those of the stack. Each array, and each place on its C axes, is a channel."""
         self._check_size(*frame.shape[:2])
@@ -57,7 +58,7 @@ class ArrayPicture(Picture):
         stack = Stack.of(shape, axes, spacing)
         each = [replace(frame, channel=self._channel_count + k) for k in range(stack.channels.max() + 1)]
         self.frames += [each[channel] for channel in stack.channels.ravel().tolist()]
-        self.arrays.append(replace(stack, frames=stack.frames + first))
+        self.arrays.append(replace(stack, frames=stack.frames + first, description=description or Description()))
         self.calibrations = [*self.calibrations, *[calibration] * count] if calibration else ()
         self._firsts.append(first)
         self._channel_count += len(each)
@@ -121,7 +122,7 @@ class ArrayOutput(Output):
         if math.prod(frames[0].shape[2:]) > 1:
             raise self._refusal("has several samples in each pixel", "Write .tif")
         if len(frames) == 1:
-            return Stack.of(())
+            return replace(Stack.of(()), description=stacks[0].description) if stacks else Stack.of(())
         for stack in stacks:
             order = np.sort(stack.frames, axis=None) if any_order else stack.frames.ravel()
             if np.array_equal(order, np.arange(len(frames))):

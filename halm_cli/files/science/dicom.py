@@ -29,7 +29,7 @@ from halm_cli.files.common.picture import Source
 from halm_cli.files.science.arrays import ArrayPicture
 from halm_cli.files.science.dicom_axes import arrange, group_of, has_axes, numbers_in, place_of
 from halm_cli.files.science.dicom_derived import drop_stale, mark_derived, mark_rgb
-from halm_cli.image.axes import Stack
+from halm_cli.image.axes import Description, Stack
 from halm_cli.image.frame import Frame
 
 silence_log("pydicom")
@@ -89,12 +89,16 @@ class Reader(ArrayPicture):
         dataset, measures = self.dataset, group_of(self.dataset, 0, "PixelMeasuresSequence")
         depth = numbers_in(measures, "SpacingBetweenSlices", 1) + numbers_in(measures, "SliceThickness", 1)
         spacing = [abs(next(filter(None, depth), 0)), *(numbers_in(measures, "PixelSpacing", 2) or (0, 0))]
+        interval = sum(numbers_in(dataset, "FrameTime", 1)) / 1000
+        description = Description(
+            str(dataset.get("SeriesDescription") or ""), [size / 1000 for size in spacing], interval
+        )
         axis = "T" if "FrameTime" in dataset or "FrameTimeVector" in dataset else "Q"
-        self._add_array(frame, (count,) * (count > 1), axis * (count > 1), spacing)
+        self._add_array(frame, (count,) * (count > 1), axis * (count > 1), spacing, description=description)
         self.calibrations = [_calibration(dataset, index) for index in range(count)]
         self.places = [place_of(dataset, index, count) for index in range(count)]
         if count > 1 and has_axes(self.places):
-            self._arrange(spacing)
+            self._arrange()
         channels = {frame.channel for frame in self.frames}
         if len({(frame.channel, own) for frame, own in zip(self.frames, self.calibrations, strict=True)}) > len(
             channels
@@ -102,7 +106,7 @@ class Reader(ArrayPicture):
             self.frames, self.arrays, self.affine = [replace(frame, channel=k) for k in range(count)], [], None
             self.notes.append(f"{self.name}: its frames have different rescale slopes, so each is denoised alone.")
 
-    def _arrange(self, spacing: list[float]) -> None:
+    def _arrange(self) -> None:
         """The axes keep the order and the direction in which they are stored."""
         if (volumes := arrange(self.places)) is None:
             self.arrays = []
@@ -113,7 +117,9 @@ class Reader(ArrayPicture):
         strides = [np.abs(np.diff(volumes.frames, axis=axis)).mean() for axis in axes]
         order = np.argsort(strides)[::-1].tolist()
         frames, letters = volumes.frames.squeeze().transpose(order), "".join("TCZ"[axes[k]] for k in order)
-        stack = replace(Stack.of(frames.shape, letters, [volumes.step or spacing[0], *spacing[1:]]), frames=frames)
+        stack = replace(volumes.measure(Stack.of(frames.shape, letters), self.arrays[0].description), frames=frames)
+        if volumes.uneven_steps:
+            self.notes.append(f"{self.name}: its slices are not evenly spaced, but are taken to be.")
         channels = stack.channels.ravel()[np.argsort(frames, axis=None)].tolist()
         self.frames = [replace(self.frames[0], channel=channel) for channel in channels]
         self.arrays, self.affine = [stack], volumes.affine()

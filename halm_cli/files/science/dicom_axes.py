@@ -2,12 +2,14 @@
 
 from collections import Counter
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from pydicom import Dataset
 from pydicom.datadict import keyword_for_tag
+
+from halm_cli.image.axes import Description, Stack
 
 _SAME_PLACE = 0.01  # In millimetres.
 _SAME_DIRECTION = 0.01  # In each cosine.
@@ -57,6 +59,13 @@ class Volumes:
 
     def flipped(self) -> "Volumes":
         return Volumes(self.frames[..., ::-1], self.places[::-1])
+
+    def measure(self, stack: Stack, stated: Description) -> Stack:
+        """The stack with its voxel size. The positions count for more than a stated depth."""
+        depth, pixel = self.step / 1000 or stated.voxel[0], stated.voxel[1:]
+        spacing = Stack.of((), "", [depth, *pixel]).spacing
+        voxel = [0 if self.uneven_steps else depth, *pixel]
+        return replace(stack, spacing=spacing, description=replace(stated, voxel=voxel))
 
     def affine(self) -> np.ndarray | None:
         """As NIfTI's, whose x and y point the other way."""

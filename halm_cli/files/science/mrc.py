@@ -14,8 +14,10 @@ from halm_cli.files.common.bands import write_array
 from halm_cli.files.common.output import Capabilities
 from halm_cli.files.common.picture import Source
 from halm_cli.files.science.arrays import ArrayOutput, ArrayPicture
+from halm_cli.image.axes import Description
 from halm_cli.image.frame import Frame
 
+_ANGSTROM = 1e-10
 _MODES = (0, 1, 2, 3, 4, 6, 12, 16, 101)
 _IMOD_FIELDS, _IMOD_STAMP, _SIGNED_BYTES = 152, 1146047817, 1  # Where its stamp and flags lie, and their values.
 
@@ -58,7 +60,9 @@ class Reader(ArrayPicture):
             raise ValueError(f"its {header.nz} sections do not make volumes of {header.mz}")
         self._check_stored(self.start, shape, self.stored)
         axes = "Q" * len(stack) if header.ispg == IMAGE_STACK_SPACEGROUP else "QZ"[-len(stack) :]
-        self._add_array(Frame((rows, columns), self.stored.newbyteorder("=")), tuple(stack), axes, self._spacing())
+        frame, spacing = Frame((rows, columns), self.stored.newbyteorder("=")), self._spacing()
+        voxel = [spacing[0] * _ANGSTROM * ("Z" in axes), *(size * _ANGSTROM for size in spacing[1:])]
+        self._add_array(frame, tuple(stack), axes, spacing, description=Description(voxel=voxel))
         self.metadata.native.append("the MRC header with its voxel size")
 
     def _spacing(self) -> list[float]:
@@ -96,13 +100,16 @@ class Writer(ArrayOutput):
             )
 
     def _new_header(self) -> Any:
-        """With no cell, as the unit of the voxel size is not known."""
+        """With no cell, unless the voxel size has a unit."""
         stack, header = self._gray_stack(), _header_of(bytes(HEADER_DTYPE.itemsize), "<")
         if "C" in stack.axes or stack.frames.ndim > 1:
             raise self._refusal("has channels, or more than three axes", "Write .tif")
         header.ny, header.nx = header.my, header.mx = self._picture.displayed_shape(self._frames[0])
         header.nz = len(self._frames)
         header.ispg, header.mz = (VOLUME_SPACEGROUP, header.nz) if "Z" in stack.axes else (IMAGE_STACK_SPACEGROUP, 1)
+        if stack.description.has_voxel:
+            sizes = np.divide(stack.description.voxel[::-1], _ANGSTROM)
+            header.cella = tuple(sizes * (header.mx, header.my, header.mz))
         header.mapc, header.mapr, header.maps, header.cellb = 1, 2, 3, (90, 90, 90)
         header.map, header.machst, header.nversion = MAP_ID, utils.machine_stamp_from_byte_order("<"), 20141
         return header

@@ -13,11 +13,13 @@ from halm_cli.files.common.bands import write_array
 from halm_cli.files.common.output import Capabilities
 from halm_cli.files.common.picture import Source
 from halm_cli.files.science.arrays import ArrayOutput, ArrayPicture
+from halm_cli.image.axes import Description, Stack
 from halm_cli.image.frame import Frame
 from halm_cli.image.scale import Rescaling
 
 _AXES = "ZTCQQ"  # After x and y.
 _LABELS, _CIFTI = (1002, 1003), range(3000, 3100)  # Intent codes.
+_METRES, _SECONDS = {1: 1, 2: 1e-3, 3: 1e-6}, {8: 1, 16: 1e-3, 24: 1e-6}  # By the codes of the units.
 _LONGEST_SIDE = 2**15 - 1  # In NIfTI-1.
 
 
@@ -53,7 +55,10 @@ class Reader(ArrayPicture):
         self._check_stored(self.start, (*samples, *sides[::-1]), self.stored)
         frame = Frame((sides[1], sides[0], *samples), self.stored.newbyteorder("="), bool(samples), samples == (4,))
         axes, spacing = _AXES[: len(sides) - 2][::-1], np.abs(header["pixdim"][3:0:-1]).tolist()
-        self._add_array(frame, sides[:1:-1], axes, spacing, _calibration(header))
+        units, interval = int(header["xyzt_units"]), abs(float(header["pixdim"][4]))
+        voxel = [size * _METRES.get(units & 7, 0) for size in spacing]
+        description = Description(voxel=voxel, interval=interval * _SECONDS.get(units & 56, 0))
+        self._add_array(frame, sides[:1:-1], axes, spacing, _calibration(header), description)
         self.affine = _affine(header)
         self.metadata.native.append("the NIfTI header with its affine")
 
@@ -99,9 +104,19 @@ class Writer(ArrayOutput):
         header.set_data_dtype(self._frames[0].dtype)
         header.set_data_offset(header.single_vox_offset)
         header.set_slope_inter(*self._take_calibration())
-        if stack.spacing:  # Its unit is not known, so only the proportions are kept.
-            header["pixdim"][3:0:-1] = np.divide(stack.spacing, min(stack.spacing[1:]))
+        self._put_geometry(stack)
         self._extensions = bytes(4)
+
+    def _put_geometry(self, stack: Stack) -> None:
+        header, description = self._header, stack.description
+        if description.has_voxel:
+            header["pixdim"][3:0:-1] = np.multiply(description.voxel, 1000)
+        elif stack.spacing:  # Its unit is not known, so only the proportions are kept.
+            header["pixdim"][3:0:-1] = np.divide(stack.spacing, min(stack.spacing[1:]))
+        header["pixdim"][4] = description.interval or 1
+        header.set_xyzt_units("mm" if description.has_voxel else None, "sec" if description.interval else None)
+        if self._picture.affine is not None:
+            header.set_sform(self._picture.affine, "scanner")
 
     def recalibrate(self, rescalings: Mapping[int, Rescaling]) -> None:
         for rescaling in rescalings.values():

@@ -127,7 +127,8 @@ class Reader(ArrayPicture):
         spacing, calibration = (
             (attributes.spacing_of(*described), None) if described else ([], attributes.calibration_of(folder))
         )
-        self._add_array(frame, shape[:depth], axes, spacing, calibration)
+        description = attributes.description_of(folder.resolve().parent, *described) if described else None
+        self._add_array(frame, shape[:depth], axes, spacing, calibration, description)
         self.levels.append(level := Level(path, array, depth))
         self.arrays[-1] = replace(self.arrays[-1], chunks=level.best_part)
 

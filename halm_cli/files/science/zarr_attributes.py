@@ -10,6 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from halm_cli.image.axes import Description
+
 Fields = dict[str, Any]
 
 _HOLE_KEYS = ("_FillValue", "missing_value")
@@ -19,6 +21,7 @@ _LETTERS = {name: letter for letter, names in _NAMES.items() for name in names.s
 _METRES = {"angstrom": 1e-10} | {
     f"{prefix}meter": 10.0**-power for prefix, power in (("", 0), ("centi", 2), ("milli", 3), ("micro", 6), ("nano", 9))
 }
+_SECONDS = {"microsecond": 1e-6, "millisecond": 1e-3, "second": 1, "minute": 60, "hour": 3600, "day": 86400}
 
 
 def read_json(path: Path) -> Fields:
@@ -88,6 +91,16 @@ def _steps(image: Fields, level: Fields, letter: str) -> list[tuple[float, str]]
 def spacing_of(image: Fields, level: Fields) -> list[float]:
     """Along Z, Y and X."""
     return [size * _METRES.get(unit, 1e-6) for size, unit in _steps(image, level, "Z")]
+
+
+def description_of(group: Path, image: Fields, level: Fields) -> Description:
+    voxel = [0.0, 0.0, 0.0, *(size * _METRES.get(unit, 0) for size, unit in _steps(image, level, "Z"))][-3:]
+    interval = sum(size * _SECONDS.get(unit, 0) for size, unit in _steps(image, level, "T")[:1])
+    channels = [str(each.get("label") or "") for each in (attributes_of(group).get("omero") or {}).get("channels", [])]
+    name = str(image.get("name") or "")
+    if level != image["datasets"][0]:
+        name = f"{name} (level {level['path']})".strip()
+    return Description(name, voxel, interval, channels)
 
 
 def holes_of(array: Path, fill: Any) -> tuple[float, ...]:

@@ -9,12 +9,14 @@ from typing import BinaryIO
 import numpy as np
 from tifffile import COMPRESSION
 
+from halm_cli import __version__
 from halm_cli.errors import FileError
 from halm_cli.files.common import ome
 from halm_cli.files.common.bands import bands_of
 from halm_cli.files.common.metadata import COMMENT, EXIF, ICC, RESOLUTION, XMP
 from halm_cli.files.common.output import Capabilities, Output
 from halm_cli.files.common.palette import look_ahead
+from halm_cli.files.common.signatures import MICROSCOPES
 from halm_cli.files.photo import exif
 from halm_cli.files.photo.ifd import ASCII, SUB_IFDS, Directory, DirectoryWriter, start_file
 from halm_cli.files.photo.tiff import descriptions, gdal, tags
@@ -34,13 +36,17 @@ class Writer(Output):
 
     def _prepare(self) -> None:
         source = self._picture
+        is_named_ome = self._path.stem.lower().endswith(".ome")
         if not isinstance(source, Reader):
             self._first = directory_for(self._metadata)
+            self._ome_xml = self._describe_as_ome() if is_named_ome or source.format in MICROSCOPES else b""
             return
         self._first = source.directories[0]
         convention = descriptions.convention_of(self._first.raw(tags.DESCRIPTION))
         if self._converted:
             self._check_conversion(source, convention)
+        if is_named_ome and convention != "OME":
+            self.notes.append(f"{source.name} is a TIFF, so the output keeps its metadata, and does not become OME.")
         if convention == "OME" and descriptions.ome_names_other_files(self._first.raw(tags.DESCRIPTION)):
             self.notes.append(f"{source.name} is one of a set of OME files. Denoise them all, keeping their names.")
         compressions = {page.directory.integer(tags.COMPRESSION, tags.UNCOMPRESSED) for page in source.pages}
@@ -59,6 +65,15 @@ class Writer(Output):
             )
         if self._converted and gdal.is_raster(self._first) and source.pages[0].samples.measured:
             self.calibration_groups = [0] * len(self._frames)  # Overviews have none of their own.
+
+    def _describe_as_ome(self) -> bytes:
+        for dtype in {frame.dtype.name for frame in self._frames}.difference(ome.TYPES):
+            raise FileError(
+                f"{self._picture.name} would have {dtype} samples, which OME-TIFF cannot store. "
+                "Pass --dtype float32 --keep-values."
+            )
+        self._metadata.comment = b""
+        return ome.describe(self._frames, self._picture.stacks, f"halm {__version__}")
 
     def _check_conversion(self, source: Reader, convention: str | None) -> None:
         dtype = self._frames[0].dtype.name
@@ -117,12 +132,14 @@ class Writer(Output):
         DirectoryWriter(stream, self._first.order, big=big or size >= _CLASSIC_BYTES).write_file(directories)
 
     def _write_new(self, frames: Iterator[np.ndarray], stream: BinaryIO) -> list[Directory]:
-        samples = Samples.of_frame(self._frames[0], cmyk=self._picture.colour_space == "CMYK")
-        directories = []
+        directories = list[Directory]()
         for pixels in frames:
+            samples = Samples.of_frame(self._frames[len(directories)], cmyk=self._picture.colour_space == "CMYK")
             directories.append(self._first.without(()))
             Storage().write(stream, samples.store(pixels), samples, directories[-1], self._threads)
-        if stack := self._picture.stack_shape:
+        if self._ome_xml:
+            directories[0].put(tags.DESCRIPTION, ASCII, self._ome_xml + b"\0")
+        elif stack := self._picture.stack_shape:
             directories[0].put(tags.DESCRIPTION, ASCII, descriptions.shaped(stack + self._frames[0].shape))
         return directories
 
