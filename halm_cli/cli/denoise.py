@@ -20,6 +20,9 @@ def denoise(**options: Any) -> None:
     Give --a or --b, and that model is solved as published, with nothing added. Give neither, and halm
     measures the noise and chooses its own settings, which --strength steers.
 
+    With --stack, IN may be a folder of slices or frames. OUT is then a stack's file, or a folder that gets one
+    file for each input.
+
     IN or OUT may be - for standard input or output. Put -- before a name that starts with a dash.
     """
     run_on_file(options)

@@ -20,7 +20,7 @@ from halm_cli.engine.outcome import outcome_of
 from halm_cli.engine.output import Conversion
 from halm_cli.engine.threads import core_count
 from halm_cli.errors import FileError, HalmError
-from halm_cli.files import Output, Picture, atomic_output, open_picture
+from halm_cli.files import Output, Picture, atomic_output, open_written
 from halm_cli.files.common.grids import on_grid_of
 from halm_cli.image.frame import has_rgb
 from halm_cli.image.scale import type_scale
@@ -39,7 +39,7 @@ def denoise_file(request: Request, advance: Callable[[float], None] | None = Non
 
     # The stack unwinds backwards: the inputs close, and then the picture is the last file to be put in place.
     with ExitStack() as written, ExitStack() as opened:
-        picture = opened.enter_context(open_input(request.source, files))
+        picture = opened.enter_context(open_input(request.source, files, request.settings.stack))
         output, clean = output_for(picture, request.target, files, request.recipe), None
         if request.reference is not None:
             clean = on_grid_of(opened.enter_context(open_reference(request.reference, files)), picture)
@@ -105,10 +105,7 @@ def _reopened(
     temporary: Path, output: Output, noisy: Scaled, conversion: Conversion, files: FileOptions, opened: ExitStack
 ) -> Scaled:
     """The file as written, so that the metrics count its rounding and compression."""
-    limit = files.max_pixels
-    picture = opened.enter_context(open_picture(str(temporary), max_pixels=limit, channel_axis=output.channel_axis))
-    if output.order:
-        picture.reorder(output.order)
+    picture = opened.enter_context(open_written(output, str(temporary), files.max_pixels))
     scales = []
     for source, scale, stored in zip(noisy.picture.frames, noisy.scales, picture.frames, strict=False):
         frame, scale = conversion.of(source, scale)

@@ -22,7 +22,7 @@ def _axis_count(picture: Picture) -> int:
 
 
 def open_mask(path: str, files: FileOptions) -> Picture:
-    return open_picture(path, max_pixels=files.max_pixels, as_mask=True)
+    return open_picture(path, max_pixels=files.max_pixels, as_mask=True, folder_axis="Q")
 
 
 def open_masks(path: str, picture: Picture, files: FileOptions, opened: ExitStack) -> Read:

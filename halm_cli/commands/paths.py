@@ -7,6 +7,8 @@ from pathlib import Path
 from halm_cli.errors import SettingError
 from halm_cli.files import Output, Picture, open_picture, plan_output
 from halm_cli.files.common.guards import display_name
+from halm_cli.files.common.names import format_in_folder
+from halm_cli.planning.stacks import AXES
 from halm_cli.settings import FileOptions
 
 
@@ -32,19 +34,25 @@ def check_distinct_files(inputs: Mapping[str, str | None], outputs: dict[str, st
                 raise SettingError(f"{display_name(path)} is both {other} and {role}. Name another file.")
             if not overwrite:
                 raise SettingError(f"{display_name(path)} is the input itself. Pass --overwrite to replace it.")
+        if format_in_folder(path) and not os.path.isdir(path):
+            folder = identity(os.path.dirname(os.path.realpath(path)))
+            for other in (other for other, taken in seen if taken == folder and other in inputs):
+                raise SettingError(f"{display_name(path)} lies among the files of {other}. Name another place.")
         if role != "OUT" and Path(os.path.realpath(outputs["OUT"] or "-")) in Path(os.path.realpath(path)).parents:
             raise SettingError(f"{display_name(path)} lies in OUT, which is replaced whole. Name another place.")
         seen.append((role, identity(path)))
 
 
-def open_input(path: str, files: FileOptions) -> Picture:
-    return open_picture(path, max_pixels=files.max_pixels, channel_axis=files.channel_axis)
+def open_input(path: str, files: FileOptions, stack: str | None = None) -> Picture:
+    """A folder opens only under --stack, which says what its files are."""
+    axis = stack and AXES.get(stack, "Q")
+    return open_picture(path, max_pixels=files.max_pixels, channel_axis=files.channel_axis, folder_axis=axis)
 
 
 def open_reference(path: str, files: FileOptions) -> Picture:
     """Open a picture that another is compared with. --channel-axis applies to it only if it is a .npy file."""
     axis = files.channel_axis if path.lower().endswith(".npy") else None
-    return open_picture(path, max_pixels=files.max_pixels, channel_axis=axis)
+    return open_picture(path, max_pixels=files.max_pixels, channel_axis=axis, folder_axis="Q")
 
 
 def output_for(picture: Picture, path: str, files: FileOptions, recipe: str) -> Output:

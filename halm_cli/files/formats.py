@@ -4,6 +4,8 @@ import io
 import os
 import re
 import sys
+from collections.abc import Sequence
+from functools import partial
 from importlib import import_module
 from importlib.util import find_spec
 from types import ModuleType
@@ -15,8 +17,8 @@ from halm_cli.errors import FileError, HalmError, SettingError, missing_extra
 from halm_cli.files.common.guards import display_name, reading
 from halm_cli.files.common.output import Output
 from halm_cli.files.common.picture import Picture, Source
-from halm_cli.files.common.signatures import GZIP, START_BYTES, ZIPPED, format_by_name, identify, is_store
-from halm_cli.settings import FORMATS, MAX_PIXELS
+from halm_cli.files.common.signatures import GZIP, START_BYTES, ZIPPED, format_by_name, identify, is_store, split_suffix
+from halm_cli.settings import FORMATS, MAX_PIXELS, READ_ONLY_SUFFIXES
 
 # The formats that are extras of the same name: what they are called, and the libraries that they need.
 _EXTRAS = {
@@ -31,13 +33,31 @@ _PIPE_BYTES_IN_MEMORY = 1 << 24
 
 
 def open_picture(
-    path: str, *, max_pixels: int = MAX_PIXELS, channel_axis: int | None = None, as_mask: bool = False
+    path: str,
+    *,
+    max_pixels: int = MAX_PIXELS,
+    channel_axis: int | None = None,
+    as_mask: bool = False,
+    folder_axis: str | None = None,
+    names: Sequence[str] | None = None,
 ) -> Picture:
     """Open a file, a Zarr store, or standard input for "-". Use the result as a context manager.
 
     `max_pixels` limits each frame. `channel_axis` says which axis of a .npy array holds the samples.
+    With a `folder_axis`, any other folder opens as a stack along that axis: of the files in `names`, or else of all.
     """
-    name, is_folder = "standard input" if path == "-" else display_name(path), path != "-" and is_store(path)
+    name, is_folder = "standard input" if path == "-" else display_name(path), path != "-" and os.path.isdir(path)
+    if is_folder and not is_store(path):
+        if folder_axis is None:
+            raise FileError(
+                f"{name} is a folder, not an image. To read it as one stack, run halm denoise with --stack volume or "
+                "--stack time. To denoise each file alone, use halm batch."
+            )
+        from halm_cli.files.folder.reader import Reader
+
+        open_file = partial(open_picture, max_pixels=max_pixels, channel_axis=channel_axis, as_mask=as_mask)
+        with reading(name):
+            return Reader(Source(io.BytesIO(), name, max_pixels, None, path, as_mask), open_file, folder_axis, names)
     stream = io.BytesIO() if is_folder else _open_seekable(path, name)
     try:
         with reading(name):
@@ -54,6 +74,16 @@ def open_picture(
     except BaseException:
         stream.close()
         raise
+
+
+def open_written(output: Output, path: str, max_pixels: int) -> Picture:
+    """What `output` wrote at `path`, with its frames in the order in which they were given."""
+    picture = open_picture(
+        path, max_pixels=max_pixels, channel_axis=output.channel_axis, folder_axis="Q", names=output.names
+    )
+    if output.order:
+        picture.reorder(output.order)
+    return picture
 
 
 def lacking_extra(format: str | None) -> HalmError | None:
@@ -97,15 +127,35 @@ def plan_output(
     With `dtype`, the frames to be written are of that type and on its full range, unless they `keep_values`.
     `recipe` is the command that makes them, for the formats that record it.
     """
+    if picture.format == "folder" and _names_folder(path):
+        from halm_cli.files.folder import reader, writer
+
+        def plan_file(member: Picture, target: str) -> Output:
+            own = format or format_by_name(target) or member.format
+            return plan_output(
+                member, target, format=own, dtype=dtype, quality=quality, keep_values=keep_values, recipe=recipe
+            )
+
+        assert isinstance(picture, reader.Reader)
+        return writer.Writer(picture, path, format, plan_file)
     format = format or _format_of(path)
     if format not in FORMATS:
         raise SettingError(f"--format must be one of {', '.join(FORMATS)}, not {format!r}.")
-    writer = _module(format, display_name(path)).Writer
-    if quality is not None and not writer.can.quality:
-        raise SettingError(f"--quality is for JPEG, WebP and AVIF, and has no effect on {writer.can.label}.")
+    kind = _module(format, display_name(path)).Writer
+    if quality is not None and not kind.can.quality:
+        raise SettingError(f"--quality is for JPEG, WebP and AVIF, and has no effect on {kind.can.label}.")
     if dtype is not None and not re.fullmatch(r"u?int(8|16|32|64)|float(16|32|64)", dtype):
         raise SettingError(f"--dtype must be a type such as uint8, uint16 or float32, not {dtype!r}.")
-    return writer(picture, path, None if dtype is None else np.dtype(dtype), quality, keep_values, recipe)
+    return kind(picture, path, None if dtype is None else np.dtype(dtype), quality, keep_values, recipe)
+
+
+def _names_folder(path: str) -> bool:
+    """For the result of a folder: whatever is neither a stream nor named like a picture."""
+    if path == "-" or os.path.exists(path):
+        return path != "-" and os.path.isdir(path)
+    return not os.path.basename(path) or not (
+        format_by_name(path) or split_suffix(path)[1].lower() in READ_ONLY_SUFFIXES
+    )
 
 
 def _format_of(path: str) -> str:
@@ -135,8 +185,6 @@ def _open_seekable(path: str, name: str) -> BinaryIO:
             raise FileError(f"{name} is a URL, and only local files are read. Download it first.") from error
         if isinstance(error, FileNotFoundError):
             raise FileError(f"{name} does not exist.") from error
-        if os.path.isdir(path):
-            raise FileError(f"{name} is a folder, not an image.") from error
         raise FileError(f"{name} cannot be read: {(error.strerror or str(error)).lower()}.") from error
 
 

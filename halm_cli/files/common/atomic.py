@@ -5,14 +5,13 @@ import os
 import stat
 import sys
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
 from halm_cli.errors import FileError
 from halm_cli.files.common.guards import display_name
-from halm_cli.files.common.signatures import is_store
 
 # These may lead to a regular file that the shell has opened, and perhaps appends to.
 _OPEN_DESCRIPTORS = ("/dev/stdout", "/dev/stderr", "/dev/fd/", "/proc/self/fd/")
@@ -57,17 +56,23 @@ def atomic_output(path: str) -> Iterator[Path]:
 
 
 @contextmanager
-def atomic_store(path: str) -> Iterator[Path]:
-    """The same for a Zarr store, which is a folder. It replaces only another store, or an empty folder."""
+def atomic_folder(path: str, objection: Callable[[Path], str | None]) -> Iterator[Path]:
+    """The same for a folder. `objection` gives the reason, if any, why an existing one must not be replaced."""
     import shutil
+
+    def check() -> None:
+        if destination.exists() and (reason := objection(destination)):
+            raise OSError(errno.EEXIST, reason)
 
     destination = Path(os.path.realpath(path))
     temporary, replaced = (_temporary_for(destination, destination.parent) for _ in range(2))
     try:
-        if path == "-" or (destination.exists() and not is_store(path) and any(destination.iterdir())):
-            raise OSError(errno.EEXIST, "a store must be a new folder, or replace another store")
+        if path == "-":
+            raise OSError(errno.EISDIR, "the output is a folder. Give it a name")
+        check()
         temporary.mkdir()
         yield temporary
+        check()  # Files may have been put there meanwhile.
         if destination.exists():
             _inherit(temporary, destination.stat())
             destination.rename(replaced)

@@ -51,7 +51,7 @@ class Output(ABC):
     """How `picture` will be written. Construction refuses what the format cannot hold."""
 
     format: ClassVar[str]
-    can: ClassVar[Capabilities]
+    can: Capabilities
 
     def __init__(
         self, picture: Picture, path: str, dtype: np.dtype | None, quality: int | None, keep_values: bool, recipe: str
@@ -63,6 +63,7 @@ class Output(ABC):
         self.calibration_groups: list[int] = []
         self.rescalings: Mapping[int, Rescaling] = {}
         self.order: Sequence[int] = ()  # Where each frame is written, if not at its index.
+        self.names: Sequence[str] | None = None  # Of the files in it, if it is a folder of them.
         self._picture, self._made_by = picture, f"{recipe} (version {__version__})"
         self._path = Path(path)
         self._quality = quality

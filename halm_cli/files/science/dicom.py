@@ -184,6 +184,8 @@ class Writer(Output):
 
     def _prepare(self) -> None:
         source = self._picture
+        if source.format == "folder":
+            raise FileError(f"{source.name} is a folder, and its files cannot become one DICOM file. Name a folder.")
         if not isinstance(source, Reader):
             raise FileError(f"DICOM is written only from DICOM, and {source.name} has no such header. Write .tif.")
         if self._converted:

@@ -166,3 +166,19 @@ def arrange(places: Sequence[Place]) -> Volumes | None:
         if frames.size == len(places) and frames.min() >= 0:
             return Volumes(frames, [places[number] for number in frames[0, 0]])
     return None
+
+
+@dataclass(frozen=True)
+class SeriesMember:
+    """What places a file with one frame among the others of its folder."""
+
+    series: str
+    instance: str
+    sequence: tuple[tuple[float, ...], ...]  # Sorts the files at one position.
+    place: Place
+
+    @classmethod
+    def of(cls, dataset: Dataset) -> "SeriesMember":
+        sequence = tuple(numbers_in(dataset, name, 1) for name in ("TemporalPositionIdentifier", "InstanceNumber"))
+        series, instance = (str(dataset.get(f"{kind}InstanceUID") or "") for kind in ("Series", "SOP"))
+        return cls(series, instance, sequence, place_of(dataset, 0, 1))

@@ -14,10 +14,11 @@ import zarr
 
 from halm_cli.errors import FileError
 from halm_cli.files.common import ome
-from halm_cli.files.common.atomic import atomic_store
+from halm_cli.files.common.atomic import atomic_folder
 from halm_cli.files.common.guards import display_name, reading
 from halm_cli.files.common.output import Capabilities, Output
 from halm_cli.files.common.picture import Source
+from halm_cli.files.common.signatures import is_store
 from halm_cli.files.science import zarr_attributes as attributes
 from halm_cli.files.science.arrays import ArrayPicture
 from halm_cli.files.science.zarr_attributes import Fields
@@ -202,7 +203,7 @@ class Writer(Output):
             raise FileError(
                 f"Of {self._source.name} and {display_name(path)}, one lies in the other. Name another store."
             )
-        return atomic_store(path)
+        return atomic_folder(path, _objection_to_replacing)
 
     def write_windows(self, target: Path) -> Write:
         arrays = self._start(target)
@@ -243,6 +244,11 @@ class Writer(Output):
 
     def _encode(self, frames: Iterator[np.ndarray], stream: BinaryIO) -> None:
         raise TypeError("a store is a folder, and not a stream")
+
+
+def _objection_to_replacing(folder: Path) -> str | None:
+    may_go = is_store(str(folder)) or not any(folder.iterdir())
+    return None if may_go else "a store must be a new folder, or replace another store"
 
 
 def _fail(error: OSError) -> None:

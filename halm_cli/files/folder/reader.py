@@ -1,0 +1,171 @@
+"""Read a folder as one stack. Only one of its files is open at a time."""
+
+import os
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from halm_cli.errors import FileError
+from halm_cli.files.common.guards import display_name
+from halm_cli.files.common.names import format_in_folder
+from halm_cli.files.common.picture import Picture, Source
+from halm_cli.files.folder.order import OWN_FOLDERS, check_numbering, gap_note, natural_key, several_series
+from halm_cli.image.axes import Description, Stack
+from halm_cli.image.frame import Frame
+
+
+@dataclass(frozen=True)
+class Member:
+    """What is kept of a file once it is closed again."""
+
+    name: str
+    traits: dict[str, object]  # What all files must agree in, by how a message calls it.
+    frames: Sequence[Frame]
+    calibrations: Sequence[tuple[float, float]]
+    notes: list[str]
+    dicom: Any  # A `SeriesMember`, or None.
+
+
+def about_folder(notes: Iterable[str], picture: Picture, folder: str) -> list[str]:
+    """A file's notes, as they hold for the whole folder."""
+    return [note.replace(picture.name, folder, 1) for note in notes]
+
+
+class Reader(Picture):
+    """The files lie along `axis`, unless DICOM names their axes. `names` fixes the files and their order."""
+
+    format = "folder"
+
+    def __init__(
+        self, source: Source, open_file: Callable[[str], Picture], axis: str, names: Sequence[str] | None = None
+    ) -> None:
+        super().__init__(source)
+        self.path, self._open_file = source.path, open_file
+        members = [self._survey(name) for name in names or self._list()]
+        self._check_alike(members)
+        with self.open_member(members[0].name) as first:
+            self.metadata, self.colour_space, self.inverted = first.metadata, first.colour_space, first.inverted
+            description = first.stacks[0].description if first.stacks else Description()
+        stack = replace(Stack.of((len(members),), axis), description=description)
+        if names is None and members[0].dicom:
+            members, stack = self._by_position(members, stack)
+        elif names is None:
+            self.notes += check_numbering(self.name, [member.name for member in members])
+        self.names = [member.name for member in members]
+        self.notes += dict.fromkeys(note for member in members for note in member.notes)
+        self._add_frames(members, stack)
+
+    @property
+    def stacks(self) -> list[Stack]:
+        return self._stacks
+
+    def open_member(self, name: str) -> Picture:
+        return self._open_file(os.path.join(self.path, name))
+
+    def _decode(self, index: int) -> np.ndarray:
+        number, channel = divmod(index, len(self.frames) // len(self.names))
+        with self.open_member(self.names[number]) as picture:
+            return picture.read(channel)
+
+    def _list(self) -> list[str]:
+        try:
+            entries = [entry for entry in os.scandir(self.path) if not entry.name.startswith(".")]
+        except OSError as error:
+            raise FileError(f"{self.name} cannot be read: {str(error.strerror).lower()}.") from error
+        files = sorted((entry.name for entry in entries if not entry.is_dir()), key=natural_key)
+        names = [name for name in files if format_in_folder(os.path.join(self.path, name))]
+        if not names:
+            remedy = " Name the folder in it that holds the stack's files." if len(files) < len(entries) else ""
+            raise FileError(f"There are no images in the folder {self.name}.{remedy}")
+        if others := sorted(set(files).difference(names, ["DICOMDIR"])):
+            more = f" and {len(others) - 1} more" if len(others) > 1 else ""
+            self.notes.append(f"{self.name}: left out, as not the names of images: {display_name(others[0])}{more}.")
+        return names
+
+    def _survey(self, name: str) -> Member:
+        with self.open_member(name) as picture:
+            frames, stacks, dicom = picture.frames, picture.stacks, None
+            if len(frames) > 1 and not (len(stacks) == 1 and stacks[0].channels.max() + 1 == len(frames)):
+                raise FileError(
+                    f"{picture.name} holds {len(frames)} planes, but each file of a stack must hold one, or one for "
+                    "each channel. Denoise such files one by one with halm batch."
+                )
+            if picture.format == "dicom":
+                from halm_cli.files.science.dicom_axes import SeriesMember
+
+                dicom = SeriesMember.of(picture.dataset)  # type: ignore[attr-defined]
+            self.lossy |= picture.lossy
+            notes = about_folder(picture.notes, picture, self.name)
+            return Member(name, _traits(picture), frames, picture.calibrations, notes, dicom)
+
+    def _check_alike(self, members: list[Member]) -> None:
+        first = members[0]
+        series = {member.dicom.series: member.name for member in members if member.dicom}
+        if len(series) > 1:
+            raise several_series(self.name, len(series), *list(series.values())[:2])
+        for member in members:
+            for trait, value in member.traits.items():
+                if value != first.traits[trait]:
+                    raise FileError(
+                        f"{self.name} holds files of different {trait}: {display_name(first.name)} is "
+                        f"{first.traits[trait]}, and {display_name(member.name)} is {value}. {OWN_FOLDERS}."
+                    )
+
+    def _by_position(self, members: list[Member], stack: Stack) -> tuple[list[Member], Stack]:
+        """DICOM files that state no position follow their instance numbers."""
+        from halm_cli.files.science.dicom_axes import are_parallel, arrange, has_axes
+
+        members = sorted(members, key=lambda member: member.dicom.sequence)
+        places, seen = [member.dicom.place for member in members], dict[str, str]()
+        for member in members:
+            if not are_parallel(member.dicom.place, places[0]):
+                pair = f"{display_name(members[0].name)} and {display_name(member.name)}"
+                raise FileError(f"{self.name} holds slices in different directions, such as {pair}. {OWN_FOLDERS}.")
+            if member.dicom.instance and seen.setdefault(member.dicom.instance, member.name) != member.name:
+                pair = f"{display_name(seen[member.dicom.instance])} and {display_name(member.name)}"
+                raise FileError(f"{self.name} holds the same slice twice, as {pair}. Remove one.")
+        if not has_axes(places):
+            return members, stack
+        if (volumes := arrange(places)) is None:
+            raise FileError(
+                f"{self.name} does not hold whole volumes: some positions have more files than others. "
+                "Add what is missing, or denoise the files one by one with halm batch."
+            )
+        if volumes.uneven_steps:
+            names = [members[number].name for number in volumes.frames[0, 0]]
+            steps = [f"{step:.3g} mm" for step in volumes.steps]
+            self.notes.append(gap_note(self.name, names, volumes.uneven_steps, steps, f"{volumes.step:.3g} mm"))
+        axes = "".join(letter for letter, side in zip("TCZ", volumes.frames.shape, strict=True) if side > 1)
+        self.affine = volumes.affine()
+        stack = volumes.measure(Stack.of(volumes.frames.squeeze().shape, axes), stack.description)
+        return [members[number] for number in volumes.frames.flat], stack
+
+    def _add_frames(self, members: list[Member], stack: Stack) -> None:
+        if (count := len(members[0].frames)) > 1:
+            stack = replace(stack, frames=Stack.of((*stack.frames.shape, count)).frames, axes=stack.axes + "C")
+        if all(member.calibrations for member in members):
+            self.calibrations = [calibration for member in members for calibration in member.calibrations]
+        self._stacks, self.stack_shape, channels = [stack], stack.frames.shape, stack.channels.ravel().tolist()
+        if len(set(zip(channels, self.calibrations, strict=False))) > len(set(channels)):
+            self._stacks, self.affine, channels = [], None, list(range(len(channels)))
+            self.notes.append(f"{self.name}: its files have different rescale slopes, so each is denoised alone.")
+        frames = (frame for member in members for frame in member.frames)
+        self.frames = [replace(frame, channel=channel) for frame, channel in zip(frames, channels, strict=True)]
+
+
+def _traits(picture: Picture) -> dict[str, object]:
+    frame = picture.frames[0]
+    colours = picture.colour_space or (
+        "RGB" if frame.rgb else f"{frame.channels}-band" if frame.channels > 1 else "gray"
+    )
+    return {
+        "formats": picture.format.upper(),
+        "sizes": f"{frame.shape[1]}×{frame.shape[0]}",
+        "types": f"{frame.dtype}{f' up to {frame.white}' if frame.white else ''}",
+        "colours": f"{colours}{' with alpha' * frame.alpha}{' with 0 as white' * picture.inverted}",
+        "depths": f"{len(picture.frames)}-channel",
+        "orientations": f"in EXIF orientation {picture.metadata.orientation}",
+        "no-data values": f"marked by {frame.nodata[0]:g}" if frame.nodata else "without one",
+    }
