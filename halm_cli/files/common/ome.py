@@ -34,7 +34,8 @@ def describe(frames: Sequence[Frame], stacks: Sequence[Stack], creator: str) -> 
     for number, stack in enumerate([*stacks, *alone]):
         image = SubElement(root, "Image", {"ID": f"Image:{number}"} | _named(stack.description.name))
         image.append(_pixels(number, stack, frames[stack.frames.flat[0]]))
-    return b'<?xml version="1.0" encoding="UTF-8"?>' + tostring(root)
+    # In UTF-8, as Bio-Formats does not take a character reference for µ.
+    return b'<?xml version="1.0" encoding="UTF-8"?>' + tostring(root, "unicode").encode()
 
 
 def _named(name: str) -> dict[str, str]:

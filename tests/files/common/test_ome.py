@@ -58,6 +58,7 @@ def test_each_level_of_a_store_is_an_image_with_its_channel_names():
     full, half = ome_images("out.ome.tif")
     assert (full.axes, full.channels) == ("TCZYX", ["DAPI", "<α & β>"])
     assert (full.voxel, half.voxel) == ([2, 0.5, 0.5], [2, 1, 1])
+    assert 'PhysicalSizeXUnit="µm"'.encode() in Path("out.ome.tif").read_bytes()
     assert_same(full.values, IMAGE)
     assert_same(half.values, IMAGE[..., ::2, ::2])
 
