@@ -28,7 +28,7 @@ test: .venv/with-test
 # The tests on the least versions that pyproject.toml declares, and on the newest of everything.
 test-versions:
 	$(OLDEST_PYTHON) -m venv --clear build/oldest
-	grep -oE '"[a-z]+(\[[a-z,]+\])?>=[0-9.]+"' pyproject.toml | sed -E 's/"|\[.*\]//g; s/>=/==/' > build/least.txt
+	grep -oE '"[a-z0-9-]+(\[[a-z,]+\])?>=[0-9.]+' pyproject.toml | sed -E 's/"|\[.*\]//g; s/>=/==/' > build/least.txt
 	build/oldest/bin/python -m $(INSTALL) --constraint build/least.txt --editable ".[test]"
 	$(TESTING) build/oldest/bin/python -m $(PYTEST)
 	$(NEWEST_PYTHON) -m venv --clear build/newest

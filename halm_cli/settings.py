@@ -36,6 +36,10 @@ READ_ONLY_SUFFIXES = {
     ".gif": "gif",
     **dict.fromkeys((".tga", ".qoi", ".pcx", ".sgi"), "simple"),
     **dict.fromkeys((".fits.fz", ".fit.fz", ".fts.fz", ".fz"), "fits"),
+    **dict.fromkeys((".heic", ".heif", ".hif"), "heic"),
+    ".czi": "czi",
+    ".nd2": "nd2",
+    ".lif": "lif",
 }
 
 CHOICES = {

@@ -27,7 +27,12 @@ _EXTRAS = {
     "fits": ("FITS", "astropy"),
     "dicom": ("DICOM", "pydicom"),
     "zarr": ("OME-Zarr", "zarr", "dask"),
+    "czi": ("CZI", "pylibCZIrw"),
+    "nd2": ("ND2", "nd2"),
+    "lif": ("LIF", "liffile"),
+    "heic": ("HEIC", "pi_heif"),
 }
+_SCIENCE = {"npy", *_EXTRAS} - {"heic"}
 # A pipe that brings more than this waits in a temporary file.
 _PIPE_BYTES_IN_MEMORY = 1 << 24
 
@@ -90,13 +95,17 @@ def lacking_extra(format: str | None) -> HalmError | None:
     """The error for a file in this format, if its library is not installed."""
     label, *libraries = _EXTRAS.get(format or "", ("",))
     lacking = [library for library in libraries if find_spec(library) is None]
+    if lacking and format == "lif" and sys.version_info < (3, 11):
+        return HalmError("LIF needs liffile, and so Python 3.11 or later.")
+    if lacking and format == "czi" and sys.version_info >= (3, 15):
+        return HalmError("CZI needs pylibCZIrw, and so Python 3.14 or earlier.")
     return missing_extra(label, lacking[0], str(format)) if lacking else None
 
 
 def _module(format: str, name: str) -> ModuleType:
     if error := lacking_extra(format):
         raise FileError(f"{name}: {error}")
-    folder = "science" if format == "npy" or format in _EXTRAS else "photo"
+    folder = "science" if format in _SCIENCE else "photo"
     return import_module(f"{__package__}.{folder}.{format}")
 
 

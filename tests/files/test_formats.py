@@ -102,15 +102,11 @@ def test_what_is_not_an_image_is_named_with_the_cause(tmp_path, monkeypatch, nam
 @pytest.mark.parametrize(
     ("start", "words"),
     [
-        (b"\0\0\0\x18ftypheic\0\0\0\0mif1heic", "HEIC.*heif-convert"),
         (b"\0\0\0\x18ftypcrx \0\0\0\1crx isom", "camera raw.*Develop"),
         (b"II*\0\x10\0\0\0CR\2\0", "camera raw"),
         (b"FUJIFILMCCD-RAW 0201", "camera raw"),
         (b"IIRO\x08\0\0\0", "camera raw"),
         (b"v/1\x01\2\0\0\0", "OpenEXR.*oiiotool"),
-        (b"ZISRAWFILE", "CZI.*bfconvert"),
-        (b"\xda\xce\xbe\x0a", "ND2.*bfconvert"),
-        (b"\x70\0\0\0\x10\x20\0\0\x2a", "LIF.*bfconvert"),
         (gzip.compress(b"P5 1 1 255 x"), "gzip"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",

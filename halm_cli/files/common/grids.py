@@ -79,5 +79,5 @@ class _Turned(Picture):
             row, z = [row[z]], 0
         if self._kept is None or self._kept[0] != row:
             self._kept = row, np.stack([self._picture.read(number) for number in row])
-        volume = np.flip(self._kept[1], [2 - axis for axis in (0, 1) if self._flips[axis]])
+        volume = np.flip(self._kept[1], tuple(2 - axis for axis in (0, 1) if self._flips[axis]))
         return np.moveaxis(volume, [2 - axis for axis in self._axes], [2, 1, 0])[z].copy()

@@ -44,14 +44,9 @@ _SIGNATURES = {
     rb"|.[\0\x01][\x01\x02\x03\x09\x0a\x0b].{13}[\x01\x08\x0f\x10\x18\x20]",
 }
 
-_BIO_FORMATS = "Convert it with Bio-Formats: bfconvert IN OUT.ome.tif"
 _REFUSED = {
-    "heic": ("a HEIC file", "Convert it with libheif: heif-convert IN OUT.png"),
     "raw": ("a camera raw file", "Develop it to TIFF first, as with darktable or with LibRaw: dcraw_emu -T -6 IN"),
     "exr": ("an OpenEXR file", "Convert it with OpenImageIO: oiiotool IN -d float -o OUT.tif"),
-    "czi": ("a Zeiss CZI file", _BIO_FORMATS),
-    "nd2": ("a Nikon ND2 file", _BIO_FORMATS),
-    "lif": ("a Leica LIF file", _BIO_FORMATS),
     "analyze": ("the header of a NIfTI pair", "Join it with nibabel: nib-convert IN OUT.nii"),
 }
 
@@ -94,7 +89,7 @@ def identify(start: bytes, path: str, name: str) -> str:
     if format is None:
         raise FileError(
             f"{name} is not an image in a known format: PNG, TIFF, JPEG, WebP, AVIF, JPEG XL, JPEG 2000, BMP, PNM, "
-            "GIF, TGA, QOI, PCX, SGI, .npy, NIfTI, MRC, FITS, DICOM or OME-Zarr."
+            "HEIC, GIF, TGA, QOI, PCX, SGI, .npy, NIfTI, MRC, FITS, DICOM, OME-Zarr, CZI, ND2 or LIF."
         )
     if format in _REFUSED:
         raise refusal_of(format, name)

@@ -1,4 +1,4 @@
-"""What AVIF, JPEG XL and JPEG 2000 share: a list of boxes, around pixels that imagecodecs codes in one piece."""
+"""What AVIF, HEIC, JPEG XL and JPEG 2000 share: a list of boxes, around pixels that are coded in one piece."""
 
 import struct
 from abc import abstractmethod
@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from halm_cli.files.common.bands import bands_of
 from halm_cli.files.common.guards import interruptible, silence_log
 from halm_cli.files.common.picture import Picture, Source
 from halm_cli.image.frame import Frame
@@ -65,6 +66,13 @@ class BoxedPicture(Picture):
 
     def _decode(self, index: int) -> np.ndarray:
         return self._pixels.copy()
+
+
+def divide_by_alpha(pixels: np.ndarray, white: int) -> None:
+    for band in bands_of(pixels):
+        colours, alpha = pixels[band, :, :-1], pixels[band, :, -1:] / np.float64(white)
+        plain = colours / np.where(alpha > 0, alpha, 1)
+        colours[...] = plain if pixels.dtype.kind == "f" else np.rint(plain).clip(max=white)
 
 
 def bits_of(frame: Frame) -> int:

@@ -12,7 +12,7 @@ from halm_cli.files.common.bands import bands_of
 from halm_cli.files.common.guards import interruptible
 from halm_cli.files.common.metadata import COLOUR_SPACE, EXIF, XMP
 from halm_cli.files.common.output import Capabilities, Output
-from halm_cli.files.photo.boxes import Box, BoxedPicture, bits_of, boxes_in
+from halm_cli.files.photo.boxes import Box, BoxedPicture, bits_of, boxes_in, divide_by_alpha
 
 _CODESTREAM = b"\xff\x0a"
 _HEADER_BYTES = 256
@@ -135,13 +135,6 @@ def _from_linear_light(codestream: bytes, header: Header) -> np.ndarray:
     return pixels
 
 
-def _divide_by_alpha(pixels: np.ndarray, white: int) -> None:
-    for band in bands_of(pixels):
-        colours, alpha = pixels[band, :, :-1], pixels[band, :, -1:] / np.float64(white)
-        plain = colours / np.where(alpha > 0, alpha, 1)
-        colours[...] = plain if pixels.dtype.kind == "f" else np.rint(plain).clip(max=white)
-
-
 class Reader(BoxedPicture):
     format = "jxl"
 
@@ -168,7 +161,7 @@ class Reader(BoxedPicture):
         header = self.header
         pixels = _from_linear_light(_split(data)[0], header) if header.is_linear else jpegxl_decode(data)
         if header.is_premultiplied:
-            _divide_by_alpha(pixels, _white(pixels, header.bits))
+            divide_by_alpha(pixels, _white(pixels, header.bits))
         return pixels
 
 

@@ -36,7 +36,6 @@ silence_log("pydicom")
 
 _PIXELS = ("PixelData", "FloatPixelData", "DoubleFloatPixelData")
 _COLOURS = ("RGB", "YBR_FULL", "YBR_FULL_422", "YBR_ICT", "YBR_RCT")
-_SYNTAXES = {(True, True): ImplicitVRLittleEndian, (False, True): ExplicitVRLittleEndian}  # By pydicom's encoding.
 _LOSSLESS_JPEG = (JPEGLossless, JPEGLosslessSV1)
 
 
@@ -64,7 +63,9 @@ class Reader(ArrayPicture):
         dataset = self.dataset = dcmread(self._stream, force=True)
         dataset.buffer = None  # Or each copy would try to copy the stream.
         if "TransferSyntaxUID" not in dataset.file_meta:  # Old files lack the preamble and the header after it.
-            dataset.file_meta.TransferSyntaxUID = _SYNTAXES.get(dataset.original_encoding, ExplicitVRBigEndian)
+            is_implicit, is_little_endian = dataset.original_encoding
+            explicit = ExplicitVRLittleEndian if is_little_endian else ExplicitVRBigEndian
+            dataset.file_meta.TransferSyntaxUID = ImplicitVRLittleEndian if is_implicit else explicit
         self.syntax = dataset.file_meta.TransferSyntaxUID
         self.keyword = next((keyword for keyword in _PIXELS if keyword in dataset), "")
         if not self.keyword:

@@ -33,7 +33,7 @@ def is_array(folder: Path) -> bool:
 
 
 def attributes_of(folder: Path) -> Fields:
-    attributes = read_json(folder / ".zattrs") or read_json(folder / "zarr.json").get("attributes", {})
+    attributes: Fields = read_json(folder / ".zattrs") or read_json(folder / "zarr.json").get("attributes", {})
     return attributes.get("ome", attributes)
 
 
