@@ -93,6 +93,9 @@ class Picture(ABC):
     def as_source(self, whole_frames: bool = False) -> FrameSource:
         """With `whole_frames`, the engine passes over the chunks in which they are stored."""
         stacks = [replace(stack, chunks=()) if whole_frames else stack for stack in self.stacks]
+        # --stack refuses a stack that has only channels, but one such scene must not stop the others.
+        if any(stack.frames.size > stack.channels.max() + 1 for stack in stacks):
+            stacks = [stack for stack in stacks if stack.chunks or stack.frames.size > stack.channels.max() + 1]
         slope = abs(self.calibrations[0][0]) if self.calibrations else None
         return FrameSource(self.frames, self.read_windows, stacks, orientation=self.metadata.orientation, slope=slope)
 

@@ -129,3 +129,12 @@ def test_lif_s_rarer_layouts_give_the_same_pictures():
     assert_same(colour.values, padded[:, :11, ::-1])
     assert (sweep.name, sweep.axes, sweep.channels) == ("sweep", "CYX", ["500 nm", "510 nm", "520 nm"])
     assert (section.axes, section.voxel) == ("ZYX", [0.5, 2, 0.25])
+
+
+@needs_lif
+def test_a_scene_with_no_depth_does_not_stop_the_others():
+    write_lif("in.lif", {"deep": ("ZCYX", VALUES[0, 0].copy()), "flat": ("CYX", VALUES[0, 0, 0].copy())})
+    run("in.lif", "out.ome.tif", **MODEL)
+    deep, flat = ome_images("out.ome.tif")
+    assert_same(deep.values[:, 1], denoise(VALUES[0, 0, :, 1], spacing=(8, 2, 1), **MODEL).image)
+    assert_same(flat.values[1], denoise(VALUES[0, 0, 0, 1], **MODEL).image)
