@@ -38,7 +38,8 @@ _SIGNATURES = {
     "lif": rb"\x70\0\0\0....\x2a",
     "analyze": rb".{344}ni1\0|....ni2\0\r\n",
     # With no preamble, it starts with one of the first elements of group 2 or 8, and that one's type or length.
-    "bare dicom": rb"(\x02\0[\0\x01]\0|\x08\0[\0\x05\x08\x12\x16]\0)([A-Z]{2}|.\0\0\0)|\0\x08\0[\0\x05\x08][A-Z]{2}",
+    "bare dicom": rb"(\x02\0[\0\x01]\0|\x08\0[\0\x05\x08\x12\x16]\0)([A-Z]{2}|.\0\0\0)"
+    rb"|\0\x08\0[\0\x05\x08\x12\x16][A-Z]{2}",
     # QOI, SGI, PCX, and TGA, which has only a plausible header.
     "simple": rb"qoif|\x01\xda[\0\x01][\x01\x02]|\x0a[\0\x02\x03\x05]\x01[\x01\x02\x04\x08]"
     rb"|.[\0\x01][\x01\x02\x03\x09\x0a\x0b].{13}[\x01\x08\x0f\x10\x18\x20]",

@@ -148,15 +148,23 @@ class Reader(ArrayPicture):
         dataset, frame = self.dataset, self.frames[index]
         pixels = self._decode_jpeg(index) if self._needs_imagecodecs else pixel_array(dataset, index=index)
         if self.has_palette:
-            pixels = self._palette[pixels.astype(np.intp) - np.iinfo(self._stored).min]
+            first = dataset.RedPaletteColorLookupTableDescriptor[1]
+            pixels = self._palette.take(pixels.astype(np.intp) - first, axis=0, mode="clip")
         return np.array(pixels, frame.dtype).reshape(frame.shape)
 
     @cached_property
     def _palette(self) -> np.ndarray:
-        """Eight bits of colour for each value of the stored type. Some files put 8-bit colours in 16-bit entries."""
-        limits = np.iinfo(self._stored)
-        table = apply_color_lut(np.arange(limits.min, limits.max + 1, dtype=self._stored), self.dataset)[:, :3]
-        return table >> 8 if table.max() > 255 else table
+        """In 8 bits. pydicom's own lookup wraps round in a long table of bytes, so it only expands a segmented one."""
+        dataset = self.dataset
+        count, first, _ = dataset.RedPaletteColorLookupTableDescriptor
+        count, order = count % 2**16 or 2**16, "<" if self.syntax.is_little_endian else ">"
+        if "RedPaletteColorLookupTableData" in dataset:
+            tables = [dataset[f"{colour}PaletteColorLookupTableData"].value for colour in ("Red", "Green", "Blue")]
+            words = np.array([np.frombuffer(table, f"{order}u2") for table in tables], "<u2")
+            table = (words if words.shape[1] >= count else words.view(np.uint8))[:, :count].T
+        else:
+            table = apply_color_lut(first + np.arange(count), dataset)[:, :3]
+        return table >> 8 if table.max() > 255 else table  # Some files put 8-bit colours in 16-bit entries.
 
     def _decode_jpeg(self, index: int) -> np.ndarray:
         from imagecodecs import jpeg8_decode, jpeg_decode, jpegls_decode

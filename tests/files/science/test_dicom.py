@@ -210,13 +210,18 @@ def test_lossless_colour_opens_and_its_compressed_icon_is_dropped(syntax, photom
     assert "IconImageSequence" not in dcmread("out.dcm")
 
 
-@pytest.mark.parametrize(("dtype", "gain"), [("uint8", 257), ("uint16", 1)])
-def test_a_palette_becomes_rgb(dtype, gain):
-    indices, table = noise((2, 10, 12), dtype, 255), noise((256, 3))
+@pytest.mark.parametrize(
+    ("count", "entry", "gain", "form"),
+    [(256, "<u2", 257, ""), (256, "<u2", 1, ""), (1000, "u1", 1, ""), (256, "<u2", 257, "Segmented")],
+)
+def test_a_palette_becomes_rgb(count, entry, gain, form):
+    indices, table = noise((2, 10, 12), np.min_scalar_type(count - 1), count - 1), noise((count, 3))
     dataset = dataset_of(indices, "PALETTE COLOR")
     for colour, entries in zip(("Red", "Green", "Blue"), table.T, strict=True):
-        dataset.add_new(f"{colour}PaletteColorLookupTableDescriptor", "US", [256, 0, 16])
-        dataset.add_new(f"{colour}PaletteColorLookupTableData", "OW", (entries.astype("<u2") * gain).tobytes())
+        dataset.add_new(f"{colour}PaletteColorLookupTableDescriptor", "US", [count, 0, 8 if entry == "u1" else 16])
+        segment = np.array([0, count] if form else [], "<u2").tobytes()  # One that lists every entry.
+        data = segment + (entries.astype(entry) * gain).tobytes()
+        dataset.add_new(f"{form}{colour}PaletteColorLookupTableData", "OW", data)
     dataset.save_as("in.dcm", enforce_file_format=True)
     round_trip("in.dcm", "out.dcm")
     assert_same(dcmread("out.dcm").pixel_array, table[indices])
