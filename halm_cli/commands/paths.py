@@ -8,6 +8,7 @@ from halm_cli.errors import SettingError
 from halm_cli.files import Output, Picture, open_picture, plan_output
 from halm_cli.files.common.guards import display_name
 from halm_cli.files.common.names import format_in_folder
+from halm_cli.files.common.signatures import is_store
 from halm_cli.planning.stacks import AXES
 from halm_cli.settings import FileOptions
 
@@ -34,9 +35,9 @@ def check_distinct_files(inputs: Mapping[str, str | None], outputs: dict[str, st
                 raise SettingError(f"{display_name(path)} is both {other} and {role}. Name another file.")
             if not overwrite:
                 raise SettingError(f"{display_name(path)} is the input itself. Pass --overwrite to replace it.")
-        if format_in_folder(path) and not os.path.isdir(path):
-            folder = identity(os.path.dirname(os.path.realpath(path)))
-            for other in (other for other, taken in seen if taken == folder and other in inputs):
+        folder = os.path.dirname(os.path.realpath(path))
+        if format_in_folder(path) and not is_store(folder):
+            for other in (other for other, taken in seen if taken == identity(folder) and other in inputs):
                 raise SettingError(f"{display_name(path)} lies among the files of {other}. Name another place.")
         if role != "OUT" and Path(os.path.realpath(outputs["OUT"] or "-")) in Path(os.path.realpath(path)).parents:
             raise SettingError(f"{display_name(path)} lies in OUT, which is replaced whole. Name another place.")

@@ -31,9 +31,10 @@ def on_grid_of(picture: Picture, other: Picture) -> Picture:
     corners = np.array(list(product(*((0, side - 1) for side in theirs), [1]))).T
     is_turn = np.array_equal(turn @ turn.T, np.eye(3)) and tuple(own[axis] for axis in axes) == theirs
     if not is_turn or np.abs((found - wanted) @ corners).max() > _TOLERANCE:
-        sizes = " and ".join("×".join(map(str, _sides(each))) for each in (picture, other))
+        sizes = ["×".join(map(str, _sides(each))) for each in (picture, other)]
+        detail = f", of {sizes[0]} and {sizes[1]} voxels" if sizes[0] != sizes[1] else ""
         raise FileError(
-            f"{picture.name} and {other.name} lie on different grids in space, of {sizes} voxels. Resample the first "
+            f"{picture.name} and {other.name} lie on different grids in space{detail}. Resample the first "
             "onto the second, as with 3D Slicer or nilearn's resample_to_img, or correct its affine."
         )
     return picture if np.array_equal(turn, np.eye(3)) else _Turned(picture, axes, flips.tolist())
