@@ -95,7 +95,7 @@ def lacking_extra(format: str | None) -> HalmError | None:
     """The error for a file in this format, if its library is not installed."""
     label, *libraries = _EXTRAS.get(format or "", ("",))
     lacking = [library for library in libraries if find_spec(library) is None]
-    if lacking and format == "lif" and sys.version_info < (3, 11):
+    if format == "lif" and sys.version_info < (3, 11):
         return HalmError("LIF needs liffile, and so Python 3.11 or later.")
     if lacking and format == "czi" and sys.version_info >= (3, 15):
         return HalmError("CZI needs pylibCZIrw, and so Python 3.14 or earlier.")
@@ -162,9 +162,8 @@ def _names_folder(path: str) -> bool:
     """For the result of a folder: whatever is neither a stream nor named like a picture."""
     if path == "-" or os.path.exists(path):
         return path != "-" and os.path.isdir(path)
-    return not os.path.basename(path) or not (
-        format_by_name(path) or split_suffix(path)[1].lower() in READ_ONLY_SUFFIXES
-    )
+    is_picture = format_by_name(path) or split_suffix(path)[1].lower() in READ_ONLY_SUFFIXES
+    return not (is_picture and os.path.basename(path))
 
 
 def _format_of(path: str) -> str:

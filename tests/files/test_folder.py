@@ -192,3 +192,11 @@ def test_memory_does_not_grow_with_the_number_of_files():
         assert tracemalloc.get_traced_memory()[1] < 10 * plane.nbytes
     finally:
         tracemalloc.stop()
+
+
+def test_slices_with_different_slopes_are_denoised_alone_and_keep_them():
+    for number, (name, plane) in enumerate(zip(SLICES, VOLUME, strict=True)):
+        write_slice(name, plane, number, RescaleSlope=number + 1)
+    found = run("in", "out", **MODEL)
+    assert (found["planes"], "different rescale slopes" in found["notes"][0]) == (4, True)
+    assert [dcmread(f"out/{name}").RescaleSlope for name in SLICES] == [1, 2, 3, 4]

@@ -141,6 +141,15 @@ class Picture(ABC):
             raise EOFError
         return self._stream.read(count)
 
+    def _part_unlike_calibrations(self) -> bool:
+        """If the stored values of one channel mean different things, make each frame a channel, and say so."""
+        channels = [frame.channel for frame in self.frames]
+        if len(set(zip(channels, self.calibrations, strict=False))) <= len(set(channels)):
+            return False
+        self.frames, self.affine = [replace(frame, channel=k) for k, frame in enumerate(self.frames)], None
+        self.notes.append(f"{self.name}: its frames have different rescale slopes, so each is denoised alone.")
+        return True
+
     def _check_size(self, height: int, width: int) -> None:
         if height <= 0 or width <= 0:
             raise FileError(f"{self.name} has no pixels: its size is {width}×{height}.")

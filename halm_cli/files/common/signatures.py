@@ -83,9 +83,8 @@ def identify(start: bytes, path: str, name: str) -> str:
     format, named = format_by_content(start), format_by_name(path)
     if format == "dicom" and named == format_by_content(start[:128]) == "tiff":  # It is both.
         return "tiff"
-    if (
-        format in (None, "simple", "dicom") and named == "mrc" and start[128:132] != b"DICM"
-    ):  # Older ones have no signature.
+    is_unsure = format in (None, "simple") or (format == "dicom" and start[128:132] != b"DICM")
+    if is_unsure and named == "mrc":  # Older ones have no signature.
         return "mrc"
     if format is None:
         raise FileError(

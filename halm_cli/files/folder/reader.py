@@ -148,11 +148,10 @@ class Reader(Picture):
         if all(member.calibrations for member in members):
             self.calibrations = [calibration for member in members for calibration in member.calibrations]
         self._stacks, self.stack_shape, channels = [stack], stack.frames.shape, stack.channels.ravel().tolist()
-        if len(set(zip(channels, self.calibrations, strict=False))) > len(set(channels)):
-            self._stacks, self.affine, channels = [], None, list(range(len(channels)))
-            self.notes.append(f"{self.name}: its files have different rescale slopes, so each is denoised alone.")
         frames = (frame for member in members for frame in member.frames)
         self.frames = [replace(frame, channel=channel) for frame, channel in zip(frames, channels, strict=True)]
+        if self._part_unlike_calibrations():
+            self._stacks = []
 
 
 def _traits(picture: Picture) -> dict[str, object]:

@@ -100,12 +100,8 @@ class Reader(ArrayPicture):
         self.places = [place_of(dataset, index, count) for index in range(count)]
         if count > 1 and has_axes(self.places):
             self._arrange()
-        channels = {frame.channel for frame in self.frames}
-        if len({(frame.channel, own) for frame, own in zip(self.frames, self.calibrations, strict=True)}) > len(
-            channels
-        ):
-            self.frames, self.arrays, self.affine = [replace(frame, channel=k) for k in range(count)], [], None
-            self.notes.append(f"{self.name}: its frames have different rescale slopes, so each is denoised alone.")
+        if self._part_unlike_calibrations():
+            self.arrays = []
 
     def _arrange(self) -> None:
         """The axes keep the order and the direction in which they are stored."""

@@ -156,9 +156,8 @@ def arrange(places: Sequence[Place]) -> Volumes | None:
     times, kinds = _ranks([place.time for place in places]), _ranks([place.kind for place in places])
     for channels in (kinds, [0] * len(places)):
         repeats = Counter[Hashable]()
-        frames = np.full(
-            (len(places) // (max(channels) + 1) // (max(slices) + 1), max(channels) + 1, max(slices) + 1), -1
-        )
+        sides = max(channels) + 1, max(slices) + 1
+        frames = np.full((len(places) // (sides[0] * sides[1]), *sides), -1)
         for number in np.argsort(times, kind="stable").tolist():
             cell = channels[number], slices[number]
             frames[repeats[cell] : repeats[cell] + 1, cell[0], cell[1]] = number
