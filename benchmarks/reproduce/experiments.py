@@ -95,4 +95,4 @@ def speckle(out: Path) -> str:
 def real_oct(out: Path, data: Path) -> str:
     """These scans are stored after the logarithm already. The crop holds the retina."""
     pairs = [(noisy[:256, 200:712], clean[:256, 200:712]) for noisy, clean in real_pairs(data, "oct")]
-    return _lineup(out / "oct.png", "Two B-scans, cropped", pairs, {"HALM": _tuned_halm}, {})
+    return _lineup(out / "oct.png", "Four B-scans, cropped", pairs, {"HALM": _tuned_halm}, {})
