@@ -70,7 +70,8 @@ class Graph:
         return da.Array(graph, name, tuple(map(tuple, chunks)), meta=np.empty((0,) * len(chunks), dtype))
 
     def _layers(self) -> HighLevelGraph:
-        return HighLevelGraph.from_collections(self.name, dict(self.tasks), cast(list, self.inputs))
+        inputs: list = self.inputs  # Dask's own arrays do not match the type that it asks for.
+        return HighLevelGraph.from_collections(self.name, dict(self.tasks), inputs)
 
 
 def _members(argument: object) -> Sequence[object]:
