@@ -12,7 +12,7 @@ from halm_cli.image import tiles
 from halm_cli.image.frame import Frame, colours
 from halm_cli.image.tiles import Tile
 from halm_cli.image.windows import is_inside
-from halm_cli.noise.survey import Survey, as_patches
+from halm_cli.noise.survey import Survey, as_channels
 from halm_cli.outliers.candidates import REACH
 from halm_cli.outliers.detector import Detector, Impulses, make_detector
 from halm_cli.outliers.hits import find_hits
@@ -57,12 +57,12 @@ def find_outliers(
     """Their places are channel, row and column. None if there are none. Masked pixels are passed over."""
 
     def search(tile: Tile) -> list[np.ndarray]:
-        planes = as_patches([tile.crop(pixels)], frame, None if mask is None else [tile.crop(mask)[None]])
-        offsets, tables = stripes.on(planes[:, 0], tile.box) if stripes else None, []
+        planes = as_channels(tile.crop(pixels), frame, None if mask is None else tile.crop(mask))
+        offsets, tables = stripes.on(planes, tile.box) if stripes else None, []
         for channel, detector in enumerate(detectors):
             if detector:
                 own = planes[channel] if offsets is None else planes[channel] - offsets[channel]
-                (_, rows, columns), values = detector.find(own)
+                (_, rows, columns), values = detector.find(own[None])
                 values = values if offsets is None else values + offsets[channel, rows, columns]
                 rows, columns = rows + tile.box[0].start, columns + tile.box[1].start
                 table = np.stack([np.full(len(rows), channel), rows, columns, values])
@@ -81,7 +81,7 @@ def has_dead_line(pixels: np.ndarray, frame: Frame, detectors: Detectors, mask: 
     """A quick look at a few rows and columns."""
     for own, flags in ((pixels, mask), (pixels.swapaxes(0, 1), None if mask is None else mask.T)):
         rows = slice(0, (step := max(len(own) // STUCK_RUN, 1)) * STUCK_RUN, step)
-        channels = as_patches([own[rows]], frame, None if flags is None else [flags[None, rows]])[:, 0]
+        channels = as_channels(own[rows], frame, None if flags is None else flags[rows])
         if any(each and shows_dead_column(plane, each.step) for plane, each in zip(channels, detectors, strict=False)):
             return True
     return False
@@ -93,7 +93,7 @@ def with_hits(frames: Sequence[MarkedFrame], plan: Plan) -> list[MarkedFrame]:
     @lru_cache(4)
     def stable(place: int) -> np.ndarray:
         own = frames[place]
-        channels = as_patches([own.pixels], own.frame, None if own.mask is None else [own.mask[None]])[:, 0]
+        channels = as_channels(own.pixels, own.frame, own.mask)
         return plan.stabiliser.forward(plan.scale.to_unit(channels, np.float32))
 
     result = list(frames)

@@ -110,6 +110,11 @@ def as_patches(pieces: Sequence[np.ndarray], frame: Frame, unknown: Sequence[np.
     return patches
 
 
+def as_channels(pixels: np.ndarray, frame: Frame, mask: np.ndarray | None) -> np.ndarray:
+    """One piece as (channels, rows, columns) of floats, with NaN where it is hidden or masked."""
+    return as_patches([pixels], frame, None if mask is None else [mask[None]])[:, 0]
+
+
 def value_range(pixels: np.ndarray, frame: Frame, unknown: np.ndarray | None = None) -> tuple[float, float]:
     """The least and greatest values that are visible and known; (inf, −inf) if there are none."""
     ranges = [(math.inf, -math.inf)]

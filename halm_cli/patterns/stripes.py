@@ -8,7 +8,7 @@ import numpy as np
 from halm_cli.image.frame import Frame, colours
 from halm_cli.image.regions import in_constant_areas
 from halm_cli.image.windows import Box
-from halm_cli.noise.survey import as_patches, quantile, spread
+from halm_cli.noise.survey import as_channels, quantile, spread
 from halm_cli.patterns.mosaic import SUB_GRIDS
 from halm_cli.patterns.offsets import column_offsets
 
@@ -38,7 +38,7 @@ class Stripes(NamedTuple):
 
 def known_values(pixels: np.ndarray, frame: Frame, mask: np.ndarray | None) -> np.ndarray:
     """A frame's channels as floats, with NaN where they are hidden, masked or constant."""
-    values = as_patches([pixels], frame, None if mask is None else [mask[None]])[:, 0]
+    values = as_channels(pixels, frame, mask)
     return np.where(is_constant(values), np.nan, values)
 
 
