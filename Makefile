@@ -3,6 +3,7 @@ PYTHON ?= python3
 OLDEST_PYTHON ?= python3.10
 NEWEST_PYTHON ?= python3.13
 DATA ?= ../shared/data
+NAPARI_VENV ?= build/napari
 BIN := .venv/bin
 INSTALL := pip install --quiet --disable-pip-version-check
 # Idle BLAS threads would slow the other test workers. TESTS takes further arguments for pytest.
@@ -10,7 +11,7 @@ TESTING := HALM_DATA=$(DATA) OPENBLAS_NUM_THREADS=1
 PYTEST := pytest -n auto --dist worksteal $(TESTS)
 KERNEL := setup.py $(wildcard halm_cli/kernel/*.[ch])
 
-.PHONY: demo test test-versions test-arm dist lint bench bench-quality fit reproduce docs clean
+.PHONY: demo test test-versions test-arm test-napari dist lint bench bench-quality fit reproduce docs clean
 
 demo: .venv/with-plot
 	mkdir -p out
@@ -37,6 +38,16 @@ test-versions:
 
 test-arm: .venv/with-plot
 	release/try_arm.sh $(BIN)/python
+
+# The plugin, in a real window on a virtual screen. Its screenshots go to out/napari/.
+test-napari: $(NAPARI_VENV)/ready
+	LIBGL_ALWAYS_SOFTWARE=1 xvfb-run --auto-servernum --server-args="-screen 0 1600x1200x24" \
+		$(NAPARI_VENV)/bin/python -m pytest tests/napari_plugin/window $(TESTS)
+
+$(NAPARI_VENV)/ready: pyproject.toml $(KERNEL)
+	$(PYTHON) -m venv $(NAPARI_VENV)
+	$(NAPARI_VENV)/bin/python -m $(INSTALL) --editable ".[napari,zarr]" hypothesis pytest pytest-qt
+	touch $@
 
 # The wheel is built from the sdist, so whatever that lacks shows here.
 dist: .venv/with-dist

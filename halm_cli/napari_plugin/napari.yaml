@@ -1,0 +1,2 @@
+name: halm-cli
+display_name: halm
