@@ -1,4 +1,4 @@
-"""The compiled kernel, or None where the install found no C compiler."""
+"""The compiled kernel, or None where the install could not compile it."""
 
 import importlib
 from typing import Any

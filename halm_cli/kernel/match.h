@@ -20,7 +20,7 @@ INLINE int search(const Search *job, int32_t *groups, int members) {
     ptrdiff_t lead = (reach / STRIDE / LANES + 1) * LANES, width = (cell_columns / LANES + 1) * LANES;
     ptrdiff_t phase = width + 2 * lead, pitch = STRIDE * phase, split_size = (size.rows + 2 * reach) * pitch;
     ptrdiff_t cells_size = count * width + LANES; /* Lanes past the last leader read on, and are dropped. */
-    float *memory = aligned_alloc(sizeof(vec), (planes * split_size + 2 * cells_size) * sizeof(float));
+    float *memory = allocate_aligned(planes * split_size + 2 * cells_size);
     if (!memory) return 0;
     for (ptrdiff_t k = 0; k < planes * split_size; k++) memory[k] = OUTSIDE;
     memset(memory + planes * split_size, 0, 2 * cells_size * sizeof(float));
@@ -79,7 +79,7 @@ INLINE int search(const Search *job, int32_t *groups, int members) {
         float *swap = upper;
         upper = lower, lower = swap;
     }
-    free(memory);
+    free_aligned(memory);
     return 1;
 }
 

@@ -6,6 +6,9 @@
 
 #include "kernel.h"
 #include "png.h"
+#ifdef __x86_64__
+#include "processor.h"
+#endif
 
 /* Denormals, which arise where a plane decays to 0, are slow on many processors. They are flushed during
  * a call only, as the mode belongs to the caller's thread. */
@@ -405,11 +408,8 @@ static struct PyModuleDef module = {PyModuleDef_HEAD_INIT, .m_name = "_native", 
 PyMODINIT_FUNC PyInit__native(void) {
     supported_count = 0;
 #ifdef __x86_64__
-    if (__builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq") &&
-        __builtin_cpu_supports("avx512vl") && __builtin_cpu_supports("avx512bw"))
-        supported[supported_count++] = &avx512_routines;
-    if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma"))
-        supported[supported_count++] = &avx2_routines;
+    if (has_avx512()) supported[supported_count++] = &avx512_routines;
+    if (has_avx2()) supported[supported_count++] = &avx2_routines;
 #endif
     supported[supported_count++] = &baseline_routines;
     routines = supported[0];

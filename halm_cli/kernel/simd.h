@@ -16,6 +16,15 @@ typedef int32_t ivec __attribute__((vector_size(4 * LANES)));
 typedef float loose_vec __attribute__((vector_size(4 * LANES), aligned(4), may_alias));
 typedef float quad __attribute__((vector_size(16), aligned(4), may_alias));
 
+/* Room for `count` floats, a multiple of LANES, that starts where a vector may. Windows lacks C's function for it. */
+#ifdef _WIN32
+INLINE float *allocate_aligned(size_t count) { return _aligned_malloc(count * sizeof(float), sizeof(vec)); }
+INLINE void free_aligned(float *memory) { _aligned_free(memory); }
+#else
+INLINE float *allocate_aligned(size_t count) { return aligned_alloc(sizeof(vec), count * sizeof(float)); }
+INLINE void free_aligned(float *memory) { free(memory); }
+#endif
+
 INLINE vec load(const float *from) { return *(const loose_vec *)from; }
 INLINE void store(float *to, vec x) { *(loose_vec *)to = x; }
 INLINE vec splat(float x) { return x - (vec){0}; }

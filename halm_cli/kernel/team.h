@@ -2,10 +2,19 @@
  * so helpers poll. The leader takes every part that no helper has, so it never waits for one to start. */
 #ifndef HALM_TEAM_H
 #define HALM_TEAM_H
-#include <sched.h>
 #include <stdatomic.h>
 #include <stdint.h>
+
+#ifdef _WIN32
+__declspec(dllimport) int SwitchToThread(void); /* windows.h would define `near`, `far`, IN and OUT. */
+static inline void give_way(void) { SwitchToThread(); }
+static inline void sleep_briefly(void) { SwitchToThread(); } /* Sleep(1) lasts up to 16 ms, or many iterations. */
+#else
+#include <sched.h>
 #include <time.h>
+static inline void give_way(void) { sched_yield(); }
+static inline void sleep_briefly(void) { nanosleep(&(struct timespec){0, 50000}, NULL); }
+#endif
 
 /* It starts as zeros. */
 typedef struct {
@@ -18,8 +27,8 @@ typedef struct {
 enum { POLLS_BEFORE_YIELDING = 2000, POLLS_BEFORE_SLEEPING = 6000 };
 
 static inline void wait_a_little(long polls) {
-    if (polls > POLLS_BEFORE_SLEEPING) nanosleep(&(struct timespec){0, 50000}, NULL);
-    else if (polls > POLLS_BEFORE_YIELDING) sched_yield();
+    if (polls > POLLS_BEFORE_SLEEPING) sleep_briefly();
+    else if (polls > POLLS_BEFORE_YIELDING) give_way();
 #ifdef __x86_64__
     else __builtin_ia32_pause();
 #endif
