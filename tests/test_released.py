@@ -195,5 +195,9 @@ def test_the_functions_keep_their_keywords():
     assert halm_cli.denoise_dask(image=image, **KEYWORDS).compute().shape == image.shape
     defaults = inspect.signature(halm_cli.denoise).parameters
     assert {defaults[name].default for name in KEYWORDS} == {None}
+    shares = []
+    assert halm_cli.denoise(image, part=np.s_[:8, 4:], progress=shares.append).image.shape == (8, 28, 3)
+    assert shares[-1] == 1
+    assert len(halm_cli.denoise(np.stack([image] * 2), stack_axes="C").parameters["channels"]) == 2
     given = {name: KEYWORDS[name] for name in INPAINT_KEYWORDS.split()}
     assert halm_cli.inpaint(image=image, mask=np.eye(32), callback=records.append, **given).image.shape == image.shape

@@ -32,6 +32,23 @@ def checked_axes(shape: tuple[int, ...], dtype: np.dtype, channel_axis: int | No
     return Axes(shape, int(channel_axis) % len(shape))
 
 
+def checked_stack(axes: Axes, names: str | None) -> Stack:
+    """For `stack_axes`."""
+    count = len(axes.stack_shape)
+    if names is not None and not (isinstance(names, str) and len(names) == count and set(names) <= set("TZCQ")):
+        raise SettingError(
+            f"stack_axes must have a letter, T, Z, C or Q, for each of the {count} axes of the stack, whose shape is "
+            f"{axes.stack_shape}. It is {names!r}."
+        )
+    return Stack.of(axes.stack_shape, names)
+
+
+def frames_of(stack: Stack, frame: Frame) -> list[Frame]:
+    """Each with the number of its channel."""
+    kinds = [replace(frame, channel=channel) for channel in range(stack.channels.max() + 1)]
+    return [kinds[channel] for channel in stack.channels.flat]
+
+
 def checked_mask(mask: Array, axes: Axes) -> Array:
     """Flags of the shape (*stack, rows, columns). A mask may leave out the first axes of the stack."""
     shape = axes.stack_shape + axes.frame_shape[:2]
@@ -50,7 +67,9 @@ def checked_mask(mask: Array, axes: Axes) -> Array:
     return np.broadcast_to(flags, shape)
 
 
-def source_of(image: ArrayLike, mask: ArrayLike | None, channel_axis: int | None) -> tuple[Source, Axes, float | None]:
+def source_of(
+    image: ArrayLike, mask: ArrayLike | None, channel_axis: int | None, stack_axes: str | None = None
+) -> tuple[Source, Axes, float | None]:
     """For an array in memory. Of a masked array, it also gives the value of `with_marker`."""
     array = np.asanyarray(image)
     axes = checked_axes(array.shape, array.dtype, channel_axis)
@@ -64,7 +83,8 @@ def source_of(image: ArrayLike, mask: ArrayLike | None, channel_axis: int | None
 
     masks = None if mask is None else reader(checked_mask(np.asarray(mask), axes))
     read = reader(axes.channels_last(np.asarray(array)))
-    return Source([frame] * len(places), read, [Stack.of(axes.stack_shape)], masks), axes, marker
+    stack = checked_stack(axes, stack_axes)
+    return Source(frames_of(stack, frame), read, [stack], masks), axes, marker
 
 
 def noise_source(noise: ArrayLike | None, axes: Axes) -> Source | None:

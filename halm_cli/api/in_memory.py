@@ -9,12 +9,17 @@ from numpy.typing import ArrayLike
 
 from halm_cli.api.arrays import mask_again, noise_source, source_of
 from halm_cli.api.keywords import errors_with_keywords, outcome_with_keywords
+from halm_cli.api.part import Index, Part
+from halm_cli.api.progress import Progress
 from halm_cli.engine.callbacks import Callbacks
 from halm_cli.engine.history import Record
-from halm_cli.engine.job import plan_job
+from halm_cli.engine.job import Job, plan_job
 from halm_cli.engine.loop import Loop
 from halm_cli.engine.outcome import outcome_of
+from halm_cli.engine.part import blocks_for_part
 from halm_cli.errors import ImageError
+from halm_cli.image.axes import Axes
+from halm_cli.image.source import Source
 from halm_cli.planning.layout import lay_out
 from halm_cli.settings import Settings
 
@@ -24,7 +29,7 @@ class Result:
     """What `denoise` and `inpaint` return. The iterations and energy are those of the elastica solve at full size."""
 
     image: np.ndarray = field(repr=False)
-    """Of the input's shape and type."""
+    """Of the input's type, and of its shape or that of the `part`."""
     iterations: int
     """The most that any plane took."""
     converged: bool
@@ -76,6 +81,9 @@ def denoise(
     mask: ArrayLike | None = None,
     channel_axis: int | None = None,
     callback: Callable[[Record], object] | None = None,
+    progress: Callable[[float], object] | None = None,
+    part: Index | None = None,
+    stack_axes: str | None = None,
 ) -> Result:
     """Denoise an image f by minimising Euler's elastica energy, in the relaxed form of Liu et al.:
 
@@ -126,6 +134,9 @@ def denoise(
     stack, spacing
         "planes" denoises each frame alone. "volume" and "time" use its neighbours along the last axis of the stack.
         A volume's voxels may have a size, (Z, Y, X).
+    stack_axes
+        A letter for each axis of the stack, as a file would name them, such as "TZC". "volume" then runs along Z and
+        "time" along T, and each channel of a C has its own noise measurement. Q is any other axis.
     mask
         Not zero where pixels are unknown and to be filled. It has the shape of one frame, of the stack without
         its channels, or of the image.
@@ -134,6 +145,12 @@ def denoise(
         axes holds channels if it is at most 4 long.
     callback
         Called with each iteration's `Record`. On a tiled picture the calls come when all tiles are done.
+    progress
+        Called often, from any of the run's threads, with the share of the work that is done, from 0 to 1.
+        An exception in it ends the run.
+    part
+        An index of whole numbers and slices, such as `numpy.s_[5, 100:300, 200:400]`. Only that part is denoised
+        and returned, with the settings and the noise measurement of the whole image.
 
     Raises
     ------
@@ -146,7 +163,17 @@ def denoise(
         data_range=data_range, outliers=outliers, nodata=nodata, stack=stack, spacing=spacing,
         stripes=stripes, noise_region=noise_region,
     )  # fmt: skip
-    return _run(image, mask, channel_axis, settings, callback, noise_from=noise_from)
+    return _run(
+        image,
+        mask,
+        channel_axis,
+        settings,
+        callback,
+        noise_from=noise_from,
+        progress=progress,
+        part=part,
+        stack_axes=stack_axes,
+    )
 
 
 @errors_with_keywords()
@@ -196,21 +223,47 @@ def _run(
     callback: Callable[[Record], object] | None,
     inpainting: bool = False,
     noise_from: ArrayLike | None = None,
+    progress: Callable[[float], object] | None = None,
+    part: Index | None = None,
+    stack_axes: str | None = None,
 ) -> Result:
-    source, axes, marker = source_of(image, mask, channel_axis)
-    source, frame = replace(source, noise=noise_source(noise_from, axes)), source.frames[0]
+    source, axes, marker = source_of(image, mask, channel_axis, stack_axes)
+    source, array = replace(source, noise=noise_source(noise_from, axes)), np.asanyarray(image)
+    wanted = None if part is None else Part(part, axes, source.frames[0].dtype)
     job = plan_job(source, lay_out(source, settings, inpainting), settings.threads)
-    loop = Loop(source, job, Callbacks(on_iteration=callback, keeps_history=True))
-    if axes.stack_shape:
-        result = np.empty(axes.stack_shape + frame.shape, frame.dtype)
-        for place, finished in zip(np.ndindex(axes.stack_shape), loop.frames(), strict=True):
-            result[place] = finished
+    callbacks = Callbacks(None if progress is None else Progress(progress).advance, callback, keeps_history=True)
+    if wanted is None:
+        result, loop = _denoise_whole(source, job, callbacks, axes)
     else:
-        result = next(loop.frames())
-    array, result = np.asanyarray(image), np.ascontiguousarray(axes.channels_back(result))
+        result, loop = _denoise_part(source, job, callbacks, wanted)
+        array = array[part]
+    if callbacks.on_progress:  # A picture with nothing to remove has reported no step.
+        callbacks.on_progress(1)
     found = outcome_with_keywords(outcome_of(job, loop.totals))
     return Result(
         result.astype(array.dtype, copy=False) if marker is None else mask_again(result, array, marker),
         found.iterations, found.converged, found.energy, found.parameters, found.backend, loop.history,
         found.notes, found.warnings, found.outliers_filled,
     )  # fmt: skip
+
+
+def _denoise_whole(source: Source, job: Job, callbacks: Callbacks, axes: Axes) -> tuple[np.ndarray, Loop]:
+    loop, frame = Loop(source, job, callbacks), source.frames[0]
+    if axes.stack_shape:
+        result = np.empty(axes.stack_shape + frame.shape, frame.dtype)
+        for place, finished in zip(np.ndindex(axes.stack_shape), loop.frames(), strict=True):
+            result[place] = finished
+    else:
+        result = next(loop.frames())
+    return np.ascontiguousarray(axes.channels_back(result)), loop
+
+
+def _denoise_part(source: Source, job: Job, callbacks: Callbacks, part: Part) -> tuple[np.ndarray, Loop]:
+    blocks = list(blocks_for_part(source, job, part.frames, part.box))
+    loop = Loop(source, job, replace(callbacks, on_iteration=None), blocks)
+    loop.write_blocks(part.write)
+    loop.totals.ranges.clear()  # A part does not show how many bits the image uses.
+    if callbacks.on_iteration:
+        for record in loop.history:
+            callbacks.on_iteration(record)
+    return part.image, loop

@@ -9,7 +9,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from halm_cli.api.arrays import Array, checked_axes, checked_mask, hide_masked, mask_again, noise_source, with_marker
+from halm_cli.api.arrays import (
+    Array,
+    checked_axes,
+    checked_mask,
+    checked_stack,
+    frames_of,
+    hide_masked,
+    mask_again,
+    noise_source,
+    with_marker,
+)
 from halm_cli.api.keywords import errors_with_keywords, outcome_with_keywords
 from halm_cli.engine.block import Finished, denoise_block
 from halm_cli.engine.block_pixels import BlockReader
@@ -32,9 +42,9 @@ if TYPE_CHECKING:
 def denoise_dask(image: Array, *, channel_axis: int | None = None, mask: Array = None, **options: Any) -> "da.Array":
     """Denoise a Dask or Zarr array lazily, block by block, with overlap and one set of settings.
 
-    Takes the options of `denoise`, except `callback`, and returns a Dask array of the input's shape, type and
-    chunks. Nothing is read until that is computed. The noise is then measured once, on patches from all over
-    the array. The `paper` solver is not local, so under it each plane, or each volume, is one task.
+    Takes the options of `denoise`, except `callback`, `progress` and `part`, and returns a Dask array of the input's
+    shape, type and chunks. Nothing is read until that is computed. The noise is then measured once, on patches from
+    all over the array. The `paper` solver is not local, so under it each plane, or each volume, is one task.
     """
     return denoise_dask_with_report(image, channel_axis=channel_axis, mask=mask, **options)[0]
 
@@ -47,7 +57,7 @@ def denoise_dask_with_report(
 
     The report covers every pixel, so compute both in one call to `dask.compute`, or the work is done twice.
     """
-    noise_from = options.pop("noise_from", None)
+    noise_from, stack_axes = options.pop("noise_from", None), options.pop("stack_axes", None)
     settings = Settings(**options)
     try:
         import dask.array as da
@@ -67,7 +77,8 @@ def denoise_dask_with_report(
     flags = (
         None if mask is None else da.asarray(checked_mask(da.asarray(mask), axes)).rechunk(pixels.chunks[: depth + 2])
     )
-    result, report = _denoise_lazily(pixels, flags, noise_source(noise_from, axes), frame, settings)
+    stack = replace(checked_stack(axes, stack_axes), chunks=tuple(map(int, pixels.chunksize[: depth + 2])))
+    result, report = _denoise_lazily(pixels, flags, noise_source(noise_from, axes), frame, stack, settings)
     result = axes.channels_back(result).rechunk(array.chunks)
     if is_masked:
         return da.map_blocks(mask_again, result, array, marker, meta=meta_from_array(array)), report
@@ -75,20 +86,17 @@ def denoise_dask_with_report(
 
 
 def _denoise_lazily(
-    pixels: "da.Array", flags: "da.Array | None", noise: Source | None, frame: Frame, settings: Settings
+    pixels: "da.Array", flags: "da.Array | None", noise: Source | None, frame: Frame, stack: Stack, settings: Settings
 ) -> tuple["da.Array", "Delayed"]:
     from dask.graph_manipulation import bind
 
     from halm_cli.api.graph import Graph
 
     depth = pixels.ndim - len(frame.shape)
-    stack = replace(Stack.of(pixels.shape[:depth]), chunks=tuple(map(int, pixels.chunksize[: depth + 2])))
 
     def source_in(graph: Graph, pixels: "da.Array", flags: "da.Array | None") -> Source:
         masks = None if flags is None else graph.reader(flags, depth)
-        return Source(
-            [frame] * stack.frames.size, graph.reader(pixels, depth), [stack], masks, graph.defer, noise=noise
-        )
+        return Source(frames_of(stack, frame), graph.reader(pixels, depth), [stack], masks, graph.defer, noise=noise)
 
     source = source_in(planning := Graph("halm-plan"), pixels, flags)
     layout = lay_out(source, settings)

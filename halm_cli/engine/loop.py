@@ -1,6 +1,7 @@
 """Run a job's blocks one after another, in this process."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import accumulate
 
@@ -19,20 +20,24 @@ from halm_cli.planning.layout import Block
 
 
 class Loop:
-    def __init__(self, source: Source, job: Job, callbacks: Callbacks) -> None:
-        self.job, self.callbacks, self.totals = job, callbacks.for_share(1 / len(source.frames)), Totals()
+    def __init__(self, source: Source, job: Job, callbacks: Callbacks, blocks: Sequence[Block] = ()) -> None:
+        """By default it runs all the job's blocks. If some are given, take their result by `write_blocks`."""
+        self._blocks = blocks or job.layout.blocks()
+        pixels = [math.prod(frame.shape[:2]) for frame in source.frames]
+        work = sum(own.window.pixels / pixels[index] for own in self._blocks for index in own.frames[own.core])
+        self.job, self.callbacks, self.totals = job, callbacks.for_share(1 / work), Totals()
         self._reader, solves = BlockReader(source, job.layout, callbacks), job.layout.solves
         counts = (job.method_for(frames[0]).plan.planes for frames in solves)
         self._first_planes = dict(zip((frames[0] for frames in solves), accumulate(counts, initial=0), strict=False))
 
     def write_blocks(self, write: Write) -> None:
         """For an output that takes any part of any frames."""
-        for block in self.job.layout.blocks():
+        for block in self._blocks:
             write(block.frames[block.core], block.window.core, self._run(block))
 
     def frames(self) -> Iterator[np.ndarray]:
         """For one that takes whole frames, in their order."""
-        blocks, waiting = iter(self.job.layout.blocks()), Waiting()
+        blocks, waiting = iter(self._blocks), Waiting()
         for wanted in range(len(self.job.layout.frames)):
             while wanted not in waiting:
                 for index, pixels in self._next_frames(blocks).items():

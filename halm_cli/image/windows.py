@@ -36,6 +36,13 @@ def widened(box: Box, margin: int, shape: Sequence[int]) -> Box:
     return rows, columns
 
 
+def overlap_of(box: Box, other: Box) -> Box:
+    """What both cover. A side may be 0."""
+    starts = [max(own.start, theirs.start) for own, theirs in zip(box, other, strict=True)]
+    rows, columns = (slice(k, max(min(b.stop, o.stop), k)) for k, b, o in zip(starts, box, other, strict=True))
+    return rows, columns
+
+
 def grown_to(box: Box, sides: Sequence[int], shape: Sequence[int]) -> Box:
     """A box around it with at least those sides, as far as a plane of that shape has room."""
     spans = []

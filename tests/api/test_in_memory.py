@@ -27,7 +27,7 @@ def test_the_public_names_are_these():
     ]
     assert all(callable(getattr(halm_cli, name)) for name in halm_cli.__all__)
     names = ["image", *(field.name for field in fields(Settings)), "noise_from", "mask", "channel_axis", "callback"]
-    assert list(inspect.signature(denoise).parameters) == names
+    assert list(inspect.signature(denoise).parameters) == [*names, "progress", "part", "stack_axes"]
 
 
 @modes
