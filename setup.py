@@ -1,23 +1,27 @@
-"""Build the kernel if there is a C compiler. Everything else is declared in pyproject.toml."""
-
-from pathlib import Path
+"""Build the kernel if it can be built. Everything else is declared in pyproject.toml."""
 
 from setuptools import Extension, setup
 
-KERNEL = Path("halm_cli/kernel")
+from building import kernel
+from building.compiler import requested_target
+from building.extension import BuildKernel
+
+target = requested_target()
+wheel = {"py_limited_api": "cp310"}
+if target:
+    wheel["plat_name"] = target.tag
 
 setup(
     ext_modules=[
         Extension(
             "halm_cli.kernel._native",
-            sources=sorted(path.as_posix() for path in KERNEL.glob("*.c")),
-            depends=sorted(path.as_posix() for path in KERNEL.glob("*.h")),
-            # No -march=native: module.c picks the instruction set at run time.
-            # No -ffast-math: linking with it makes the whole process flush denormals.
-            extra_compile_args=["-O3", "-g0", "-fno-math-errno", "-ffp-contract=fast", "-Wno-psabi"],
+            sources=kernel.SOURCES,
+            depends=kernel.HEADERS,
+            extra_compile_args=kernel.FLAGS,
             py_limited_api=True,
-            optional=True,
+            optional=target is None,
         )
     ],
-    options={"bdist_wheel": {"py_limited_api": "cp310"}},
+    cmdclass={"build_ext": BuildKernel},
+    options={"bdist_wheel": wheel},
 )

@@ -9,7 +9,7 @@ from halm_cli.settings import FileOptions, Settings, as_flags
 
 NO_KERNEL = (
     "halm runs on NumPy, many times slower, as its kernel is not compiled. "
-    "Install it again where GCC or Clang is installed."
+    "Install it again from a wheel, or with pip install -v to see why."
 )
 
 

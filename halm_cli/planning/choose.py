@@ -45,7 +45,7 @@ def choose_backend(settings: Settings) -> str:
     if settings.backend == "native" and kernel is None:
         raise SettingError(
             "--backend native needs the compiled kernel, and this install has none. "
-            "Install halm again where GCC or Clang is installed, or leave the option out."
+            "Install halm again with pip install -v to see why, or leave the option out."
         )
     return settings.backend or ("numpy" if kernel is None else "native")
 
