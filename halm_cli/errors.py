@@ -19,5 +19,6 @@ class ImageError(HalmError, ValueError):
 
 def missing_extra(feature: str, library: str, extra: str) -> HalmError:
     return HalmError(
-        f"{feature} needs {library}, which is not installed. In halm's source folder, run: pip install '.[{extra}]'"
+        f"{feature} needs {library}, which is not installed. In halm's source folder, run: "
+        f'pip install ".[{extra}]" (with a wheel, put its file name in place of the dot).'
     )

@@ -4,6 +4,7 @@ import json
 import os
 import subprocess
 import sys
+import sysconfig
 import time
 from pathlib import Path
 
@@ -14,7 +15,7 @@ from scipy.ndimage import gaussian_filter
 
 ROOT = Path(__file__).parent.parent
 SAMPLES = ROOT / "sample_images"
-BIN = Path(sys.executable).parent
+BIN = Path(sysconfig.get_path("scripts"))
 HALM = str(BIN / "halm")
 SHELL_ENVIRONMENT = os.environ | {"PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}"}
 BACKENDS = ("numpy", "native")
@@ -37,7 +38,8 @@ def psnr(image, clean):
 
 
 def halm(*arguments, code=0, **options):
-    done = subprocess.run([HALM, *map(str, arguments)], capture_output=True, **{"text": True} | options)
+    encoding = "utf-8" if options.pop("text", True) else None
+    done = subprocess.run([HALM, *map(str, arguments)], capture_output=True, encoding=encoding, **options)
     assert done.returncode == code, done.stderr
     return done
 
@@ -63,7 +65,7 @@ def refusal(*arguments, code, **options):
 def without(module, *arguments):
     """Run the command as if `module` were not installed."""
     program = f"import sys; sys.modules[{module!r}] = None; from halm_cli.cli import main; main()"
-    return subprocess.run([sys.executable, "-c", program, *map(str, arguments)], capture_output=True, text=True)
+    return subprocess.run([sys.executable, "-c", program, *map(str, arguments)], capture_output=True, encoding="utf-8")
 
 
 def wait_until(condition):

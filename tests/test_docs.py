@@ -14,11 +14,14 @@ from halm_cli import __version__
 from halm_cli.engine.history import Record
 from halm_cli.reports.table import COLUMNS
 from tests.support import BIN, ROOT, SAMPLES, SHELL_ENVIRONMENT, psnr, report, sample
+from tests.systems import needs_posix
 
 PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted(ROOT.glob("docs/*.md"))]
 RUNNERS = {"sh": ["bash", "-euo", "pipefail"], "python": [sys.executable, "-"], "make": ["make", "-f", "-"]}
 EXAMPLES = [
-    pytest.param(language, code, id=f"{page.stem}-{index}")
+    pytest.param(
+        language, code, id=f"{page.stem}-{index}", marks=() if language == "python" else needs_posix("bash and make")
+    )
     for page in PAGES
     for index, (language, code) in enumerate(re.findall(r"```(\w+)\n(.*?)```", page.read_text("utf-8"), re.DOTALL))
     if language in RUNNERS
@@ -37,7 +40,7 @@ def test_an_example_runs_and_writes_its_results(language, code, here):
     before = set(here.rglob("*"))
     code = SETTING_UP.sub("", code).replace("make demo", f"make demo BIN='{BIN}' --old-file=.venv/with-plot")
     environment = SHELL_ENVIRONMENT | {"MAKEFLAGS": ""}
-    done = subprocess.run(RUNNERS[language], input=code, env=environment, capture_output=True, text=True)
+    done = subprocess.run(RUNNERS[language], input=code, env=environment, capture_output=True, encoding="utf-8")
     assert done.returncode == 0, done.stderr
     written = [path for path in set(here.rglob("*")) - before if path.is_file()]
     assert written

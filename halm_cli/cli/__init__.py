@@ -10,8 +10,10 @@ import click
 
 from halm_cli import __version__
 from halm_cli.cli.batch import batch
+from halm_cli.cli.console import set_up_streams
 from halm_cli.cli.denoise import denoise
 from halm_cli.cli.inpaint import inpaint
+from halm_cli.cli.shell import expanded
 from halm_cli.cli.tools import compare, noise, tune
 from halm_cli.cli.usage import with_usage
 from halm_cli.commands.signals import Interrupted, die_by, raise_on_signals
@@ -39,9 +41,7 @@ def main() -> NoReturn:
     # halm has its own threads. OpenBLAS's would only slow the start and spin beside them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(50_000)  # Imports make many objects and no garbage.
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="backslashreplace")
+    set_up_streams()
     raise_on_signals()
     try:
         code = _run()
@@ -53,7 +53,7 @@ def main() -> NoReturn:
 
 def _run() -> int:
     try:
-        return halm.main(prog_name="halm", standalone_mode=False) or 0
+        return halm.main(expanded(sys.argv[1:]), prog_name="halm", standalone_mode=False) or 0
     except click.exceptions.NoArgsIsHelpError as error:
         error.show()
         return 2
@@ -64,8 +64,18 @@ def _run() -> int:
     except MemoryError:
         return _fail("There is not enough memory. --solver fast and fewer --threads need less.", 1)
     except OSError as error:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # Or Python fails again as it flushes on exit.
+        from halm_cli.files.common.win32 import is_closed_pipe
+
+        _discard(1)
+        if is_closed_pipe(error):  # Elsewhere Click ends in the same way.
+            _discard(2)
+            return 1
         return _fail(f"{error.filename or 'standard output'}: {error.strerror or error}.", 1)
+
+
+def _discard(descriptor: int) -> None:
+    """Drop what a stream still holds, or Python fails again as it flushes on exit."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), descriptor)
 
 
 def _fail(message: str, code: int) -> int:

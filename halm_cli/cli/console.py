@@ -13,14 +13,32 @@ import click
 BAR_DELAY = 0.5  # Seconds of work before a bar appears, and tqdm is loaded.
 
 
+def set_up_streams() -> None:
+    """Any name can be printed. On Windows, Python would write to a pipe or a file in a code page that has few."""
+    encoding = "utf-8" if sys.platform == "win32" and not os.environ.get("PYTHONIOENCODING") else None
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(encoding=encoding, errors="backslashreplace")
+
+
 def refuse_terminal(target: str) -> None:
     """A picture's bytes would garble a terminal. Standard output may also go by a name, such as /dev/stdout."""
-    if not os.isatty(1):
-        return
-    if target == "-" or (os.path.exists(target) and os.path.samestat(os.stat(target), os.fstat(1))):
+    if _is_terminal(target):
         raise click.UsageError(
             "The picture would be written to the terminal. Redirect it with > or |, or name a file for OUT."
         )
+
+
+def _is_terminal(target: str) -> bool:
+    if not os.isatty(1):
+        return False
+    if sys.platform == "win32":  # There `isatty` holds for NUL too, and `samestat` for any two devices.
+        import ctypes
+        import msvcrt
+
+        handle, mode = ctypes.c_void_p(msvcrt.get_osfhandle(1)), ctypes.c_ulong()
+        return target == "-" and bool(ctypes.windll.kernel32.GetConsoleMode(handle, ctypes.byref(mode)))
+    return target == "-" or (os.path.exists(target) and os.path.samestat(os.stat(target), os.fstat(1)))
 
 
 class Console:

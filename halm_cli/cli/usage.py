@@ -1,10 +1,11 @@
 """Add the right usage to Click's errors about missing, extra or misplaced arguments."""
 
 import os
-import shlex
 from collections.abc import Sequence
 
 import click
+
+from halm_cli.cli.shell import command_line
 
 
 def with_usage(error: click.ClickException, arguments: Sequence[str]) -> str:
@@ -19,7 +20,7 @@ def with_usage(error: click.ClickException, arguments: Sequence[str]) -> str:
             return f"{message} Options go after the command."
         if any(os.path.exists(word) or os.path.splitext(word)[1][1:2].isalpha() for word in arguments):
             command = "batch" if any(word.startswith("--out-dir") for word in arguments) else "denoise"
-            return f"The command is missing. Usage: {_usage(commands[command], context)}, as in: " + shlex.join(
+            return f"The command is missing. Usage: {_usage(commands[command], context)}, as in: " + command_line(
                 ["halm", command, *arguments]
             )
         return f"{message} The commands are {', '.join(commands)}."

@@ -21,6 +21,7 @@ from halm_cli.engine.output import Conversion
 from halm_cli.engine.threads import core_count
 from halm_cli.errors import FileError, HalmError
 from halm_cli.files import Output, Picture, atomic_output, open_written
+from halm_cli.files.common.atomic import check_not_in_use
 from halm_cli.files.common.grids import on_grid_of
 from halm_cli.image.frame import has_rgb
 from halm_cli.image.scale import type_scale
@@ -34,6 +35,7 @@ def denoise_file(request: Request, advance: Callable[[float], None] | None = Non
     began, files = time.perf_counter(), request.files
     inputs = {"IN" if name == "source" else flag(name): path for name, path in request.inputs.items()}
     check_distinct_files(inputs, {"OUT": request.target, "--log": request.log, "--plot": request.plot}, files.overwrite)
+    check_not_in_use(request.target, request.log, request.plot)
     write_log = log.writer_for(request.log) if request.log is not None else None
     draw = _drawer_for(request.plot) if request.plot is not None else None
 

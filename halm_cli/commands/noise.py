@@ -7,6 +7,7 @@ from halm_cli.commands.paths import check_distinct_files, open_input, output_for
 from halm_cli.commands.scoring import with_own_scale
 from halm_cli.engine.output import OutputFrame
 from halm_cli.engine.threads import core_count
+from halm_cli.files.common.atomic import check_not_in_use
 from halm_cli.image.windows import whole_box
 from halm_cli.settings import FileOptions
 
@@ -31,6 +32,7 @@ def add_noise_to_file(
 ) -> list[str]:
     """Returns the notes for the user."""
     check_distinct_files({"IN": source}, {"OUT": target}, files.overwrite)
+    check_not_in_use(target)
     rng = np.random.default_rng(seed)
     with open_input(source, files) as picture:
         output = output_for(picture, target, files, f"halm noise --noise {kind} --sigma {sigma} --seed {seed}")

@@ -2,12 +2,13 @@
 
 import os
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 
 from halm_cli.errors import SettingError
 from halm_cli.files import Output, Picture, open_picture, plan_output
 from halm_cli.files.common.guards import display_name
-from halm_cli.files.common.names import format_in_folder
+from halm_cli.files.common.names import comparable_name, format_in_folder
 from halm_cli.files.common.signatures import is_store
 from halm_cli.planning.stacks import AXES
 from halm_cli.settings import FileOptions
@@ -15,11 +16,11 @@ from halm_cli.settings import FileOptions
 
 def identity(path: str) -> object:
     """Equal for any two names of one file, whether it exists yet or not."""
-    try:
+    with suppress(OSError):
         status = os.stat(path)
-    except OSError:
-        return os.path.normcase(os.path.realpath(path))
-    return status.st_dev, status.st_ino
+        if status.st_ino:  # On Windows, some network and cloud drives give every file the number 0.
+            return status.st_dev, status.st_ino
+    return comparable_name(os.path.realpath(path))
 
 
 def check_distinct_files(inputs: Mapping[str, str | None], outputs: dict[str, str | None], overwrite: bool) -> None:

@@ -2,9 +2,13 @@
 
 import os
 import signal
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import NoReturn
 
-STOPPING = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
+STOPPING = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)]
+CONTROL_C_EXIT = 0xC000013A  # The status of a Windows program that Ctrl-C or Ctrl-Break has ended.
 
 
 class Interrupted(BaseException):
@@ -25,8 +29,30 @@ def raise_on_signals() -> None:
             signal.signal(number, interrupt)
 
 
+@contextmanager
+def ctrl_c_ignored() -> Iterator[None]:
+    """A process that is started meanwhile goes on ignoring it."""
+    handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    _ignore_on_console(True)
+    try:
+        yield
+    finally:
+        _ignore_on_console(False)
+        signal.signal(signal.SIGINT, handler)
+
+
+def _ignore_on_console(ignored: bool) -> None:
+    """On Windows a new process inherits this setting, and not its parent's handlers."""
+    if sys.platform == "win32":
+        import ctypes
+
+        ctypes.windll.kernel32.SetConsoleCtrlHandler(None, ignored)
+
+
 def die_by(number: int) -> NoReturn:
     """End as the signal would have. A shell loop goes on after any exit code, and stops only at this."""
+    if sys.platform == "win32":  # There a raised signal exits with 3.
+        os._exit(CONTROL_C_EXIT - 2**32)  # It takes a signed number.
     signal.signal(number, signal.SIG_DFL)
     signal.raise_signal(number)
     os._exit(128 + number)

@@ -2,6 +2,8 @@
 
 import math
 import os
+import struct
+import sys
 from contextlib import suppress
 from pathlib import Path
 
@@ -17,7 +19,16 @@ IN_VOLUME = 1.4  # A factor on SOLVING, as each field has a third part.
 
 def available() -> float:
     """The bytes that this process may still take, as far as the system tells."""
-    limits = [cgroups.free_memory()]
+    return max(min(cgroups.free_memory(), _free_in_system()), 0)
+
+
+def _free_in_system() -> float:
+    if sys.platform == "win32":
+        import ctypes
+
+        status = ctypes.create_string_buffer(struct.pack("=I60x", 64), 64)  # A MEMORYSTATUSEX starts with its size.
+        return free_on_windows(status.raw) if ctypes.windll.kernel32.GlobalMemoryStatusEx(status) else math.inf
+    limits = [math.inf]
     with suppress(AttributeError, ValueError, OSError):
         limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
     with suppress(OSError, IndexError, ValueError):
@@ -26,13 +37,20 @@ def available() -> float:
         import resource
 
         limits += [limit - _mapped() for limit in resource.getrlimit(resource.RLIMIT_AS)[:1] if limit > 0]
-    return max(min(limits), 0)
+    return min(limits)
+
+
+def free_on_windows(status: bytes) -> int:
+    """From a MEMORYSTATUSEX: the least of the free memory, what may still be committed, and the free address space."""
+    return min(struct.unpack("=16xQ8xQ8xQ8x", status))
 
 
 def _mapped() -> int:
     """The bytes of address space that this process has taken already."""
+    import mmap
+
     with suppress(OSError, IndexError, ValueError):
-        return int(Path("/proc/self/statm").read_text().split()[0]) * os.sysconf("SC_PAGE_SIZE")
+        return int(Path("/proc/self/statm").read_text().split()[0]) * mmap.PAGESIZE
     return 0
 
 

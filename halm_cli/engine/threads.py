@@ -54,8 +54,8 @@ class Threads:
                 helper.start()
             serve()
             for helper in helpers:
-                if not self._failures:
-                    helper.join()
+                while helper.is_alive() and not self._failures:
+                    helper.join(0.1)  # On Windows, Ctrl-C does not end a wait.
         except BaseException as interruption:
             self._failures.insert(0, interruption)
         if self._failures:

@@ -1,8 +1,6 @@
 """halm as a process among others: pipes, signals, a terminal, a full disk, and what it loads."""
 
 import os
-import pty
-import resource
 import signal
 import subprocess
 import sys
@@ -12,10 +10,12 @@ import numpy as np
 import pytest
 
 from tests.support import HALM, SAMPLES, halm, refusal, wait_until
+from tests.systems import needs_posix, stopped_afterwards
 
 pytestmark = pytest.mark.usefixtures("pictures")
 
 ENDLESS = ["--a", "0.01", "--tol", "0", "--max-iter", "100000000"]
+needs_terminal = needs_posix("a pseudo-terminal")
 
 
 def test_a_pipe_gives_the_same_bytes_as_files():
@@ -34,7 +34,7 @@ def test_a_closed_pipe_is_silent(arguments):
     assert (done.returncode, done.stderr) == (1, b"")
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("number", [signal.SIGINT, pytest.param(signal.SIGTERM, marks=needs_posix("SIGTERM"))])
 @pytest.mark.parametrize(
     "command",
     [
@@ -49,33 +49,29 @@ def test_a_signal_leaves_the_old_file_and_nothing_else(number, command):
     Path("out").mkdir()
     Path("out/in.png").write_bytes(b"old")
     expected = 3 if command[0] == "batch" else 1
-    with subprocess.Popen(
-        [HALM, *command, *ENDLESS], stderr=subprocess.PIPE, preexec_fn=lambda: signal.signal(number, signal.SIG_DFL)
-    ) as process:
-        try:
-            wait_until(lambda: len(list(Path("out").glob(".*"))) >= expected)
-            process.send_signal(number)
-            assert process.communicate(timeout=60)[1] == b""
-        finally:
-            process.kill()
-    assert process.returncode == -number
+    with stopped_afterwards([HALM, *command, *ENDLESS], number):
+        wait_until(lambda: len(list(Path("out").glob(".*"))) >= expected)
     assert os.listdir("out") == ["in.png"]
     assert Path("out/in.png").read_bytes() == b"old"
 
 
+@needs_posix("a limit on the size of files")
 def test_a_full_disk_leaves_the_old_file():
+    import resource
+
     Path("out.png").write_bytes(b"old")
     limit = resource.RLIMIT_FSIZE, (2000, 2000)
     cause = refusal("denoise", "colour.png", "out.png", code=1, preexec_fn=lambda: resource.setrlimit(*limit))
     assert "out.png cannot be written" in cause
 
 
+@needs_terminal
 @pytest.mark.parametrize(
     "command", [["denoise", "big.npy", "out.npy", *ENDLESS], ["batch", "big.npy", "--out-dir", "o"]]
 )
 def test_a_terminal_gets_a_progress_bar(command):
     np.save("big.npy", np.random.default_rng(0).random((300, 300)))
-    ours, theirs = pty.openpty()
+    ours, theirs = os.openpty()
     with subprocess.Popen(
         [HALM, *command], stderr=theirs, env=os.environ | {"TQDM_NCOLS": "80", "TQDM_NROWS": "24"}
     ) as process:
@@ -87,10 +83,11 @@ def test_a_terminal_gets_a_progress_bar(command):
     assert command[0] == "denoise" or b" 0/1 " in shown
 
 
+@needs_terminal
 @pytest.mark.parametrize("target", ["-", "/dev/stdout"])
 @pytest.mark.parametrize("command", ["denoise", "inpaint --mask clean.png", "noise --sigma 0.1"])
 def test_a_picture_is_not_written_to_a_terminal(command, target):
-    ours, theirs = pty.openpty()
+    ours, theirs = os.openpty()
     arguments = [HALM, *command.split(), "-", target, "--format", "png"]
     # Standard input stays open and empty, so a run that read it first would never end.
     with subprocess.Popen(arguments, stdin=subprocess.PIPE, stdout=theirs, stderr=subprocess.PIPE) as process:
@@ -103,8 +100,9 @@ def test_a_picture_is_not_written_to_a_terminal(command, target):
     os.close(ours)
 
 
+@needs_terminal
 def test_a_terminal_gets_the_summary_of_a_picture_written_to_a_file():
-    ours, theirs = pty.openpty()
+    ours, theirs = os.openpty()
     Path("out.png").write_bytes(b"old")
     subprocess.run([HALM, "denoise", "in.png", "out.png"], stdout=theirs, check=True)
     assert os.read(ours, 200).startswith(b"in.png -> out.png")

@@ -1,7 +1,6 @@
 import csv
 import os
 import shutil
-import signal
 import socket
 import subprocess
 from pathlib import Path
@@ -16,6 +15,7 @@ from halm_cli.commands.batch import cluster as cluster_module
 from tests.files.science.dicom_files import write_dicom
 from tests.files.support import assert_same, noise, pixels_of, round_trip
 from tests.support import HALM, halm, refusal, report, wait_until, without
+from tests.systems import KILL, WINDOWS, native, stopped_afterwards
 
 pytestmark = pytest.mark.usefixtures("pictures")
 
@@ -27,21 +27,22 @@ def place(*names, source="in.png"):
 
 
 def tree(folder):
-    return sorted(str(path.relative_to(folder)) for path in Path(folder).rglob("*") if path.is_file())
+    return sorted(path.relative_to(folder).as_posix() for path in Path(folder).rglob("*") if path.is_file())
 
 
 @pytest.mark.parametrize("jobs", [1, 3])
 def test_the_tree_is_kept_and_one_bad_file_does_not_stop_the_rest(jobs):
     place("src/a.png", "src/deep/er/b.PNG", "src/.hidden.png", "src/notes.txt")
     Path("src/bad.png").write_bytes(b"no picture")
-    Path("src/loop").symlink_to(".")
+    if not WINDOWS:  # There it takes a privilege.
+        Path("src/loop").symlink_to(".")
     Image.open("in.png").save("src/c.gif")
     done = halm("batch", "src", "colour.png", "--out-dir", "out", "--jobs", jobs, code=1)
     assert tree("out") == ["a.png", "c.png", "colour.png", "deep/er/b.PNG"]
     assert done.stdout.startswith("4 done, 0 skipped, 1 failed")
     note, error = done.stderr.splitlines()
     assert note.endswith("1 .txt.")
-    assert error.startswith("Error: src/bad.png is not an image")
+    assert error.startswith(native("Error: src/bad.png is not an image"))
     halm("denoise", "colour.png", "alone.png")
     assert Path("out/colour.png").read_bytes() == Path("alone.png").read_bytes()
 
@@ -76,11 +77,12 @@ def test_an_output_folder_inside_the_input_is_not_read_and_existing_outputs_can_
 def test_a_batch_that_cannot_work_is_refused_whole(arguments, code, cause):
     place("one/a.png", "two/a.png", "two/a.jpg")
     Path("empty").mkdir()
-    assert cause in refusal("batch", *arguments.split(), code=code)
+    assert native(cause) in refusal("batch", *native(arguments).split(), code=code)
 
 
 def test_the_summary_has_metrics_and_no_name_becomes_a_formula():
-    names = ["=1+1.png", "+a.png", "-b.png", "@c.png", "\td.png", 'e;=f,"g".png']
+    names = ["=1+1.png", "+a.png", "-b.png", "@c.png"]
+    names += ["e;=f,g.png"] if WINDOWS else ["\td.png", 'e;=f,"g".png']  # Windows allows no tab or quote in a name.
     place(*names, "lonely.png")
     place(*(f"truth/{name[:-3]}tif" for name in names), source="clean.png")
     halm(
@@ -100,7 +102,7 @@ def test_the_summary_has_metrics_and_no_name_becomes_a_formula():
     assert [row["input"] for row in rows] == [*(f"'{name}" for name in names[:-1]), names[-1]]
     assert all(row["output"].startswith("'=out") and float(row["psnr"]) > float(row["input_psnr"]) + 8 for row in rows)
     assert lonely["status"] == "failed"
-    assert "truth/lonely.png does not exist" in lonely["error"]
+    assert native("truth/lonely.png does not exist") in lonely["error"]
 
 
 def test_a_killed_process_costs_one_file():
@@ -108,7 +110,7 @@ def test_a_killed_process_costs_one_file():
     command = [HALM, "batch", "src", "--out-dir", "out", "--jobs", "2", "--a", "0.01", "--quiet"]
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
         temporary = wait_until(lambda: list(Path().glob("out/.*.part")))[0]
-        os.kill(int(temporary.name.split("-")[1]), signal.SIGKILL)
+        os.kill(int(temporary.name.split("-")[1]), KILL)
         assert "was killed" in process.stderr.read()
     assert process.returncode == 1
     assert [Path(name).suffix for name in tree("out")] == [".png"] * 5
@@ -119,10 +121,8 @@ def test_an_interrupted_batch_writes_the_rows_that_it_has(jobs):
     place("a.png")
     np.save("b.npy", np.random.default_rng(0).random((400, 128, 128), np.float32))
     command = [HALM, "batch", "a.png", "b.npy", "--out-dir", "out", "--jobs", jobs, "--summary", "s.csv"]
-    with subprocess.Popen([*command, "--a", "0.01", "--max-iter", "200"], stderr=subprocess.PIPE) as process:
+    with stopped_afterwards([*command, "--a", "0.01", "--max-iter", "200"]) as process:
         assert b"a.png: stopped at the cap" in process.stderr.readline()
-        process.terminate()
-    assert process.returncode == -signal.SIGTERM
     assert [row["input"] for row in csv.DictReader(Path("s.csv").read_text().splitlines())] == ["a.png"]
     assert tree("out") == ["a.png"]
 
@@ -138,7 +138,7 @@ def test_a_lost_scheduler_ends_the_batch_without_a_traceback_and_keeps_the_summa
     lines = process.communicate()[1].splitlines()
     assert process.returncode == 1
     assert {line.split(":")[0] for line in lines} == {"Error"}
-    assert '"src/a.png","out/a.png","skipped"' in Path("s.csv").read_text()
+    assert native('"src/a.png","out/a.png","skipped"') in Path("s.csv").read_text()
 
 
 def test_a_cluster_writes_the_same_files_and_reports_under_the_real_names(cluster):
@@ -164,7 +164,7 @@ def test_a_worker_that_dies_in_mid_batch_loses_no_file(cluster):
         victim = wait_until(
             lambda: [n for n in cluster.workers.values() if cluster.scheduler.workers[n.worker_address].processing]
         )[0]
-        os.kill(victim.pid, signal.SIGKILL)
+        os.kill(victim.pid, KILL)
     assert process.returncode == 0
     assert tree("out") == names
     assert len({Path("out", name).read_bytes() for name in names}) == 1
@@ -182,7 +182,7 @@ def test_a_scheduler_that_does_not_answer_is_named(monkeypatch):
 def test_without_dask_the_message_says_how_to_install_it():
     done = without("distributed", "batch", "in.png", "--out-dir", "out", "--scheduler", "unused")
     assert done.returncode == 1
-    assert "pip install '.[dask]'" in done.stderr
+    assert 'pip install ".[dask]"' in done.stderr
 
 
 def test_a_flag_for_some_kinds_of_file_does_not_fail_the_others():

@@ -1,6 +1,7 @@
 import concurrent.futures
 import csv
 import json
+import os
 import shutil
 from pathlib import Path
 
@@ -14,6 +15,7 @@ from halm_cli import denoise
 from halm_cli.commands.denoise import Request, denoise_file
 from halm_cli.settings import FileOptions, Settings
 from tests.support import SAMPLES, halm, noisy, nuclei, psnr, refusal, report, sample, without
+from tests.systems import link_or_skip
 
 pytestmark = pytest.mark.usefixtures("pictures")
 
@@ -113,8 +115,9 @@ def test_a_refusal_is_one_line_and_changes_nothing(arguments, code, cause):
     assert cause in refusal("denoise", *arguments.split(), code=code)
 
 
-def test_the_input_is_replaced_only_on_request_under_any_name():
-    Path("link.png").symlink_to("in.png")
+@pytest.mark.parametrize("link", [link_or_skip, lambda name, target: os.link(target, name)], ids=["symbolic", "hard"])
+def test_the_input_is_replaced_only_on_request_under_any_name(link):
+    link("link.png", "in.png")
     assert "--overwrite" in refusal("denoise", "in.png", "link.png", code=2)
     halm("denoise", "in.png", "out.png")
     halm("denoise", "in.png", "in.png", "--overwrite")
@@ -191,7 +194,7 @@ def test_the_plot_shows_the_picture_at_full_contrast(source):
 def test_without_matplotlib_the_plot_is_refused_before_solving():
     done = without("matplotlib", "denoise", "in.png", "out.png", "--plot", "run.png")
     assert (done.returncode, Path("out.png").exists()) == (1, False)
-    assert "pip install '.[plot]'" in done.stderr
+    assert 'pip install ".[plot]"' in done.stderr
 
 
 def test_without_the_kernel_it_says_so_and_runs_on_numpy():

@@ -5,11 +5,14 @@ import os
 from halm_cli.commands.denoise import denoise_file
 from halm_cli.commands.request import Request
 from halm_cli.errors import FileError, HalmError
+from halm_cli.files.common import win32
 from halm_cli.files.common.guards import display_name
 from halm_cli.reports import Report
 
 
 def make_folder(path: str) -> None:
+    if objection := win32.objection_to_name(path):
+        raise FileError(f"The folder {display_name(path)} cannot be made: {objection}.")
     try:
         os.makedirs(path or ".", exist_ok=True)
     except OSError as error:

@@ -1,7 +1,6 @@
 """Which files a batch reads, and where each result goes."""
 
 import os
-import sys
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
@@ -79,8 +78,6 @@ def check_targets(pairs: Sequence[tuple[str, str]], protected: Sequence[str], ov
     writers: dict[object, str] = {}
     for source, target in pairs:
         place = identity(target)
-        if isinstance(place, str) and sys.platform == "darwin":  # Its file systems ignore case.
-            place = place.casefold()
         one, output = display_name(source), display_name(target)
         if place in writers:
             raise SettingError(

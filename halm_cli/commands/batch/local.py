@@ -5,7 +5,6 @@ in mid-file. Here that costs one file, and Ctrl-C lets every worker remove its t
 """
 
 import multiprocessing
-import signal
 from collections.abc import Generator, Sequence
 from contextlib import suppress
 from multiprocessing.connection import wait
@@ -13,7 +12,7 @@ from typing import Any
 
 from halm_cli.commands.batch.attempt import attempt, failed_or_skipped
 from halm_cli.commands.request import Request
-from halm_cli.commands.signals import Interrupted, raise_on_signals
+from halm_cli.commands.signals import Interrupted, ctrl_c_ignored, raise_on_signals
 from halm_cli.files.common.atomic import remove_leftovers
 from halm_cli.reports import Report
 
@@ -30,12 +29,8 @@ class Worker:
         context = multiprocessing.get_context("spawn")
         self.connection, theirs = context.Pipe()
         self.process = context.Process(target=_serve, args=(theirs,), daemon=True)
-        # The worker inherits this, so Ctrl-C on the terminal is the parent's alone to answer.
-        handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
-        try:
+        with ctrl_c_ignored():  # The worker inherits this, so Ctrl-C on the terminal is the parent's alone to answer.
             self.process.start()
-        finally:
-            signal.signal(signal.SIGINT, handler)
         self.pid = self.process.pid or 0
         theirs.close()
 

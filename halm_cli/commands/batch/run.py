@@ -1,6 +1,7 @@
 """Many files, each on its own: one that fails is reported, and the rest go on."""
 
 import os
+import sys
 import time
 from collections import Counter
 from collections.abc import Callable, Generator, Sequence
@@ -16,12 +17,15 @@ from halm_cli.commands.request import Request
 from halm_cli.engine.threads import core_count
 from halm_cli.errors import FileError, SettingError
 from halm_cli.files import atomic_output
+from halm_cli.files.common.atomic import check_not_in_use
 from halm_cli.files.common.guards import display_name
 from halm_cli.files.common.names import output_name
 from halm_cli.files.common.signatures import format_by_name, is_store
 from halm_cli.reports import Report
 from halm_cli.reports.table import write_summary
 from halm_cli.settings import WITH_QUALITY, FileOptions, Settings
+
+MOST_JOBS = 60 if sys.platform == "win32" else sys.maxsize  # There Python cannot wait for many more at once.
 
 
 @dataclass(frozen=True)
@@ -91,6 +95,7 @@ class Batch:
         taken = (*protected, *(path for pair in pairs for path in pair))
         if options.summary == "-" or (options.summary and identity(options.summary) in map(identity, taken)):
             raise SettingError(f"--summary needs a file of its own, not {display_name(options.summary)}.")
+        check_not_in_use(options.summary)
 
     def run(self, finished: Callable[[Report], None], remark: Callable[[str], None]) -> dict[str, Any]:
         """Call `finished` as each file ends. Returns what --json prints."""
@@ -140,7 +145,7 @@ class Batch:
                 keep(report)
 
     def _reports(self, due: list[Request], remark: Callable[[str], None]) -> Generator[Report, None, None]:
-        jobs = min(self.options.jobs or core_count(), len(due))
+        jobs = min(self.options.jobs or core_count(), len(due), MOST_JOBS)
         threads = 1 if self.options.scheduler else max(1, core_count() // max(jobs, 1))
         due = [replace(r, settings=replace(r.settings, threads=r.settings.threads or threads)) for r in due]
         if self.options.scheduler:

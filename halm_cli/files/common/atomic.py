@@ -4,6 +4,7 @@ import errno
 import os
 import stat
 import sys
+import time
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -11,10 +12,14 @@ from pathlib import Path
 from typing import BinaryIO
 
 from halm_cli.errors import FileError
+from halm_cli.files.common import win32
 from halm_cli.files.common.guards import display_name
+from halm_cli.files.common.signatures import without_last_separator
 
 # These may lead to a regular file that the shell has opened, and perhaps appends to.
 _OPEN_DESCRIPTORS = ("/dev/stdout", "/dev/stderr", "/dev/fd/", "/proc/self/fd/")
+# Seconds to wait before each further try at renaming. A virus scanner holds a new file for a moment.
+_PAUSES = (0.02, 0.08, 0.3, 0.6)
 
 
 @contextmanager
@@ -43,7 +48,7 @@ def atomic_output(path: str) -> Iterator[Path]:
         else:
             if existing:
                 _inherit(temporary, existing)
-            os.replace(temporary, destination)
+            _move(temporary, destination)
     except BrokenPipeError:
         raise
     except OSError as error:
@@ -69,21 +74,31 @@ def atomic_folder(path: str, objection: Callable[[Path], str | None]) -> Iterato
     try:
         if path == "-":
             raise OSError(errno.EISDIR, "the output is a folder. Give it a name")
+        _check_name(path)
         check()
         temporary.mkdir()
         yield temporary
         check()  # Files may have been put there meanwhile.
         if destination.exists():
             _inherit(temporary, destination.stat())
-            destination.rename(replaced)
-        temporary.rename(destination)
+            _move(destination, replaced)
+        _move(temporary, destination)
     except OSError as error:
-        raise FileError(f"{display_name(path)} cannot be written: {_cause(error, path.rstrip(os.sep))}.") from error
+        raise FileError(
+            f"{display_name(path)} cannot be written: {_cause(error, without_last_separator(path))}."
+        ) from error
     finally:
-        if replaced.exists() and not destination.exists():  # Stopped between the two renamings.
+        if os.path.exists(replaced) and not destination.exists():  # Stopped between the two renamings.
             replaced.rename(destination)
         for leftover in (temporary, replaced):
             shutil.rmtree(leftover, ignore_errors=True)
+
+
+def check_not_in_use(*paths: str | None) -> None:
+    """Refuse outputs that another program keeps from being replaced. Call it before any input is opened."""
+    for path in paths:
+        if path and path != "-" and os.path.isfile(path) and win32.is_in_use(path):
+            raise FileError(f"{display_name(path)} cannot be written: {win32.IN_USE}.")
 
 
 @contextmanager
@@ -116,8 +131,25 @@ def _prefix(destination: Path, process: int) -> str:
     return f".halm-{process}-{zlib.crc32(os.fsencode(destination.name)):08x}-"
 
 
+def _move(source: Path, destination: Path) -> None:
+    for pause in (0, *_PAUSES):
+        time.sleep(pause)
+        try:
+            return os.replace(source, destination)
+        except OSError as error:
+            if not win32.may_be_in_use(error):
+                raise
+    raise OSError(errno.EBUSY, win32.IN_USE)
+
+
+def _check_name(path: str) -> None:
+    if objection := win32.objection_to_name(path):
+        raise OSError(errno.EINVAL, objection)
+
+
 def _writable_status(path: str) -> os.stat_result | None:
     """The status of what `path` would replace, or None if it is new."""
+    _check_name(path)
     if os.path.isdir(path) or not os.path.basename(path):
         raise OSError(errno.EISDIR, "it names a folder. Give a file name")
     try:
@@ -145,16 +177,23 @@ def _inherit(temporary: Path, replaced: os.stat_result) -> None:
 
 
 def _copy(temporary: Path, stream: BinaryIO) -> None:
-    with temporary.open("rb") as source:
-        while block := source.read(1 << 20):
-            while block:  # An unbuffered stream may take only a part.
-                block = block[stream.write(block) :]
-    stream.flush()
+    try:
+        with temporary.open("rb") as source:
+            while block := source.read(1 << 20):
+                while block:  # An unbuffered stream may take only a part.
+                    block = block[stream.write(block) :]
+        stream.flush()
+    except OSError as error:
+        if win32.is_closed_pipe(error):
+            raise BrokenPipeError(errno.EPIPE, os.strerror(errno.EPIPE)) from error
+        raise
 
 
 def _cause(error: OSError, path: str) -> str:
     folder = os.path.dirname(path)
     if error.errno == errno.ENOENT and folder and not os.path.isdir(folder):
         return f"the folder {display_name(folder)} does not exist"
+    if win32.is_too_long(error):
+        return "its path is too long for Windows. Choose a shorter name, or a folder nearer to the top of the drive"
     cause = error.strerror or str(error)
-    return cause[:1].lower() + cause[1:]
+    return cause if cause.startswith("Windows") else cause[:1].lower() + cause[1:]

@@ -2,6 +2,7 @@
 
 import os
 import re
+import sys
 from contextlib import suppress
 
 from halm_cli.files.common.signatures import (
@@ -36,6 +37,11 @@ def _content_of(path: str) -> str | None:
             with open(path, "rb") as file:
                 return format_by_content(file.read(START_BYTES))
     return None
+
+
+def comparable_name(name: str) -> str:
+    """Equal for names that mean one file. The usual file systems of Windows and macOS ignore case."""
+    return name.lower() if sys.platform in ("win32", "darwin") else name
 
 
 def output_name(name: str, format: str | None) -> str:

@@ -62,9 +62,14 @@ def format_by_content(start: bytes) -> str | None:
     return found and found.removeprefix("bare ")
 
 
+def without_last_separator(path: str) -> str:
+    """A shell completes a folder's name with one. On Windows it may be either slash."""
+    return path.rstrip(os.sep + (os.altsep or ""))
+
+
 def split_suffix(path: str) -> tuple[str, str]:
     """Like `os.path.splitext`, but .nii.gz and its kin are one suffix."""
-    stem, suffix = os.path.splitext(path.rstrip(os.sep))
+    stem, suffix = os.path.splitext(without_last_separator(path))
     inner_stem, inner = os.path.splitext(stem)
     double = (inner + suffix).lower()
     is_double = double in READ_ONLY_SUFFIXES or any(double in FORMATS[format] for format in ZIPPED)

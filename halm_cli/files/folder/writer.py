@@ -12,7 +12,7 @@ import numpy as np
 from halm_cli.errors import FileError
 from halm_cli.files.common.atomic import atomic_folder
 from halm_cli.files.common.guards import display_name
-from halm_cli.files.common.names import output_name
+from halm_cli.files.common.names import comparable_name, output_name
 from halm_cli.files.common.output import Output
 from halm_cli.files.common.picture import Picture
 from halm_cli.files.folder.reader import Reader, about_folder
@@ -28,7 +28,7 @@ class Writer(Output):
     ) -> None:
         self._source, self._plan_file = picture, plan_file
         self._names = [output_name(name, format) for name in picture.names]
-        if len(set(self._names)) < len(self._names):
+        if len(set(map(comparable_name, self._names))) < len(self._names):
             raise FileError(f"Two files of {picture.name} would get the same name in {display_name(path)}. Rename one.")
         notes, is_calibrated = list[str](), False
         for member, output in self._planned(Path(path)):

@@ -8,6 +8,7 @@ import pytest
 
 from halm_cli.errors import FileError
 from halm_cli.files import atomic_output
+from tests.systems import link_or_skip, needs_posix
 
 
 def write(path, data=b"new", then=None):
@@ -47,6 +48,7 @@ def test_full_disk_names_the_output(old):
     assert list(old.parent.iterdir()) == [old]
 
 
+@needs_posix("file modes")
 def test_new_file_follows_the_umask_and_a_replaced_one_keeps_its_mode(old):
     old.chmod(0o604)
     umask = os.umask(0o027)
@@ -66,18 +68,20 @@ def test_longest_name_works(tmp_path):
 
 def test_symbolic_link_is_written_through(old):
     link = old.with_name("link")
-    link.symlink_to(old)
+    link_or_skip(link, old)
     write(link)
     assert link.is_symlink()
     assert old.read_bytes() == b"new"
 
 
+@needs_posix("/dev/fd")
 def test_file_that_the_shell_appends_to_is_not_replaced(old):
     with old.open("ab") as file:
         write(f"/dev/fd/{file.fileno()}")
     assert old.read_bytes() == b"oldnew"
 
 
+@needs_posix("a FIFO")
 def test_fifo_is_filled_and_not_replaced(tmp_path):
     os.mkfifo(tmp_path / "fifo")
     reader = os.open(tmp_path / "fifo", os.O_RDONLY | os.O_NONBLOCK)

@@ -8,6 +8,7 @@ import tifffile
 from halm_cli.errors import FileError
 from halm_cli.files.photo.tiff import writer
 from tests.files.support import assert_same, frames_of, noise, notes_for, pixels_of, planes_of, rewritten
+from tests.systems import needs_posix
 
 
 @pytest.fixture
@@ -160,6 +161,7 @@ def test_an_ome_file_whose_references_have_no_name_is_mended(source):
     assert "<UUID" not in tifffile.tiffcomment(rewritten(source))
 
 
+@needs_posix("a FIFO")
 def test_the_other_files_of_an_ome_set_are_never_opened(source, monkeypatch):
     monkeypatch.chdir(source.parent)
     write_ome(source, "in.tif", "other.tif")

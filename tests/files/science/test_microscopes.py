@@ -82,7 +82,7 @@ def test_batch_writes_ome_tiff_and_a_missing_extra_is_named():
     write_nd2_scenes("in/a.nd2")
     halm("batch", "in", "--out-dir", "out", "--a", 0, "--b", 0)
     assert [image.name for image in ome_images("out/a.ome.tif")] == ["well 0", "well 1"]
-    assert "pip install '.[nd2]'" in without("nd2", "denoise", "in/a.nd2", "out.tif").stderr
+    assert 'pip install ".[nd2]"' in without("nd2", "denoise", "in/a.nd2", "out.tif").stderr
 
 
 @needs_czi

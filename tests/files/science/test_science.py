@@ -333,7 +333,7 @@ def test_a_missing_extra_gets_one_line_with_what_to_install(name, library, extra
     WRITERS[name](name)
     done = without(library, "denoise", name, "out.tif")
     assert (done.returncode, done.stderr.count("\n")) == (1, 1)
-    assert f"pip install '.[{extra}]'" in done.stderr
+    assert f'pip install ".[{extra}]"' in done.stderr
 
 
 def test_a_batch_finds_the_new_formats_and_leaves_out_what_it_cannot_read():
@@ -345,7 +345,7 @@ def test_a_batch_finds_the_new_formats_and_leaves_out_what_it_cannot_read():
     halm("batch", "in", "--out-dir", "out", "--jobs", 1, "--format", "npy")
     assert sorted(path.name for path in Path("out").iterdir()) == ["a.nii.gz", "a.npy", "b.map", "b.npy"]
     done = without("nibabel", "batch", "in", "--out-dir", "fewer", "--jobs", 1)
-    assert (done.returncode, "pip install '.[nifti]'" in done.stderr) == (0, True)
+    assert (done.returncode, 'pip install ".[nifti]"' in done.stderr) == (0, True)
 
 
 @pytest.mark.parametrize("suffix", ["fits", "fits.gz", "nii", "nii.gz", "mrc", "mrc.gz", "dcm"])

@@ -1,7 +1,5 @@
 import json
 import os
-import signal
-import subprocess
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +12,7 @@ from halm_cli.files.science import zarr as stores
 from halm_cli.image import source
 from tests.files.support import assert_same, frames_of, noise, round_trip, run
 from tests.support import HALM, noisy, nuclei, psnr, refusal, report, wait_until
+from tests.systems import stopped_afterwards
 
 pytestmark = pytest.mark.usefixtures("here")
 
@@ -149,13 +148,8 @@ def test_a_store_replaces_only_a_store_and_only_once_it_is_whole(way):
 def test_a_signal_leaves_no_store():
     write_store("in.zarr")
     command = [HALM, "denoise", "in.zarr", "out.zarr", "--a", "0.01", "--tol", "0", "--max-iter", "100000000"]
-    with subprocess.Popen(command) as process:
-        try:
-            wait_until(lambda: list(Path().glob(".halm*/labels")))
-            process.terminate()
-            assert process.wait(60) == -signal.SIGTERM
-        finally:
-            process.kill()
+    with stopped_afterwards(command):
+        wait_until(lambda: list(Path().glob(".halm*/labels")))
     assert os.listdir() == ["in.zarr"]
 
 
