@@ -9,9 +9,9 @@ INSTALL := pip install --quiet --disable-pip-version-check
 # Idle BLAS threads would slow the other test workers. TESTS takes further arguments for pytest.
 TESTING := HALM_DATA=$(DATA) OPENBLAS_NUM_THREADS=1
 PYTEST := pytest -n auto --dist worksteal $(TESTS)
-KERNEL := setup.py $(wildcard halm_cli/kernel/*.[ch])
+KERNEL := setup.py $(wildcard building/*.py building/*.h halm_cli/kernel/*.[ch])
 
-.PHONY: demo test test-versions test-arm test-napari dist lint bench bench-quality fit reproduce docs clean
+.PHONY: demo test test-versions test-windows test-arm test-napari dist lint bench bench-quality fit reproduce docs clean
 
 demo: .venv/with-plot
 	mkdir -p out
@@ -36,8 +36,11 @@ test-versions:
 	build/newest/bin/python -m $(INSTALL) --editable ".[test]"
 	$(TESTING) build/newest/bin/python -m $(PYTEST)
 
-test-arm: .venv/with-plot
-	release/try_arm.sh $(BIN)/python
+test-windows: .venv/with-dist
+	OPENBLAS_NUM_THREADS=1 release/try_windows.sh $(BIN)/python -n auto --dist worksteal $(TESTS)
+
+test-arm: .venv/with-dist
+	OPENBLAS_NUM_THREADS=1 release/try_arm.sh $(BIN)/python
 
 # The plugin, in a real window on a virtual screen. Its screenshots go to out/napari/.
 test-napari: $(NAPARI_VENV)/ready
@@ -49,13 +52,8 @@ $(NAPARI_VENV)/ready: pyproject.toml $(KERNEL)
 	$(NAPARI_VENV)/bin/python -m $(INSTALL) --editable ".[napari,zarr]" hypothesis pytest pytest-qt
 	touch $@
 
-# The wheel is built from the sdist, so whatever that lacks shows here.
 dist: .venv/with-dist
-	rm -rf dist build/dist
-	$(BIN)/python -m build --outdir build/dist
-	PATH="$(abspath $(BIN)):$$PATH" auditwheel repair --plat manylinux2014_$$(uname -m) --wheel-dir dist build/dist/*.whl
-	$(BIN)/abi3audit --strict --summary dist/*.whl
-	cp build/dist/*.tar.gz dist
+	$(BIN)/python -m release.wheels dist
 	release/try_dist.sh $(OLDEST_PYTHON) $(NEWEST_PYTHON)
 
 lint: .venv/with-lint

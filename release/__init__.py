@@ -1,1 +1,1 @@
-"""Checks on what is shipped, for `make dist` and `make test-arm`."""
+"""What is shipped and the checks on it, for `make dist`, `make test-windows` and `make test-arm`."""

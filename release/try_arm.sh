@@ -1,30 +1,48 @@
 #!/usr/bin/env bash
-# Build the kernel for 64-bit ARM, run halm with it under qemu-user, and compare the results with this machine's.
-# It needs Debian or Ubuntu, with qemu-user and gcc-aarch64-linux-gnu. Argument: a Python with halm installed.
+# Run the wheel for 64-bit ARM under qemu-user: the kernel's tests, the command, and a comparison with this machine.
+# Argument: a Python with halm's `dist` extra.
 set -euo pipefail
 cd "$(dirname "$0")/.."
-arm=$PWD/build/arm
+host=$1
+if ! command -v apt-get > /dev/null; then
+    echo "Error: This needs Debian or Ubuntu, whose Python for ARM it unpacks." >&2
+    exit 1
+fi
+if ! command -v qemu-aarch64 > /dev/null; then
+    echo "Error: qemu is not installed. Run: sudo apt-get install qemu-user" >&2
+    exit 1
+fi
 
-if [ ! -e "$arm/ready" ]; then  # The distribution's Python for ARM is unpacked here, and not installed.
+arm=$PWD/build/arm
+pip_install() {
+    local version
+    version=$(basename "$(readlink "$arm/root/usr/bin/python3")")
+    "$host" -m pip install --quiet --disable-pip-version-check --only-binary :all: \
+        --platform manylinux_2_28_aarch64 --platform manylinux2014_aarch64 --python-version "${version#python}" "$@"
+}
+
+"$host" -m release.wheels "$arm/dist" --target linux-aarch64
+wheel=$(echo "$arm"/dist/*.whl)
+
+if [ ! "$arm/ready" -nt pyproject.toml ]; then  # The distribution's Python for ARM is unpacked here, and not installed.
+    rm -rf "$arm"/{apt,root,packages}
     mkdir -p "$arm"/apt/{lists,archives}/partial
     touch "$arm/apt/status"
     apt=(apt-get -qq -o APT::Architecture=arm64 -o APT::Architectures=arm64 -o Debug::NoLocking=1
          -o Dir::State="$arm/apt" -o Dir::State::status="$arm/apt/status" -o Dir::Cache="$arm/apt")
     "${apt[@]}" update
-    "${apt[@]}" install --download-only --no-install-recommends python3 libpython3-dev libstdc++6
+    "${apt[@]}" install --download-only --no-install-recommends python3 libstdc++6
     for package in "$arm"/apt/archives/*.deb; do dpkg -x "$package" "$arm/root"; done
-    version=$(basename "$arm"/root/usr/include/python3.*)
-    "$1" -m pip install --quiet --disable-pip-version-check --target "$arm/packages" --only-binary :all: \
-        --platform manylinux_2_28_aarch64 --python-version "${version#python}" numpy
+    pip_install --target "$arm/packages" "$wheel" pytest
+    rm -r "$arm"/packages/halm_cli*
     touch "$arm/ready"
 fi
 
-rm -rf "$arm/packages/halm_cli"
-cp -r halm_cli release "$arm/packages"
-rm -f "$arm"/packages/halm_cli/kernel/*.so
-aarch64-linux-gnu-gcc -shared -fPIC -O3 -fno-math-errno -ffp-contract=fast -Wno-psabi \
-    -I "$arm"/root/usr/include/python3.* -idirafter "$arm/root/usr/include" \
-    halm_cli/kernel/*.c -o "$arm/packages/halm_cli/kernel/_native.abi3.so"
-(cd "$arm/packages" && qemu-aarch64 -L "$arm/root" "$arm/root/usr/bin/python3" -m release.results write \
-    "$OLDPWD/sample_images" "$arm/results.npz")
-"$1" -m release.results compare sample_images "$arm/results.npz"
+rm -rf "$arm/run"
+pip_install --target "$arm/run" --no-deps "$wheel"
+cp -r pyproject.toml release sample_images tests "$arm/run"
+on_arm() { (cd "$arm/run" && PYTHONPATH=$arm/packages qemu-aarch64 -L "$arm/root" "$arm/root/usr/bin/python3" "$@"); }
+on_arm -m halm_cli denoise sample_images/ball_noisy.png out.png --backend native --reference sample_images/ball_clean.png
+on_arm -m release.results write sample_images "$arm/results.npz"
+"$host" -m release.results compare sample_images "$arm/results.npz"
+on_arm -m pytest --quiet --noconftest tests/kernel/test_kernel.py tests/kernel/test_processor.py

@@ -19,10 +19,11 @@ print(f"Python {platform.python_version()}, {sys.argv[1].split('/')[-1]}: {repor
 PYTHON
 }
 
+no_compiler=$work/env/bin
 for python in "$@"; do
-    try "$python" "$root"/dist/*.whl "$work/env/bin"  # No compiler is on that path.
+    try "$python" "$root"/dist/*manylinux*_"$(uname -m)".whl "$no_compiler"
 done
-try "$1" "$root"/dist/*.tar.gz "$PATH"
+try "${@: -1}" "$root"/dist/*.tar.gz "$no_compiler"  # So pip fetches Zig.
 if [ -e "$root/.git" ]; then
     try "$1" "git+file://$root" "$PATH"
 fi
