@@ -1,0 +1,130 @@
+"""The small widgets of which the panel is made."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+from napari.layers import Layer
+from qtpy.QtCore import Qt, Signal
+from qtpy.QtWidgets import QCheckBox, QComboBox, QDoubleSpinBox, QGridLayout, QLabel, QPushButton, QWidget
+
+from halm_cli.napari_plugin.axes import ROLES
+from halm_cli.napari_plugin.options import Choice, Number, Option, Switch
+
+
+class Control(NamedTuple):
+    widget: Any  # A check box, a drop-down list or a box for a number.
+    value: Callable[[], object]  # None if nothing is to be passed on.
+
+
+def control_for(option: Option, on_change: Callable[[], None]) -> Control:
+    control: Control
+    if isinstance(option, Switch):
+        check = QCheckBox(option.label)
+        check.toggled.connect(on_change)
+        control = Control(check, lambda: option.value if check.isChecked() else None)
+    elif isinstance(option, Choice):
+        choices = QComboBox()
+        choices.addItems(list(option.labels.values()))
+        choices.currentIndexChanged.connect(on_change)
+        control = Control(choices, lambda: list(option.labels)[choices.currentIndex()])
+    else:
+        assert isinstance(option, Number)
+        box = QDoubleSpinBox()
+        box.setDecimals(option.decimals)
+        box.setRange(0, option.most)
+        box.setSingleStep(option.step)
+        box.setValue(option.start)
+        box.setSpecialValueText(option.zero or "")
+        box.valueChanged.connect(on_change)
+        control = Control(box, lambda: (box.value() or None) if option.zero else box.value())
+    control.widget.setToolTip(option.tip)
+    return control
+
+
+def text_label() -> QLabel:
+    """For sentences, which the user may copy."""
+    label = QLabel()
+    label.setWordWrap(True)
+    label.setMinimumWidth(1)  # A long name must not widen the panel.
+    label.setTextFormat(Qt.TextFormat.RichText)
+    label.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+    return label
+
+
+class Drawer(QPushButton):
+    """A button that shows and hides its `content`."""
+
+    def __init__(self, title: str) -> None:
+        super().__init__()
+        self.title, self.content = title, QWidget()
+        self.setStyleSheet("text-align: left; background: none; padding-left: 0;")
+        self.clicked.connect(lambda: self._show_content(self.content.isHidden()))
+        self._show_content(False)
+
+    def _show_content(self, is_open: bool) -> None:
+        self.setText(f"{'▾' if is_open else '▸'} {self.title}")
+        self.content.setVisible(is_open)
+
+
+class LayerBox(QComboBox):
+    """A choice among layers, which keeps to its layer when that is renamed or moved."""
+
+    changed = Signal()
+
+    def __init__(self, tip: str, none: str | None = None) -> None:
+        """`none` names a first entry that stands for no layer."""
+        super().__init__()
+        self._first: list[tuple[Layer | None, str]] = [(None, none)] if none else []
+        self._entries = self._first
+        self.setToolTip(tip)
+        self.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+        self.setMinimumContentsLength(10)
+        self.currentIndexChanged.connect(self.changed)
+
+    @property
+    def layer(self) -> Any:
+        return self._entries[self.currentIndex()][0] if self.count() else None
+
+    def offer(self, layers: Sequence[Layer], preferred: Layer | None = None) -> None:
+        """`preferred` is taken if no layer is chosen yet, or the chosen one is gone."""
+        before, self._entries = self.layer, [*self._first, *((layer, layer.name) for layer in layers)]
+        offered = [layer for layer, _ in self._entries]
+        self.blockSignals(True)
+        self.clear()
+        self.addItems([name for _, name in self._entries])
+        self.setCurrentIndex(next((offered.index(own) for own in (before, preferred) if own in offered), 0))
+        self.blockSignals(False)
+        if self.layer != before:
+            self.changed.emit()
+
+
+class AxesBox(QWidget):
+    """A drop-down list for each axis of the stack, with its length beside it."""
+
+    changed = Signal()
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.boxes: list[QComboBox] = []
+        self._labels: list[QLabel] = []
+        self._grid = QGridLayout(self)
+        self._grid.setContentsMargins(0, 0, 0, 0)
+        self._grid.setColumnStretch(0, 1)
+        self.setToolTip("What each of the layer's sliders stands for. Each channel gets its own noise measurement.")
+
+    @property
+    def letters(self) -> str:
+        return "".join(box.currentData() for box in self.boxes)
+
+    def show_axes(self, stack_shape: Sequence[int], letters: str) -> None:
+        for widget in (*self.boxes, *self._labels):
+            widget.hide()
+            widget.deleteLater()
+        self.boxes, self._labels = [QComboBox() for _ in letters], [QLabel(f"{side} long") for side in stack_shape]
+        for row, (box, label, letter) in enumerate(zip(self.boxes, self._labels, letters, strict=True)):
+            for own, role in ROLES.items():
+                box.addItem(role, own)
+            box.setCurrentIndex(box.findData(letter))
+            box.currentIndexChanged.connect(self.changed)
+            self._grid.addWidget(box, row, 0)
+            self._grid.addWidget(label, row, 1)

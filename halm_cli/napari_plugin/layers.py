@@ -1,0 +1,93 @@
+"""Read what napari's layers hold, and make new layers that look like them."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import psutil
+from napari import Viewer
+from napari.layers import Image, Labels, Layer, Shapes
+
+from halm_cli import HalmError
+from halm_cli.napari_plugin.axes import guess_letters
+from halm_cli.napari_plugin.geometry import mapped, region_in, to_pixels
+from halm_cli.napari_plugin.pixels import Pixels
+from halm_cli.napari_plugin.request import Mask
+from halm_cli.napari_plugin.source_file import look_at
+
+COLOURS = ("colormap", "contrast_limits", "gamma", "interpolation2d")
+TRANSFORMS = ("scale", "translate", "rotate", "shear", "affine", "units")
+_KEPT = (
+    *COLOURS, *TRANSFORMS, "axis_labels", "blending", "opacity", "rgb", "multiscale", "rendering", "depiction", "plane",
+    "interpolation3d", "iso_threshold", "attenuation", "projection_mode", "experimental_clipping_planes",
+    "custom_interpolation_kernel_2d",
+)  # fmt: skip
+
+
+class Picture:
+    """An image layer, and what is found out about it once."""
+
+    def __init__(self, layer: Image) -> None:
+        self.layer, self.pixels = layer, Pixels(full_size(layer), lambda: psutil.virtual_memory().available)
+        self.stack_shape, path = self.pixels.shape[: layer.ndim - 2], layer.source.path
+        self.file = look_at(Path(path), self.pixels.data, layer.rgb) if path else None
+        self.letters = guess_letters(self.stack_shape, layer.axis_labels, self.file.letters if self.file else None)
+
+
+def full_size(layer: Image | Labels) -> Any:
+    return layer.data[0] if layer.multiscale else layer.data
+
+
+def world_units(viewer: Viewer, layer: Layer) -> tuple[Any, ...]:
+    """Those in which the viewer shows the layer's axes. If the layers' units do not agree, it converts none."""
+    units = viewer.layers.extent.units
+    return tuple(layer.units if units is None else units[-layer.ndim :])
+
+
+def _ratio(unit: Any, other: Any) -> float:
+    """Between two of Pint's units, or 1 if they measure different things."""
+    return float((1.0 * unit).to(other).magnitude) if unit.dimensionality == other.dimensionality else 1.0
+
+
+def placement_of(layer: Layer, units: tuple[Any, ...]) -> np.ndarray:
+    """From its pixels to the world, measured in those units."""
+    origin, *steps = (np.array(layer.data_to_world(point)) for point in np.eye(layer.ndim + 1, layer.ndim, -1))
+    placement = np.eye(layer.ndim + 1)
+    placement[:-1] = np.column_stack([*(step - origin for step in steps), origin])
+    return placement * np.array([*map(_ratio, layer.units, units), 1])[:, None]
+
+
+def mask_of(viewer: Viewer, labels: Labels) -> Mask:
+    return Mask(labels.name, full_size(labels), placement_of(labels, world_units(viewer, labels)))
+
+
+def region_of(viewer: Viewer, shapes: Shapes, placement: np.ndarray, shape: tuple[int, ...]) -> tuple[int, ...]:
+    """The pixels of an image with that placement and shape, under the rectangle that was drawn last."""
+    rectangles = [own for own, kind in zip(shapes.data, shapes.shape_type, strict=False) if kind == "rectangle"]
+    if not rectangles:
+        raise HalmError(f"“{shapes.name}” has no rectangle. Draw one on a part of the image that shows only noise.")
+    corners = mapped(placement_of(shapes, world_units(viewer, shapes)), np.asarray(rectangles[-1], float))
+    return region_in(to_pixels(placement, corners), shape)
+
+
+def add_result(viewer: Viewer, source: Image, image: np.ndarray, told: dict[str, Any]) -> Image:
+    """Right above the source. That and its earlier results are hidden, as they would cover it or add to it."""
+    state, origin = source.as_layer_data_tuple()[1], str(source.unique_id)
+    metadata = {"halm": told, "halm_source": origin}
+    data = [_reduced(image, level.shape) for level in source.data] if source.multiscale else image
+    result = Image(data, name=f"{source.name} denoised", metadata=metadata, **{key: state[key] for key in _KEPT})
+    result.contrast_limits_range, result.contrast_limits = source.contrast_limits_range, source.contrast_limits
+    earlier = [layer for layer in viewer.layers if layer.metadata.get("halm_source") == origin]
+    viewer.layers.insert(viewer.layers.index(source) + 1, result)
+    for layer in (source, *earlier):
+        layer.visible = False
+    return result
+
+
+def _reduced(image: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """A level of that shape for the display, by picking the nearest pixels."""
+    if image.shape == tuple(shape):
+        return image
+    return image[
+        np.ix_(*((2 * np.arange(new) + 1) * old // (2 * new) for old, new in zip(image.shape, shape, strict=True)))
+    ]

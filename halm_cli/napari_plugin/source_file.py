@@ -1,0 +1,79 @@
+"""Whether the halm command would see in a layer's file what napari shows of it.
+
+Each has its own readers. So only plain files count, with nothing in them that halm heeds and napari does not, such as
+an orientation or a no-data value.
+"""
+
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+ORIENTATION, GDAL_NODATA = 274, 42113  # Tags of TIFF and EXIF.
+PNG_BIT_DEPTH = 24  # Its place in the file.
+
+
+class SourceFile(NamedTuple):
+    path: Path
+    letters: str | None = None  # Its own names for the axes of the stack, if it has the layer's shape.
+    is_same: bool = False
+
+
+def look_at(path: Path, data: Any, rgb: bool) -> SourceFile:
+    """`data` is the layer's array. The file's first plane is compared with it."""
+    look = _LOOKS.get(path.suffix.lower())
+    try:
+        letters, first = look(path, data, rgb) if look else (None, None)
+    except Exception:  # Whatever a library raises for a file that has since been moved or damaged.
+        return SourceFile(path)
+    if first is None or letters is None or not isinstance(data, np.ndarray) or first.dtype.name != data.dtype.name:
+        return SourceFile(path, letters)
+    return SourceFile(path, letters, np.array_equal(first, data[(0,) * len(letters)], equal_nan=True))
+
+
+def _in_tiff(path: Path, data: Any, rgb: bool) -> tuple[str | None, np.ndarray | None]:
+    from tifffile import EXTRASAMPLE, PHOTOMETRIC, TiffFile
+
+    with TiffFile(path) as file:
+        series, frame_axes = file.series[0], "YXS" if rgb else "YX"
+        if series.shape != tuple(data.shape) or not series.axes.endswith(frame_axes):
+            return None, None
+        page, names = series.keyframe, series.axes.removesuffix(frame_axes)
+        is_plain = (
+            len(file.series) == len(series.levels) == 1
+            and page.photometric == (PHOTOMETRIC.RGB if rgb else PHOTOMETRIC.MINISBLACK)
+            and page.axes == frame_axes
+            and page.bitspersample == 8 * series.dtype.itemsize
+            and set(page.extrasamples) <= {EXTRASAMPLE.UNASSALPHA}
+            and page.tags.valueof(ORIENTATION, 1) == 1
+            and GDAL_NODATA not in page.tags
+            and not series.is_multifile
+        )
+        return "".join(name if name in "TZC" else "Q" for name in names), page.asarray() if is_plain else None
+
+
+def _in_npy(path: Path, data: Any, rgb: bool) -> tuple[str | None, np.ndarray | None]:
+    stored = np.load(path, mmap_mode="r")
+    depth = stored.ndim - 2 - rgb
+    return ("Q" * depth, np.array(stored[(0,) * depth])) if stored.shape == tuple(data.shape) else (None, None)
+
+
+def _in_photograph(path: Path, data: Any, rgb: bool) -> tuple[str | None, np.ndarray | None]:
+    from PIL import Image
+
+    with Image.open(path) as file, path.open("rb") as stream:
+        is_plain = (
+            file.format in ("PNG", "JPEG")
+            and file.mode in (("RGB", "RGBA") if rgb else ("L", "I;16"))
+            and (file.format != "PNG" or stream.read(32)[PNG_BIT_DEPTH] == 8 * data.dtype.itemsize)
+            and "transparency" not in file.info
+            and file.getexif().get(ORIENTATION, 1) == 1
+        )
+        return ("", np.asarray(file)) if is_plain else (None, None)
+
+
+_LOOKS = {
+    ".npy": _in_npy,
+    **dict.fromkeys((".tif", ".tiff"), _in_tiff),
+    **dict.fromkeys((".png", ".jpg", ".jpeg"), _in_photograph),
+}
