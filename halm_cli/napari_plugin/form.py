@@ -37,8 +37,8 @@ class Form(QWidget):
         self.strength = QLabeledDoubleSlider(Qt.Orientation.Horizontal)
         self.strength.setToolTip("More is smoother. At 1, halm removes the noise that it measures.")
         self.strength.setRange(*STRENGTHS)
-        self.strength.setSingleStep(0.05)
-        self.strength.setPageStep(0.25)
+        self.strength.setSingleStep(0.05)  # type: ignore[arg-type]  # superqt declares these as integers.
+        self.strength.setPageStep(0.25)  # type: ignore[arg-type]
         self.strength.setValue(1.0)
         self.model = QCheckBox("Use the paper's model")
         self.model.setToolTip("Solve the elastica model with your own weights, and measure nothing.")

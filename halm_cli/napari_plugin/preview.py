@@ -38,7 +38,8 @@ class Preview(QObject):
 
     def __init__(self, viewer: Viewer, ask: Callable[[], tuple[Image, Request]], parent: QObject) -> None:
         """`ask` gives the layer and the options of the moment."""
-        super().__init__(parent)
+        super().__init__()
+        self.setParent(parent)
         self.viewer, self._ask, self.shows_removed = viewer, ask, False
         self.layer: Image | None = None
         self._source: Image | None = None
