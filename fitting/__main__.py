@@ -13,9 +13,8 @@ from halm_cli.noise import network
 
 from .credits import credits_for
 from .designs import DESIGNS
+from .storage import SEED, save_coefficients
 from .targets import Rows
-
-SEED = 0
 
 
 def gather(make: Callable[..., Rows | None], data: Path, stream: int, numbers: range) -> Rows:
@@ -37,8 +36,7 @@ def fit(name: str, rows: Rows) -> None:
     stored = np.load(network.COEFFICIENTS)
     values = {key: stored[key] for key in stored.dtype.names if not key.startswith(name)}
     values |= train.train(name, rows, DESIGNS[name])
-    layout = [(key, value.dtype, value.shape) for key, value in sorted(values.items())]
-    np.save(network.COEFFICIENTS, np.array(tuple(values[key] for key, *_ in layout), layout))
+    save_coefficients(network.COEFFICIENTS, values)
 
 
 def main() -> None:

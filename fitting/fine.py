@@ -211,6 +211,11 @@ def photographed(rng: Generator, data: Path, shape: Shape, colour: bool) -> Exam
     return Example(noisy, truth, "gaussian" if develop is camera.processed else "sensor")
 
 
+def developed(rng: Generator, data: Path, shape: Shape, colour: bool) -> Example:
+    """A colour camera's picture that nothing has denoised or compressed."""
+    return Example(*camera.unprocessed(rng, scene(rng, data, shape, True, BEFORE_A_CAMERA)), "sensor")
+
+
 def recorded(rng: Generator, data: Path, shape: Shape, colour: bool) -> Example:
     """A crop of a phone's picture, and of the mean of many shots of it."""
     both = library.crop(rng, library.phone_pairs(data), shape)

@@ -50,13 +50,13 @@ TOLD, TOLD_WRONGLY = 0.35, 0.2
 _COSINES = np.kron(cosine_basis(BLOCK), cosine_basis(BLOCK)).T.astype(np.float32)
 
 
-def _frame(planes: np.ndarray) -> tuple[np.ndarray, Frame]:
+def as_frame(planes: np.ndarray) -> tuple[np.ndarray, Frame]:
     pixels = np.moveaxis(planes, 0, -1)
     return pixels, Axes(pixels.shape, 2).frame(pixels.dtype)
 
 
-def _sample(planes: np.ndarray) -> Survey:
-    pixels, frame = _frame(planes)
+def sample_of(planes: np.ndarray) -> Survey:
+    pixels, frame = as_frame(planes)
     return take_survey(Source([frame], from_whole_frames(lambda index: pixels)), [0])
 
 
@@ -159,7 +159,7 @@ def _law(made: Example, dark: float, variance: float, reference: float) -> np.nd
 def reading_rows(data: Path, seed: tuple[int, ...]) -> Rows:
     """A row for each plane of the example, again after its stabiliser, and again with a given sigma."""
     made, rng = example(data, seed), np.random.default_rng((*seed, 1))
-    patches, joint = _sample(made.noisy).patches, len(made.noisy) == 3
+    patches, joint = sample_of(made.noisy).patches, len(made.noisy) == 3
     views = [(measure_features(patches, joint, False), Gaussian())]
     if made.kind in ("poisson", "speckle") or (made.gain and rng.random() < 0.5):
         stabiliser = _true_stabiliser(made, views[0][0], rng)
@@ -182,7 +182,7 @@ def _told_sigma(made: Example, features: Features, targets: np.ndarray, rng: np.
 
 
 def _measured(made: Example) -> tuple[Noise, Features, Reading]:
-    return read_noise(_sample(made.noisy), 0.0, None, None if len(made.noisy) == 3 else False)
+    return read_noise(sample_of(made.noisy), 0.0, None, None if len(made.noisy) == 3 else False)
 
 
 def local_rows(data: Path, seed: tuple[int, ...]) -> Rows | None:
@@ -210,7 +210,7 @@ def tuning_rows(data: Path, seed: tuple[int, ...]) -> Rows | None:
     noise, features, reading = _measured(made)
     if not noise.sigma or (len(made.noisy) == 3 and noise.mixing is None):
         return None
-    pixels, frame = _frame(made.noisy)
+    pixels, frame = as_frame(made.noisy)
     valid = np.ones(pixels.shape[:2], bool) if made.valid is None else made.valid
     deviation = np.std((made.noisy - made.truth)[:, valid])
     extent = np.ptp(made.truth[:, valid])

@@ -65,12 +65,12 @@ class Pyramid:
     def run(self, stores: Sequence[Store]) -> list[Run]:
         """Returns each plane's iterations at full size."""
         self.slab.measure_noise(self.threads)
-        parts = self.threads.map(partial(self.denoise_tile, self._denoise_coarse_levels(), stores), self.tiles[0])
+        parts = self.threads.map(partial(self.denoise_tile, self.denoise_coarse_levels(), stores), self.tiles[0])
         return [sum_runs(plane) for plane in zip(*parts, strict=True)]
 
     def denoise_tile(self, coarse: np.ndarray | None, stores: Sequence[Store], tile: Tile) -> list[Run]:
         """The whole way from stored values to stored values. `coarse` is the result at half size."""
-        plan, steps = self.plan, self._steps_on(0, tile)
+        plan, steps = self.plan, self.steps_on(0, tile)
         channels = self.slab.scaled(tile)  # Scale.
         stable = plan.stabiliser.forward(channels)  # Stabilise the noise.
         planes = plan.mix_colours(stable)  # Luminance and chrominance.
@@ -87,7 +87,7 @@ class Pyramid:
             store(within(tile.core, self.core), frame)
         return runs
 
-    def _steps_on(self, level: int, tile: Tile) -> TileSteps:
+    def steps_on(self, level: int, tile: Tile) -> TileSteps:
         return TileSteps(self.slab, level, tile, self.threads, self.callbacks.for_share(tile.pixels / self.total_work))
 
     def _cover(self, shape: tuple[int, ...], core: Box) -> list[Tile]:
@@ -97,7 +97,7 @@ class Pyramid:
             shape, self.plan.halo, self.plan.stages[0].problem.periodic, math.prod(self.slab.depth), core
         )
 
-    def _denoise_coarse_levels(self) -> np.ndarray | None:
+    def denoise_coarse_levels(self) -> np.ndarray | None:
         """The denoised planes at half size, if the plan has a pyramid."""
         pyramid: list[np.ndarray] = []
         for larger, shape in zip(self.shapes, self.shapes[1:], strict=False):
@@ -117,7 +117,7 @@ class Pyramid:
         result = planes.copy()  # A periodic tile may look round the border, at what no tile covers.
 
         def work(tile: Tile) -> None:
-            steps = self._steps_on(level, tile)
+            steps = self.steps_on(level, tile)
             noisy = steps.with_coarse(tile.crop_planes(planes), coarser)
             result[(..., *tile.core)] = steps.refine(noisy, steps.solve(noisy)[0])[(..., *tile.inner)]
 

@@ -1,0 +1,1 @@
+"""`--polish`: a fitted network corrects the result of the texture pass."""
