@@ -158,6 +158,7 @@ class Settings:
     spacing: Sequence[float] | None = None
     stripes: str | None = None
     noise_region: Sequence[int] | None = None
+    polish: bool | None = None
 
     @property
     def automatic(self) -> bool:
@@ -215,8 +216,10 @@ class Settings:
             object.__setattr__(self, "spacing", _checked_spacing(self.spacing))
         if self.noise_region is not None:
             object.__setattr__(self, "noise_region", _checked_region(self.noise_region))
-        if self.refine not in (None, True, False):
-            raise SettingError(f"refine must be True, False or None, not {self.refine!r}.")
+        for name in ("refine", "polish"):
+            if (value := getattr(self, name)) not in (None, True, False):
+                raise SettingError(f"{name} must be True, False or None, not {value!r}.")
+        object.__setattr__(self, "polish", True if self.polish else None)  # There is no flag that turns it off.
 
     def check_noise_is_used(self, name: str) -> None:
         """For an option that tells about the noise."""
@@ -232,6 +235,15 @@ class Settings:
                 self.check_noise_is_used(name)
         if self.refine and self.a == self.b == 0:
             raise SettingError("--refine has no effect with --a 0 --b 0, which solve for nothing. Leave it out.")
+        if self.polish and not self.automatic:
+            raise SettingError(
+                "--polish applies only to the automatic method, and --a or --b gives you the model as published. "
+                "Leave out one or the other."
+            )
+        if self.polish and self.refine is not None and not self.refine:
+            raise SettingError(
+                "--polish corrects the result of the texture pass, which --no-refine turns off. Leave out one of them."
+            )
         if self.spacing and self.stack != "volume":
             raise SettingError("--spacing has no effect without --stack volume. Add that, or leave it out.")
         if self.stack == "time" and not (self.automatic or self.refine or self.a == self.b == 0):

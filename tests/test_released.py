@@ -22,7 +22,7 @@ READING = "--data-range --channel-axis --max-pixels"
 WRITING = "--format --dtype --quality --overwrite --keep-values"
 MODEL = "--noise --color --refine --no-refine --model --solver --tau --tol --max-iter --boundary --backend --threads"
 DENOISING = f"--strength --sigma --a --b --alpha {MODEL} {READING} {WRITING} --json --quiet"
-DENOISING += " --mask --outliers --nodata --stack --spacing --noise-region --noise-from --stripes"
+DENOISING += " --mask --outliers --nodata --stack --spacing --noise-region --noise-from --stripes --polish"
 INPAINTING = "--a --b --model --alpha --refine --no-refine --color --solver --tau --tol --max-iter --nodata --backend"
 # Each command's arguments, by how many values they take (−1 is any number), its required flags, and its others.
 COMMANDS = {
@@ -37,7 +37,7 @@ COMMANDS = {
     "noise": ([1, 1], "--sigma", f"--noise --seed {READING} {WRITING} --quiet"),
     "tune": ([1], "--reference", f"{MODEL} {READING} --json --quiet"),
 }
-SWITCHES = "--refine --no-refine --overwrite --json --quiet --skip-existing --keep-values"
+SWITCHES = "--refine --no-refine --overwrite --json --quiet --skip-existing --keep-values --polish"
 CHOICES = {
     "--noise": "gaussian speckle poisson",
     "--color": "separate joint independent bayer",
@@ -60,7 +60,7 @@ PARAMETERS = (
     "a b model alpha boundary solver tau tol max_iter automatic color noise refine levels linear_light data_range"
 )
 MEASURED = "sigma channel_sigmas correlation strength"
-LATER_PARAMETERS = "nodata outliers stack spacing likeness noise_region noise_from nearly_unchanged stripes"
+LATER_PARAMETERS = "nodata outliers stack spacing likeness noise_region noise_from nearly_unchanged stripes polish"
 FILLING = "a b model alpha boundary solver tau tol max_iter automatic color refine data_range nodata"
 COUNTS = "outliers_filled masked_pixels"
 EXTRAS = "plot dask nifti mrc fits dicom zarr all czi nd2 lif heic"
@@ -77,7 +77,7 @@ KEYWORDS = {
     "boundary": "neumann", "color": "joint", "noise": "gaussian", "sigma": 0.1, "strength": 1, "refine": True,
     "backend": "numpy", "threads": 1, "data_range": 1, "channel_axis": -1, "outliers": "keep", "nodata": -1,
     "stack": "volume", "spacing": (2, 1, 1), "mask": np.eye(32), "noise_region": (0, 0, 32, 32),
-    "stripes": "both", "noise_from": np.random.default_rng(0).normal(0.5, 0.1, (40, 40, 3)),
+    "polish": False, "stripes": "both", "noise_from": np.random.default_rng(0).normal(0.5, 0.1, (40, 40, 3)),
 }  # fmt: skip
 INPAINT_KEYWORDS = "a b model alpha solver tau tol max_iter color refine backend threads data_range nodata channel_axis"
 

@@ -14,7 +14,8 @@ from halm_cli.engine.threads import Threads
 from halm_cli.image.windows import whole_box
 from halm_cli.planning.choose import make_plan
 from halm_cli.planning.plan import Plan
-from halm_cli.polish.inputs import describe_noise, network_inputs, without_local_mean
+from halm_cli.planning.polishing import polish_for
+from halm_cli.polish.inputs import network_inputs, without_local_mean
 from halm_cli.settings import Settings
 
 from .. import fine, scenes
@@ -94,8 +95,9 @@ def make_pair(data: Path, planes: int, seed: tuple[int, ...]) -> Pair:
     steps, given = pyramid.steps_on(0, tile), plan.to_planes(slab.scaled(tile))
     finer = steps.with_coarse(given, pyramid.denoise_coarse_levels())
     result = steps.refine(finer, steps.solve(finer)[0])
-    deviation = np.sqrt([own.variance * (np.ones((1, 1)) if local is None else local) for own, local in zip(plan.noise.planes, steps.variances, strict=True)], dtype=np.float32)
+    polish = polish_for(plan.noise, list(range(planes)), 1)
+    deviation = polish.deviation_at(steps.variances, np.float32)
     error = _truth_as_planes(plan.scale.to_unit(truth, np.float32), plan) - result
     targets = (without_local_mean(error) / deviation).clip(-FARTHEST_TARGET, FARTHEST_TARGET)
     stacked = np.concatenate([network_inputs(given, result, deviation), targets])
-    return Pair(stacked.astype(np.float16), describe_noise(plan.noise, range(planes)))
+    return Pair(stacked.astype(np.float16), polish.description)

@@ -14,7 +14,7 @@ from .stages import Stage
 BATCH, CROP = 16, 64
 MUON_RATE, ADAM_RATE, DECAY = 0.004, 0.0015, 0.03  # At 0.002 and at 0.02, a short fit gains far less.
 WARM_UP, SAVE_EVERY = 100, 500  # Steps.
-# Each example counts by the share of its error that is removed, as decibels do, but one that has hardly any counts less.
+# An example counts by the share of its error that is removed, as in decibels, unless it has less than about this.
 SMALL_ERROR = 0.05
 
 

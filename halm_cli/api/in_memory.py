@@ -68,6 +68,7 @@ def denoise(
     sigma: float | None = None,
     strength: float | None = None,
     refine: bool | None = None,
+    polish: bool | None = None,
     backend: str | None = None,
     threads: int | None = None,
     data_range: float | None = None,
@@ -118,6 +119,8 @@ def denoise(
         The noise is then measured there. With both, the box lies in that array.
     refine
         Whether the texture pass follows the solve.
+    polish
+        Whether a fitted network corrects the automatic method's result. It takes about twice as long.
     backend, threads
         "native" or "numpy", and how many threads to use. The result does not depend on `threads`.
     data_range
@@ -161,7 +164,7 @@ def denoise(
         a=a, b=b, model=model, alpha=alpha, solver=solver, tau=tau, tol=tol, max_iter=max_iter, boundary=boundary,
         color=color, noise=noise, sigma=sigma, strength=strength, refine=refine, backend=backend, threads=threads,
         data_range=data_range, outliers=outliers, nodata=nodata, stack=stack, spacing=spacing,
-        stripes=stripes, noise_region=noise_region,
+        stripes=stripes, noise_region=noise_region, polish=polish,
     )  # fmt: skip
     return _run(
         image,

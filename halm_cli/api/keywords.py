@@ -19,10 +19,11 @@ def with_keywords(message: str) -> str:
     def keyword(match: re.Match[str]) -> str:
         name, word, numbers, number = match.groups()
         number = f"({numbers.replace(',', ', ')})" if numbers else number
-        value = f'"{word}"' if word else number or ("True" if name == "refine" else None)
+        value = f'"{word}"' if word else number or ("True" if name in ("refine", "polish") else None)
         return name.replace("-", "_") + (f"={value}" if value else "")
 
-    return _FLAG.sub(keyword, message.replace(KEEP_LIGHT, "To keep it, pass the image as floats"))
+    message = message.replace(KEEP_LIGHT, "To keep it, pass the image as floats")
+    return _FLAG.sub(keyword, message.replace("--no-refine", "refine=False"))
 
 
 def outcome_with_keywords(outcome: Outcome) -> Outcome:

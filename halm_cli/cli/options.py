@@ -48,6 +48,11 @@ def _choice(name: str, help: str) -> dict[str, Any]:
 
 _DECLARED: dict[str, dict[str, Any]] = {
     "--strength": _number("Multiplies the noise's deviation; more is smoother. [1]"),
+    "--polish": {
+        "is_flag": True,
+        "help": "Correct the result with a fitted network: a slightly better picture in about twice the time. "
+        "Not with --a or --b.",
+    },
     "--sigma": _number("The noise's standard deviation on the 0 to 1 scale, if known. [measured]"),
     "--noise": _choice("noise", "The kind of noise. [gaussian; chosen]"),
     "--noise-region": {

@@ -118,6 +118,7 @@ class BlockWork:
             Slab(frames, self.plan, own, part),
             [self._output_for(x, self.plan, self.core) for x in frames[own]],
         )
+        self._count_polish(self.plan)
         self._count_solve(denoise_into(made, slab, self.threads, self.callbacks.for_share(len(places)), self.core))
         if self.plan.automatic:
             channels = (slab.frame_scaled(k, tiles.whole(slab.shape)[0]) for k in range(len(frames)))
@@ -139,6 +140,7 @@ class BlockWork:
             plan = plan_for_frame(usual, self._sample(place), self.frame, self.job.layout.settings)
         if plan is not usual:
             self.totals.measured_apart[self.block.frames[place]] = plan.warnings
+        self._count_polish(plan)
         slab = Slab([self.marked[place].with_first_guess(self.filling, self.threads)], plan)
         output = self._output_for(slab.frames[0], plan, core)
         return output, denoise_into([output], slab, self.threads, callbacks, core)
@@ -196,6 +198,10 @@ class BlockWork:
         if self.job.layout.settings.chosen_outliers == "auto" and self.plan.stages and not marked.stripes:
             totals.has_dead_line = has_dead_line(marked.pixels, frame, self.detectors, marked.mask)
         self.totals.add(totals)
+
+    def _count_polish(self, plan: Plan) -> None:
+        steps, note = plan.polishing
+        self.totals.add(Totals(polished=bool(steps), polish_notes={note} if note else set()))
 
     def _count_solve(self, runs: list[Run]) -> None:
         first = (self.block.series or self.block).frames[0]

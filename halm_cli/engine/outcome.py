@@ -62,6 +62,7 @@ def _parameters(job: Job, totals: Totals) -> dict[str, object]:
         "noise_from": job.layout.has_noise_picture,
         "nearly_unchanged": all(_is_nearly_unchanged(method.plan, totals) for method in job.methods.values()),
         "stripes": settings.stripes,
+        "polish": totals.polished,
     }
 
 
@@ -78,6 +79,7 @@ def _notes(job: Job, totals: Totals) -> list[str]:
         notes += plan.notes
         if _is_nearly_unchanged(plan, totals):
             notes.append(NEARLY_UNCHANGED.format(f"channel {channel}" if len(frames) > 1 else "the picture"))
+    notes += sorted(totals.polish_notes)
     if totals.has_dead_line:
         notes.append("it seems to have a dead row or column. To fill that, pass --outliers remove.")
     if totals.masked > totals.pixels / 2:

@@ -77,7 +77,8 @@ class Pyramid:
         noisy = steps.with_coarse(planes, coarse)  # Pyramid.
         smooth, runs = steps.solve(noisy)  # Elastica.
         refined = steps.refine(noisy, smooth)  # Texture pass.
-        checked = steps.check_residual(refined, planes)  # Put back what cannot be noise.
+        polished = steps.polish(refined, planes)  # The network, if it was asked for.
+        checked = steps.check_residual(polished, planes)  # Put back what cannot be noise.
         result = plan.stabiliser.inverse(plan.unmix_colours(checked))  # And back.
         if plan.automatic:
             result = plan.stabiliser.with_light_of(channels, result)

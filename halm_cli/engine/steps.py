@@ -87,6 +87,14 @@ class TileSteps:
             result[:] = self._in_plan_units(index, refined, stage)
         return smooth
 
+    def polish(self, results: np.ndarray, planes: np.ndarray) -> np.ndarray:
+        """Under --polish, correct `results` in place."""
+        for step in self.plan.polishing.steps:
+            noisy, result = planes[step.planes], results[step.planes]
+            noisy = noisy if self.unknown is None else np.where(self.unknown[step.planes], result, noisy)
+            result += step.correction(noisy, result, step.deviation_at(self.variances, self.plan.dtype))
+        return results
+
     def check_residual(self, results: np.ndarray, planes: np.ndarray) -> np.ndarray:
         """Check what was removed from `planes`, and correct `results` in place."""
         planes = planes if self.unknown is None else np.where(self.unknown, results, planes)

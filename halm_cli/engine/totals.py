@@ -21,6 +21,8 @@ class Totals:
     gaps: int = 0  # Between frames that were denoised together.
     likeness: float = 0.0  # The sum over those gaps.
     has_dead_line: bool = False  # Whether one was seen, and left.
+    polished: bool = False  # Whether any pixel was.
+    polish_notes: set[str] = field(default_factory=set)  # Why others were not.
     strides: set[int | None] = field(default_factory=set)  # Each slab's `Independence.stride`, or None if it has none.
     measured_apart: dict[int, Sequence[str]] = field(default_factory=dict)  # Such frames, with their own warnings.
     light: dict[int, np.ndarray] = field(default_factory=dict)  # By channel: `OutputFrame.light`, less its origin.
@@ -44,6 +46,8 @@ class Totals:
         for name in ("energy", "rises", "pixels", "masked", "outliers", "without_neighbours", "gaps", "likeness"):
             setattr(self, name, getattr(self, name) + getattr(other, name))
         self.has_dead_line |= other.has_dead_line
+        self.polished |= other.polished
+        self.polish_notes |= other.polish_notes
         self.strides |= other.strides
         self.measured_apart |= other.measured_apart
         for channel, light in other.light.items():

@@ -83,6 +83,15 @@ typedef struct {
     const float *analysis, *synthesis; /* From a layer's 16 values to its cosines, and back with the window. */
 } Cubes;
 
+/* As in polish/layers.py. `outputs` is a multiple of MARGIN, or of twice that if they are unfolded. */
+enum { WIDEST_FILTER = 4 };
+typedef struct {
+    Size size;
+    ptrdiff_t inputs, outputs;
+    const float *from, *weights, *bias;
+    int side, stride, rectify, unfold;
+} Convolution;
+
 typedef struct {
     const char *name;
     float (*start)(const Grid *, Energy);
@@ -96,6 +105,7 @@ typedef struct {
     void (*follow)(const Tracking *, int frame, int32_t *groups);
     void (*match_cubes)(const CubeSearch *, int32_t *nearest);
     void (*shrink_cubes)(const Cubes *, const int32_t *groups, float *sums, float *corners);
+    int (*add_convolution)(const Convolution *, float *to);
 } Routines;
 
 extern const Routines baseline_routines, avx2_routines, avx512_routines;

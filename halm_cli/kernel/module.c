@@ -360,6 +360,25 @@ static PyObject *shrink_cubes(PyObject *self, PyObject *args) {
     return finish_call(fits, 1);
 }
 
+static PyObject *add_convolution(PyObject *self, PyObject *args) {
+    Array from, weights, bias, to;
+    Convolution c;
+    if (!PyArg_ParseTuple(args, "O&nnnO&O&iippO&", IN(from), &c.size.rows, &c.size.columns, &c.inputs, IN(weights),
+                          IN(bias), &c.side, &c.stride, &c.rectify, &c.unfold, OUT(to)))
+        return NULL;
+    c.from = from.data, c.weights = weights.data, c.bias = bias.data, c.outputs = bias.bytes / 4;
+    Size s = c.size;
+    int done = 0, fits = is_volume(from, c.inputs, s) && 0 < c.stride && c.stride <= c.side && c.side <= WIDEST_FILTER &&
+                         (c.side - c.stride) % 2 == 0 && s.rows % c.stride == 0 && s.columns % c.stride == 0 &&
+                         c.outputs % (c.unfold ? 2 * MARGIN : MARGIN) == 0 &&
+                         holds(weights, c.side * c.side * c.inputs * c.outputs) &&
+                         holds(to, s.rows / c.stride * (s.columns / c.stride) * c.outputs);
+    if (fits) {
+        COMPUTE(done = routines->add_convolution(&c, to.data))
+    }
+    return finish_call(fits, done);
+}
+
 static PyObject *instruction_sets(PyObject *self, PyObject *unused) {
     PyObject *names = PyTuple_New(supported_count);
     for (int k = 0; names && k < supported_count; k++) {
@@ -398,6 +417,7 @@ static PyMethodDef methods[] = {
     {"follow", follow, METH_VARARGS, "Extend one frame's groups into its neighbours."},
     {"match_cubes", match_cubes, METH_VARARGS, "Group similar cubes."},
     {"shrink_cubes", shrink_cubes, METH_VARARGS, "Filter groups of cubes."},
+    {"add_convolution", add_convolution, METH_VARARGS, "Apply one layer of the network of --polish."},
     {"instruction_sets", instruction_sets, METH_NOARGS, "The instruction sets that run here, best first."},
     {"use", use, METH_VARARGS, "Switch to another instruction set, for tests and benchmarks."},
     {NULL, NULL, 0, NULL},

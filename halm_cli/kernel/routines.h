@@ -15,7 +15,9 @@
 #include "track.h"
 #include "cubes.h"
 
+#include "convolve.h"
+
 const Routines ROUTINES = {
     NAME, start, fast_iterations, paper_iteration, smooth_holes, resample,
-    match, shrink, follow, match_cubes, shrink_cubes,
+    match, shrink, follow, match_cubes, shrink_cubes, add_convolution,
 };

@@ -19,7 +19,7 @@ from halm_cli.noise.padding import padding_values
 from halm_cli.noise.photons import fit_poisson
 from halm_cli.noise.survey import Survey
 from halm_cli.planning.noise_choice import choose_noise
-from halm_cli.planning.plan import Plan, Stage
+from halm_cli.planning.plan import Plan, Polishing, Stage
 from halm_cli.planning.recipe import (
     chosen_problem,
     chosen_stage,
@@ -29,7 +29,7 @@ from halm_cli.planning.recipe import (
     overridden,
     stage_with_neighbours,
 )
-from halm_cli.planning.remarks import alpha_note, kind_note
+from halm_cli.planning.remarks import NOT_POLISHED_WITH_NEIGHBOURS, alpha_note, kind_note
 from halm_cli.planning.scaling import choose_scale
 from halm_cli.planning.tiling import Volume, for_tiles, is_tiled
 from halm_cli.settings import Settings
@@ -99,6 +99,10 @@ def make_plan(
     plan = replace(plan, parameters=problem.settings | decisions | plan.parameters, notes=tuple(filter(None, notes)))
     if settings.automatic and plan.stages and plan.stabiliser.name != "poisson":  # Sparse counts have runs of 0 too.
         plan = replace(plan, padding=tuple(map(padding_values, survey.patches)))
+    if settings.polish and plan.noise:
+        from halm_cli.planning.polishing import plan_polish
+
+        plan = replace(plan, polishing=plan_polish(plan.noise, plan.levels[0], settings.chosen_strength))
     pixels = max(frame.shape[0] * frame.shape[1] for frame in frames)
 
     def tiled(plan: Plan, volume: Volume | None) -> Plan:
@@ -113,6 +117,7 @@ def make_plan(
         )
         solved = next((stage.problem for stage in levels[0] if stage), problem).settings
         plan = replace(plan, levels=levels, parameters=plan.parameters | solved, for_planes=tiled(plan, None))
+        plan = replace(plan, polishing=Polishing(note=NOT_POLISHED_WITH_NEIGHBOURS if settings.polish else None))
     return tiled(on_volume(plan, volume.spacing), volume)
 
 

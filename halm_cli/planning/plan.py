@@ -1,7 +1,8 @@
 """Every decision about one channel of a picture or stack. All its frames and tiles follow the same plan."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -11,8 +12,12 @@ from halm_cli.image.scale import Scale
 from halm_cli.image.stabilise import Stabiliser
 from halm_cli.noise.noise import Noise
 
+if TYPE_CHECKING:
+    from halm_cli.polish.correction import Polish
+
 FLOAT_TYPES: dict[str, type[np.floating]] = {"native": np.float32, "numpy": np.float64}
 SPECKLE_HALO = 48  # Its light is restored twice over, which reaches twice as far.
+POLISH_HALO = 40
 
 
 @dataclass(frozen=True)
@@ -37,6 +42,13 @@ def halo(alpha: float, refined: bool) -> int:
 Level = tuple[Stage | None, ...]  # For each plane. None leaves the plane as it is.
 
 
+class Polishing(NamedTuple):
+    """What --polish does."""
+
+    steps: tuple["Polish", ...] = ()
+    note: str | None = None  # Why some planes or all are left as they are.
+
+
 @dataclass(frozen=True)
 class Plan:
     scale: Scale
@@ -55,6 +67,7 @@ class Plan:
     for_planes: "Plan | None" = None  # In a plan for a volume, that for a frame that is denoised alone.
     padding: tuple[tuple[float, ...], ...] = ()  # Each channel's stored values whose constant areas stay as they are.
     nearly_unchanged: bool = False  # Whether the automatic method found hardly any noise.
+    polishing: Polishing = field(default_factory=Polishing)
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
 
@@ -69,6 +82,7 @@ class Plan:
     @property
     def halo(self) -> int:
         least = SPECKLE_HALO if self.automatic and self.stabiliser.name == "speckle" else 0
+        least = max(least, POLISH_HALO if self.polishing.steps else 0)
         if self.automatic and len(self.stages[0].problem.spacing) == 3:
             return max(least, *(halo(stage.problem.alpha, False) for stage in self.stages))
         return max(least, *(halo(stage.problem.alpha, stage.variance is not None) for stage in self.stages))

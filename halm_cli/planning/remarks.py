@@ -16,6 +16,7 @@ FAR_ABOVE = 3.0  # A given sigma over the measured one. Nobody means that much, 
 NOISY_ALPHA = 0.004  # The deviation, over the range.
 MOST_TIES_IN_NOISE = 0.95  # Of neighbouring pixels. Most alpha has more, and is spared the measurement.
 NEARLY_UNCHANGED = "hardly any noise was found, so {} comes back nearly as it went in."
+NOT_POLISHED_WITH_NEIGHBOURS = "--polish applies only to frames that are denoised alone, not with their neighbours."
 HARMLESS_SIGMA = 0.01  # Of the picture's range.
 
 

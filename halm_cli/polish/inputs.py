@@ -7,7 +7,7 @@ import numpy as np
 
 from halm_cli.image.pyramid import blur, double, halve
 from halm_cli.image.residual import WHITE_PEAKS
-from halm_cli.image.stabilise import ClippedGaussian
+from halm_cli.image.stabilise import ClippedGaussian, PerChannel
 from halm_cli.noise.noise import Noise, PlaneNoise
 
 SOFT_LIMIT = 3  # In deviations. Stronger detail is compressed, so that no edge is far from all that were fitted to.
@@ -18,8 +18,10 @@ _FARTHEST = 4  # For the logarithms in a description.
 
 def describe_noise(noise: Noise, group: Sequence[int]) -> np.ndarray:
     """Numbers on the kind and the spectrum of the noise, for the planes that are polished together."""
-    planes, name = [noise.planes[index] for index in group], noise.stabiliser.name
-    clipped = isinstance(noise.stabiliser, ClippedGaussian)
+    planes, stabiliser = [noise.planes[index] for index in group], noise.stabiliser
+    if isinstance(stabiliser, PerChannel) and noise.mixing is None:
+        stabiliser = stabiliser.channels[group[0]]
+    name, clipped = stabiliser.name, isinstance(stabiliser, ClippedGaussian)
     kind = [name == "poisson", name == "speckle", clipped, noise.black is not None]
     ratios = [math.log(plane.variance / planes[0].variance) / 2 for plane in planes[1:]]
     numbers = np.concatenate([kind, _describe_plane(planes[0]), ratios, *map(_describe_plane, planes[1:])])

@@ -101,6 +101,8 @@ def summary_rows(report: Report, only_channel: int | None = None) -> list[tuple[
         rows.append(("from", _shown_line(parameters)))
     if parameters.get("stripes"):
         rows.append(("lines", f"offsets removed from {parameters['stripes'].replace('both', 'rows and columns')}"))
+    if parameters.get("polish"):
+        rows.append(("polish", "corrected by a fitted network"))
     if parameters.get("nearly_unchanged"):
         rows.append(("result", "nearly unchanged, as hardly any noise was found"))
     counts = {"masked pixel": report["masked_pixels"], "outlier": report["outliers_filled"]}

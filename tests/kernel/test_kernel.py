@@ -15,6 +15,7 @@ from halm_cli.elastica.state import active_around
 from halm_cli.files.photo.png import decode
 from halm_cli.image import pyramid
 from halm_cli.kernel import kernel
+from halm_cli.polish.layers import Filters, add_convolution
 from halm_cli.texture import cubes, groups, native_groups, tracks
 from halm_cli.texture.refine import WINDOW
 from tests.support import noisy, psnr, sample
@@ -175,6 +176,27 @@ def test_the_automatic_pipeline_agrees_with_numpy(shape):
     assert psnr(native, numpy) > 60
 
 
+@pytest.mark.parametrize(
+    ("side", "inputs", "outputs", "factor"), [(4, 2, 32, 0.5), (2, 5, 48, 0.5), (3, 32, 16, 1), (1, 7, 96, 2)]
+)
+@pytest.mark.parametrize("shape", [(2, 2), (4, 24), (6, 26), (10, 14)])
+def test_convolutions_agree_with_numpy(side, inputs, outputs, factor, shape):
+    rng = np.random.default_rng(0)
+    filters = Filters(*(rng.standard_normal(size, np.float32) for size in ((side, side, inputs, outputs), outputs)))
+    layer = rng.standard_normal((*shape, inputs))
+    target = rng.standard_normal((*(int(factor * length) for length in shape), outputs // (4 if factor == 2 else 1)))
+    native, numpy = (add_convolution(target.astype(t), layer.astype(t), filters) for t in ("f4", "f8"))
+    np.testing.assert_allclose(native, numpy, atol=1e-4)
+
+
+def test_a_residual_step_in_place_agrees_with_numpy():
+    rng = np.random.default_rng(0)
+    filters = Filters(*(rng.standard_normal(size, np.float32) for size in ((3, 3, 32, 32), 32)))
+    layer = rng.standard_normal((5, 13, 32), np.float32)
+    expected = add_convolution(layer.astype("f8"), np.maximum(layer, 0).astype("f8"), filters)
+    np.testing.assert_allclose(add_convolution(layer, layer, filters, rectify=True), expected, atol=1e-4)
+
+
 def test_arrays_that_do_not_fit_are_refused():
     plane = np.zeros((16, 16), np.float32)
     grid = np.zeros(10, np.float32), None, (1, 4, 4), 7, True, (0, 1, 0, 4, 0, 4), (None, 1, 1)
@@ -182,6 +204,8 @@ def test_arrays_that_do_not_fit_are_refused():
         kernel.start(grid, ("elastica", 0.1, 0.1, 0, 1))
     with pytest.raises(ValueError, match="do not fit"):
         native_groups.shrink(plane, None, np.full((3, 3, 16), 200, np.int32), False, np.ones((8, 8)), WINDOW)
+    with pytest.raises(ValueError, match="do not fit"):
+        add_convolution(np.zeros((16, 15, 16), "f4"), plane[..., None], Filters(plane[:1, None, None], plane[0]))
 
 
 def test_the_process_keeps_its_denormals():
