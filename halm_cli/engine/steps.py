@@ -14,7 +14,7 @@ from halm_cli.engine.history import Run
 from halm_cli.engine.slab import Slab
 from halm_cli.engine.threads import Threads
 from halm_cli.image.pyramid import with_coarse
-from halm_cli.image.residual import restore_brightness, restore_spots
+from halm_cli.image.residual import find_spots, restore_brightness, restore_spots
 from halm_cli.image.tiles import Tile
 from halm_cli.planning.plan import Stage
 from halm_cli.texture import refine as texture
@@ -35,6 +35,7 @@ class TileSteps:
         self.reference = slab.reference(tile) if level == 0 else None
         self.counted: Window = (slab.core, *tile.inner) if slab.depth else tile.inner
         self.pixels = tile.pixels * len(slab.frames[slab.core])
+        self.spots: dict[int, np.ndarray] = {}  # By plane: those that were seen before it was polished.
         self.on_progress = callbacks.on_progress or (lambda share: None)
         self.on_iteration = callbacks.on_iteration if level == 0 and tile.is_whole else None
 
@@ -88,17 +89,26 @@ class TileSteps:
         return smooth
 
     def polish(self, results: np.ndarray, planes: np.ndarray) -> np.ndarray:
-        """Under --polish, correct `results` in place."""
+        """Under --polish, correct `results` in place.
+
+        The network gives a spot back only a part of what it has lost, which could hide the rest from the check.
+        So spots are also looked for before it.
+        """
         for step in self.plan.polishing.steps:
-            noisy, result = planes[step.planes], results[step.planes]
-            noisy = noisy if self.unknown is None else np.where(self.unknown[step.planes], result, noisy)
-            result += step.correction(noisy, result, step.deviation_at(self.variances, self.plan.dtype))
+            noisy = planes if self.unknown is None else np.where(self.unknown, results, planes)
+            for index in range(len(planes))[step.planes]:
+                if (stage := self.stages[index]) and stage.peaks is not None:
+                    self.spots[index] = find_spots(results[index], noisy[index], stage.peaks, self.variances[index])
+            deviation = step.deviation_at(self.variances, self.plan.dtype)
+            results[step.planes] += step.correction(noisy[step.planes], results[step.planes], deviation)
         return results
 
     def check_residual(self, results: np.ndarray, planes: np.ndarray) -> np.ndarray:
         """Check what was removed from `planes`, and correct `results` in place."""
         planes = planes if self.unknown is None else np.where(self.unknown, results, planes)
-        for result, plane, stage, local in zip(results, planes, self.stages, self.variances, strict=True):
+        for index, (result, plane, stage, local) in enumerate(
+            zip(results, planes, self.stages, self.variances, strict=True)
+        ):
             if stage and stage.peaks is not None:
                 if self.neighbours:
                     restore_brightness(result, plane, stage.unit, self.neighbours.frame_likeness)
@@ -107,7 +117,9 @@ class TileSteps:
                         plane[self.core],
                         None if local is None else local[self.core],
                     )
-                result[:] = restore_spots(result, plane, stage.peaks, local, sharp=bool(self.neighbours))
+                result[:] = restore_spots(
+                    result, plane, stage.peaks, local, bool(self.neighbours), self.spots.get(index)
+                )
         return results
 
     def _in_stage_units(self, index: int, plane: np.ndarray, stage: Stage) -> np.ndarray:

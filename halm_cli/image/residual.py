@@ -54,19 +54,32 @@ def _spots(removed: np.ndarray, kept: np.ndarray, limits: np.ndarray) -> np.ndar
     return found
 
 
-def restore_spots(
-    result: np.ndarray, noisy: np.ndarray, peaks: np.ndarray, local_variance: np.ndarray | None, sharp: bool = False
+def find_spots(
+    result: np.ndarray, noisy: np.ndarray, peaks: np.ndarray, local_variance: np.ndarray | None
 ) -> np.ndarray:
-    """Put the smoothed residual back around places where it exceeds what noise can reach, in each frame.
+    """At half size: where the smoothed residual exceeds what noise can reach, in each frame."""
+    deviations = [1, 1] if local_variance is None else [np.sqrt(local_variance[..., ::k, ::k]) for k in (2, 4)]
+    limits = (MARGIN * peak * deviation for peak, deviation in zip(peaks, deviations, strict=True))
+    fine, coarse = map(_spots, smoothed(noisy - result), _reduced(result), limits)
+    return fine | coarse.repeat(2, axis=-2).repeat(2, axis=-1)[..., : fine.shape[-2], : fine.shape[-1]]
+
+
+def restore_spots(
+    result: np.ndarray,
+    noisy: np.ndarray,
+    peaks: np.ndarray,
+    local_variance: np.ndarray | None,
+    sharp: bool = False,
+    known: np.ndarray | None = None,
+) -> np.ndarray:
+    """Put the smoothed residual back around the places of `find_spots`, and around any that are `known` already.
 
     If `sharp`, it is hardly smoothed where it stands out from pixel to pixel, so a narrow event keeps its height.
     """
     rows, columns = shape = result.shape[-2:]
-    residual = noisy - result
-    deviations = [1, 1] if local_variance is None else [np.sqrt(local_variance[..., ::k, ::k]) for k in (2, 4)]
-    limits = (MARGIN * peak * deviation for peak, deviation in zip(peaks, deviations, strict=True))
-    fine, coarse = map(_spots, smoothed(residual), _reduced(result), limits)
-    found = fine | coarse.repeat(2, axis=-2).repeat(2, axis=-1)[..., : fine.shape[-2], : fine.shape[-1]]
+    found = find_spots(result, noisy, peaks, local_variance)
+    if known is not None:
+        found |= known
     if not found.any():
         return result
     near = np.minimum(9 * blur(found.astype(result.dtype), 1 / 3), 1)
@@ -74,7 +87,7 @@ def restore_spots(
     *frames, down, across = np.nonzero(halve(halve(near)))
     size, corners = [-(-side // CELL) * CELL for side in shape], (*frames, down * CELL, across * CELL)
     spare = [(REACH, REACH + full - side) for full, side in zip(size, shape, strict=True)]
-    cells = sliding_window_view(_padded(residual, spare, "symmetric"), (CELL + 2 * REACH,) * 2, (-2, -1))[corners]
+    cells = sliding_window_view(_padded(noisy - result, spare, "symmetric"), (CELL + 2 * REACH,) * 2, (-2, -1))[corners]
     once, twice, *narrow = (matrix @ cells @ matrix.T for matrix in _SMOOTHING[: 4 if sharp else 2].astype(near.dtype))
     spots = 2 * once - twice  # Nearer a spot's height.
     if sharp:
