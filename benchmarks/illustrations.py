@@ -1,5 +1,9 @@
 """`make docs`: write sample_images/ and the manual's pictures again."""
 
+import shutil
+import subprocess
+import sys
+import tempfile
 from pathlib import Path
 
 import imageio.v3 as iio
@@ -89,6 +93,15 @@ def draw_stripes() -> None:
     draw_gallery(DOCS / "stripes.png", [{name: x / 255 for name, x in ({"Input": striped} | results).items()}], 2.6)
 
 
+def draw_paper_run() -> None:
+    """The plot of the README's second command."""
+    source, plot = ((SAMPLES / "camera_noisy.png").resolve(), (DOCS / "paper_run.png").resolve())
+    with tempfile.TemporaryDirectory() as folder:
+        shutil.copy(source, folder)
+        command = [sys.executable, "-m", "halm_cli", "denoise", source.name, "out.png", "--a", "0.01", "--b", "0.005"]
+        subprocess.run([*command, "--quiet", "--plot", plot], cwd=folder, check=True)
+
+
 def main() -> None:
     write_samples()
     DOCS.mkdir(exist_ok=True)
@@ -96,6 +109,7 @@ def main() -> None:
     draw_noise_region()
     draw_volume()
     draw_stripes()
+    draw_paper_run()
     noisy = iio.imread(SAMPLES / "astronaut_noisy.png")
     sky = iio.imread(SAMPLES / "hubble.png")
     brightened = (pictures.as_bytes((picture / 255) ** 0.6) for picture in (sky, denoise(sky).image))
