@@ -10,6 +10,7 @@ class Stage(NamedTuple):
     name: str
     planes: int
     steps: int
+    batch: int = 16  # Crops in each step.
     after: "Stage | None" = None
 
     @property
@@ -22,4 +23,4 @@ class Stage(NamedTuple):
 
 
 COMMON = Stage("common", 1, 18_000)
-STAGES = COMMON, Stage("gray", 1, 36_000, COMMON), Stage("colour", 3, 26_000, COMMON)
+STAGES = COMMON, Stage("gray", 1, 21_000, 32, COMMON), Stage("colour", 3, 15_000, 24, COMMON)

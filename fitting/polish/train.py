@@ -11,7 +11,7 @@ from torch import Tensor
 from .model import Network
 from .stages import Stage
 
-BATCH, CROP = 16, 64
+CROP = 64
 MUON_RATE, ADAM_RATE, DECAY = 0.004, 0.0015, 0.03  # At 0.002 and at 0.02, a short fit gains far less.
 WARM_UP, SAVE_EVERY = 100, 500  # Steps.
 # An example counts by the share of its error that is removed, as in decibels, unless it has less than about this.
@@ -24,14 +24,14 @@ class Examples:
         errors = [np.square(own[self.inputs :], dtype=np.float32).mean() for own in planes]
         self.weights = 1 / (torch.tensor(errors) + SMALL_ERROR)
 
-    def errors(self, network: Network, seed: tuple[int, ...]) -> tuple[Tensor, Tensor]:
+    def errors(self, network: Network, batch: int, seed: tuple[int, ...]) -> tuple[Tensor, Tensor]:
         """On a batch of random crops: with the network's correction, and without."""
         rng = np.random.default_rng(seed)
-        chosen = rng.integers(len(self.planes), size=BATCH)
-        corners = 2 * rng.integers((self.planes.shape[-1] - CROP) // 2 + 1, size=(BATCH, 2))
+        chosen = rng.integers(len(self.planes), size=batch)
+        corners = 2 * rng.integers((self.planes.shape[-1] - CROP) // 2 + 1, size=(batch, 2))
         crops = [
             self.planes[k, :, y : y + CROP, x : x + CROP][:, ::down, ::across]
-            for k, (y, x), (down, across) in zip(chosen, corners, rng.choice([1, -1], (BATCH, 2)), strict=True)
+            for k, (y, x), (down, across) in zip(chosen, corners, rng.choice([1, -1], (batch, 2)), strict=True)
         ]
         inputs, targets = torch.from_numpy(np.stack(crops)).float().split(self.inputs, 1)
         with torch.autocast("cpu", torch.bfloat16):
@@ -74,7 +74,7 @@ def train(stage: Stage, examples: Examples, work: Path, seed: tuple[int, ...]) -
     sums = np.zeros(2)
     for step in range(done + 1, stage.steps + 1):
         falling = (stage.steps + 1 - step) / stage.steps if stage.is_last else 1
-        after, before = examples.errors(network, (*seed, step))
+        after, before = examples.errors(network, stage.batch, (*seed, step))
         after.backward()
         torch.nn.utils.clip_grad_norm_(network.parameters(), 0.5, foreach=True)
         for optimiser in optimisers:
