@@ -3,11 +3,10 @@
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 
-import bm3d
 import imageio.v3 as iio
 import numpy as np
 import tifffile
@@ -17,11 +16,14 @@ from halm_cli import denoise
 from halm_cli.engine.threads import core_count
 from halm_cli.kernel import kernel
 
-from . import limits, plain
+from . import ffdnet, limits, plain
 from .common import PAPER_SIGMA, channel_axis, seconds, table
+from .peers import block_matching
 from .pictures import as_bytes, cells, photograph, with_gaussian
 
 HALM = str(Path(sys.executable).with_name("halm"))
+PICTURES = {"gray": ("camera", "moon", "brick"), "colour": ("astronaut", "immunohistochemistry", "chelsea")}
+SIGMA = 25 / 255
 MODES = {"`--solver fast`": {"a": 0.01, "b": 0.005, "solver": "fast"}, "automatic": {}}
 OPENCV = "import cv2, sys; cv2.imwrite(sys.argv[2], cv2.{}(cv2.imread(sys.argv[1], -1), None, 25))"
 # A fresh, small parent, as a child's peak includes what its parent held when it was forked.
@@ -37,42 +39,82 @@ def race(work: str, rival: str, ours: float, theirs: float) -> Row:
     return work, rival, f"{ours * 1e3:.0f}", f"{theirs * 1e3:.0f}", f"{theirs / ours:.1f}×"
 
 
+def fastest_of(*rivals: Callable[[], object], ours: Callable[[], object], rounds: int) -> tuple[float, float]:
+    """Our time, and that of the fastest rival."""
+    mine, *theirs = seconds(ours, *rivals, rounds=rounds)
+    return mine, min(theirs)
+
+
+def on_either_type(peer: Callable[..., object], noisy: np.ndarray, *arguments: object, **options: object) -> list:
+    return [partial(peer, noisy.astype(dtype), *arguments, **options) for dtype in (np.float32, np.float64)]
+
+
+def race_on_each(work: str, rival: str, times: list[tuple[float, float]]) -> Row:
+    """The mean times on several pictures, and the range of the ratios."""
+    ratios = [theirs / ours for ours, theirs in times]
+    return *race(work, rival, *np.mean(times, axis=0)), f"{min(ratios):.1f} to {max(ratios):.1f}"
+
+
+def noisy_pictures(kind: str, sigma: float) -> list[np.ndarray]:
+    """In float32, and mirrored or cut to 512²."""
+    pictures = (photograph(name, gray=kind == "gray")[:512, :512] for name in PICTURES[kind])
+    squares = (
+        np.pad(x, [(0, 512 - side) for side in x.shape[:2]] + [(0, 0)] * (x.ndim - 2), "symmetric") for x in pictures
+    )
+    return [with_gaussian(square, sigma).astype(np.float32) for square in squares]
+
+
 def solvers() -> Iterator[Row]:
-    noisy = with_gaussian(photograph("camera"), PAPER_SIGMA)
-    paper, fast = (partial(denoise, noisy, a=0.01, b=0.005, solver=solver) for solver in ("paper", "fast"))
-    plain_time, paper_time = seconds(partial(plain.halm, noisy), paper, rounds=3)
-    fast_time, tv_time = seconds(fast, partial(denoise_tv_chambolle, noisy), rounds=15)
-    yield race("`--solver paper`, 512²", "plain NumPy", paper_time, plain_time)
-    yield race("`--solver fast`, 512²", "plain NumPy", fast_time, plain_time)
-    yield race("`--solver fast`, 512²", "`denoise_tv_chambolle`", fast_time, tv_time)
+    against_plain, against_tv = [], []
+    for noisy in noisy_pictures("gray", PAPER_SIGMA):
+        paper, fast = (partial(denoise, noisy, a=0.01, b=0.005, solver=solver) for solver in ("paper", "fast"))
+        against_plain.append(fastest_of(partial(plain.halm, noisy.astype(np.float64)), ours=paper, rounds=2))
+        against_tv.append(fastest_of(*on_either_type(denoise_tv_chambolle, noisy), ours=fast, rounds=10))
+    yield race_on_each("`--solver paper`", "plain NumPy", against_plain)
+    yield race_on_each("`--solver fast`", "`denoise_tv_chambolle`", against_tv)
 
 
-def automatic(folder: Path) -> Iterator[Row]:
-    sigma = 25 / 255
-    for name, picture, peer, opencv in (
-        ("gray", "camera", bm3d.bm3d, "fastNlMeansDenoising"),
-        ("colour", "astronaut", bm3d.bm3d_rgb, "fastNlMeansDenoisingColored"),
+def automatic(kind: str, folder: Path) -> Iterator[Row]:
+    pictures, work = noisy_pictures(kind, SIGMA), f"automatic, {kind}"
+    axis = channel_axis(pictures[0])
+    for name, peer, settings in (
+        ("`denoise_tv_chambolle`", denoise_tv_chambolle, {"weight": 0.8 * SIGMA}),
+        (
+            "`denoise_nl_means`",
+            denoise_nl_means,
+            {"patch_size": 5, "patch_distance": 6, "h": 0.8 * SIGMA, "sigma": SIGMA},
+        ),
     ):
-        noisy = with_gaussian(photograph(picture), 0.1)
-        tv = partial(denoise_tv_chambolle, noisy, 0.08, channel_axis=channel_axis(noisy))
-        yield race(
-            f"automatic, 512² {name}", "`denoise_tv_chambolle`", *seconds(partial(denoise, noisy), tv, rounds=15)
-        )
-        noisy = with_gaussian(photograph(picture), sigma)
-        means = partial(denoise_nl_means, noisy, 5, 6, 0.8 * sigma, sigma=sigma, channel_axis=channel_axis(noisy))
-        ours, theirs = seconds(partial(denoise, noisy), means, rounds=15)
-        yield race(f"automatic, 512² {name}", "`denoise_nl_means`", ours, theirs)
-        yield race(f"automatic, 512² {name}", "`bm3d`", ours, *seconds(partial(peer, noisy, sigma), rounds=2))
-        files = str(folder / "in.png"), str(folder / "out.png")
+        rivals = (on_either_type(peer, noisy, channel_axis=axis, **settings) for noisy in pictures)
+        times = [fastest_of(*own, ours=partial(denoise, x), rounds=4) for own, x in zip(rivals, pictures, strict=True)]
+        yield race_on_each(work, name, times)
+    ours = seconds(partial(denoise, pictures[0]), rounds=5)
+    yield *race(work, "`bm3d`", *ours, *seconds(partial(block_matching, pictures[0], SIGMA), rounds=1)), None
+
+    network = ffdnet.variants(colour=kind == "colour", side=512)
+    for name, options in ((work, {}), (f"`--polish`, {kind}", {"polish": True})):
+        times = [fastest_of(*network, ours=partial(denoise, noisy, **options), rounds=3) for noisy in pictures]
+        yield race_on_each(name, "FFDNet's layers", times)
+
+    files, times = (str(folder / "in.png"), str(folder / "out.png")), []
+    function = "fastNlMeansDenoising" if kind == "gray" else "fastNlMeansDenoisingColored"
+    for noisy in pictures:
         iio.imwrite(files[0], as_bytes(noisy))
-        commands = [HALM, "denoise", *files], [sys.executable, "-c", OPENCV.format(opencv), *files]
-        yield race(f"whole process, 512² {name} PNG", f"OpenCV's `{opencv}`", *processes(*commands))
-    yield race("`halm --help`", "`import numpy`", *processes([HALM, "--help"], [sys.executable, "-c", "import numpy"]))
+        times.append(processes([HALM, "denoise", *files], [sys.executable, "-c", OPENCV.format(function), *files]))
+    yield race_on_each(f"whole process, {kind} PNG", f"OpenCV's `{function}`", times)
+
+
+def races(folder: Path) -> Iterator[Row]:
+    yield from solvers()
+    for kind in PICTURES:
+        yield from automatic(kind, folder)
+    times = processes([HALM, "--help"], [sys.executable, "-c", "import numpy"])
+    yield *race("`halm --help`", "`import numpy`", *times), None
 
 
 def processes(*commands: list[str]) -> list[float]:
     runs = (partial(subprocess.run, command, check=True, capture_output=True) for command in commands)
-    return seconds(*runs, rounds=15)
+    return seconds(*runs, rounds=8)
 
 
 def large(rows: int, columns: int, picture: str = "camera") -> np.ndarray:
@@ -127,10 +169,8 @@ def main() -> None:
     print(f"{core_count()} cores, {kernel.instruction_sets()[0]}\n")
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        print(
-            table(("Work", "Against", "halm, ms", "Other, ms", "Faster by"), [*solvers(), *automatic(folder)]),
-            flush=True,
-        )
+        header = "Work", "Against", "halm, ms", "Other, ms", "Faster by", "From picture to picture"
+        print(table(header, races(folder)), flush=True)
         header = (
             "One thread",
             "ns a pixel at 1024²",

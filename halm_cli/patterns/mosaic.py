@@ -55,7 +55,8 @@ def pattern_in(patches: np.ndarray, windows: Sequence[Box]) -> str | None:
         min(np.mean(diagonal**2), apart) > CLEAR * chance + FAINT * colour and colour > LEAST_COLOUR * noise
     )
     is_woven_in = np.var(others) + np.var(diagonal) < 4 * chance + FAINT * colour < np.var(brightness[known])
-    if not has_two_greens or len(np.unique(some[~np.isnan(some)])) < FEWEST_VALUES:
+    values = 1 + np.count_nonzero(np.diff(np.sort(some, axis=None)) > 0)  # `np.unique` would import numpy.ma.
+    if not has_two_greens or values < FEWEST_VALUES:
         return None
     if has_three_colours and not is_woven_in:
         return "mosaic"
