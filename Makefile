@@ -11,7 +11,8 @@ TESTING := HALM_DATA=$(DATA) OPENBLAS_NUM_THREADS=1
 PYTEST := pytest -n auto --dist worksteal $(TESTS)
 KERNEL := setup.py $(wildcard building/*.py building/*.h halm_cli/kernel/*.[ch])
 
-.PHONY: demo test test-versions test-windows test-arm test-napari dist lint bench bench-quality fit reproduce docs clean
+.PHONY: demo test test-versions test-windows test-arm test-napari dist lint bench bench-quality \
+	fit fit-noise fit-polish reproduce docs clean
 
 demo: .venv/with-plot
 	mkdir -p out
@@ -70,11 +71,20 @@ bench: .venv/with-bench
 bench-quality: .venv/with-bench
 	$(BIN)/python -m benchmarks.quality --data $(DATA)
 	$(BIN)/python -m benchmarks.coarse --data $(DATA)
+	$(BIN)/python -m benchmarks.polish --data $(DATA)
 	$(BIN)/python -m benchmarks.inpainting --data $(DATA)
 	$(BIN)/python -m benchmarks.stacks --data $(DATA)
 
-fit: .venv/with-fit
+# --polish is fitted to the default's results, so it comes second.
+fit:
+	$(MAKE) fit-noise
+	$(MAKE) fit-polish
+
+fit-noise: .venv/with-fit
 	$(BIN)/python -m fitting --data $(DATA)
+
+fit-polish: .venv/with-fit
+	$(BIN)/python -m fitting.polish --data $(DATA)
 
 reproduce: .venv/with-bench
 	$(BIN)/python -m benchmarks.reproduce --data $(DATA)

@@ -9,10 +9,11 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.common import data_folder
+from halm_cli.polish.network import coefficients_path
 
 from ..storage import SEED, save_coefficients
 from .examples import make_pair
-from .stages import COMMON, EXAMPLES, STAGES, Stage
+from .stages import EXAMPLES, STAGES, Stage
 
 STREAM = 10  # Of random numbers. Those before it are the noise measurement's.
 
@@ -31,9 +32,10 @@ def simulate(data: Path, planes: int, work: Path) -> tuple[np.ndarray, np.ndarra
 
 
 def run_stage(data: Path, work: Path, stage: Stage) -> None:
-    from .train import Examples, train  # PyTorch is not needed in the processes that simulate.
+    from .train import Examples, load_network, train  # PyTorch is not needed in the processes that simulate.
 
     train(stage, Examples(*simulate(data, stage.planes, work)), work, (SEED, STREAM, STAGES.index(stage)))
+    save_coefficients(coefficients_path(stage.planes), load_network(stage.state_in(work)).coefficients())
 
 
 def main() -> None:
@@ -42,19 +44,8 @@ def main() -> None:
     data, work = data_folder(parser), parser.parse_args().work
     work.mkdir(parents=True, exist_ok=True)
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
-    for planes in EXAMPLES:
-        simulate(data, planes, work)
-    run_stage(data, work, COMMON)
-    last = [stage for stage in STAGES if stage.is_last]
-    with multiprocessing.get_context("spawn").Pool(len(last)) as pool:
-        pool.map(partial(run_stage, data, work), last)
-
-    from halm_cli.polish.network import coefficients_path
-
-    from .train import load_network
-
-    for stage in last:
-        save_coefficients(coefficients_path(stage.planes), load_network(stage.state_in(work)).coefficients())
+    for stage in STAGES:
+        run_stage(data, work, stage)
 
 
 if __name__ == "__main__":

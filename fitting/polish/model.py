@@ -50,7 +50,7 @@ class Network(nn.Module):
         self.layers = nn.ModuleDict(layers)
 
     def forward(self, inputs: Tensor, description: Tensor) -> Tensor:
-        terms = self._level(0, inputs, silu(self.summary(description))).float()
+        terms = self._level(0, inputs, silu(self.summary(description)))
         return terms[:, 0::3] + terms[:, 1::3] * inputs[:, 0::2] + terms[:, 2::3] * inputs[:, 1::2]
 
     def _level(self, level: int, finer: Tensor, summary: Tensor) -> Tensor:

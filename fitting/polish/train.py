@@ -34,20 +34,44 @@ class Examples:
             for k, (y, x), (down, across) in zip(chosen, corners, rng.choice([1, -1], (batch, 2)), strict=True)
         ]
         inputs, targets = torch.from_numpy(np.stack(crops)).float().split(self.inputs, 1)
-        with torch.autocast("cpu", torch.bfloat16):
-            corrections = network(inputs.contiguous(memory_format=torch.channels_last), self.descriptions[chosen])
+        corrections = network(inputs.contiguous(memory_format=torch.channels_last), self.descriptions[chosen])
         after, before = (x.square().mean((1, 2, 3)) * self.weights[chosen] for x in (corrections - targets, targets))
         return after.mean(), before.mean()
+
+
+class Muon(torch.optim.Optimizer):
+    """Momentum whose singular values are all brought near 1 (Jordan and others, 2024).
+
+    PyTorch's own computes in bfloat16, which most processors emulate very slowly.
+    """
+
+    def __init__(self, matrices: list[torch.nn.Parameter]) -> None:
+        super().__init__(matrices, {"lr": MUON_RATE})
+
+    @torch.no_grad()
+    def step(self) -> None:
+        (group,) = self.param_groups
+        for matrix in group["params"]:
+            momentum = self.state[matrix].setdefault("momentum", torch.zeros_like(matrix)).lerp_(matrix.grad, 0.05)
+            ahead, (rows, columns) = matrix.grad.lerp(momentum, 0.95), matrix.shape
+            change = _flattened(ahead) if rows <= columns else _flattened(ahead.T).T * math.sqrt(rows / columns)
+            matrix.mul_(1 - group["lr"] * DECAY).sub_(change, alpha=group["lr"])
+
+
+def _flattened(wide: Tensor) -> Tensor:
+    """Five Newton-Schulz steps, each of which applies a polynomial to the singular values."""
+    wide = wide / wide.norm().clamp(1e-7)
+    for _ in range(5):
+        square = wide @ wide.T
+        wide = 3.4445 * wide + (2.0315 * square @ square - 4.775 * square) @ wide
+    return wide
 
 
 def _optimisers(network: Network) -> list[torch.optim.Optimizer]:
     """Muon for the filters but the last, and Adam for the rest."""
     filters = [layer.weights for name, layer in network.layers.items() if name != "out0"]
     rest = [values for values in network.parameters() if not any(values is own for own in filters)]
-    return [
-        torch.optim.Muon(filters, MUON_RATE, DECAY),
-        torch.optim.AdamW(rest, ADAM_RATE, (0.9, 0.99), weight_decay=DECAY, fused=True),
-    ]
+    return [Muon(filters), torch.optim.AdamW(rest, ADAM_RATE, (0.9, 0.99), weight_decay=DECAY, fused=True)]
 
 
 def load_network(path: Path) -> Network:
@@ -73,7 +97,7 @@ def train(stage: Stage, examples: Examples, work: Path, seed: tuple[int, ...]) -
             part.load_state_dict(saved[name])
     sums = np.zeros(2)
     for step in range(done + 1, stage.steps + 1):
-        falling = (stage.steps + 1 - step) / stage.steps if stage.is_last else 1
+        falling = (stage.steps + 1 - step) / stage.steps
         after, before = examples.errors(network, stage.batch, (*seed, step))
         after.backward()
         torch.nn.utils.clip_grad_norm_(network.parameters(), 0.5, foreach=True)

@@ -1,5 +1,7 @@
 """The fit of --polish, on stand-in pictures. Those that need PyTorch run once `make fit` has installed it."""
 
+from unittest.mock import Mock
+
 import numpy as np
 import pytest
 
@@ -27,8 +29,13 @@ def test_a_stage_goes_on_where_it_stopped_and_numpy_computes_what_was_fitted(dat
 
     stacked, description = make_pair(data, planes, (0, 0))
     examples = Examples(stacked[None], description[None])
-    for name, steps in (("whole", 2), ("resumed", 1), ("resumed", 2)):
-        train(Stage(name, planes, steps), examples, here, (0,))
+    monkeypatch.setattr("fitting.polish.train.SAVE_EVERY", 1)
+    train(Stage("whole", planes, 2), examples, here, (0,))
+    with monkeypatch.context() as patch:
+        patch.setattr("builtins.print", Mock(side_effect=InterruptedError))  # It prints each time it has saved.
+        with pytest.raises(InterruptedError):
+            train(Stage("resumed", planes, 2), examples, here, (0,))
+    train(Stage("resumed", planes, 2), examples, here, (0,))
     whole, resumed = (load_network(here / f"{name}.pt") for name in ("whole", "resumed"))
     np.testing.assert_equal(whole.coefficients(), resumed.coefficients())
 
