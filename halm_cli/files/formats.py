@@ -14,6 +14,7 @@ from typing import BinaryIO
 import numpy as np
 
 from halm_cli.errors import FileError, HalmError, SettingError, missing_extra
+from halm_cli.files.common import win32
 from halm_cli.files.common.guards import display_name, reading
 from halm_cli.files.common.output import Output
 from halm_cli.files.common.picture import Picture, Source
@@ -191,7 +192,7 @@ def _open_seekable(path: str, name: str) -> BinaryIO:
     except OSError as error:
         if re.match(r"\w[\w+.-]+://", path):
             raise FileError(f"{name} is a URL, and only local files are read. Download it first.") from error
-        if isinstance(error, FileNotFoundError):
+        if isinstance(error, FileNotFoundError) or win32.objection_to_name(path):  # As for *.png with no match.
             raise FileError(f"{name} does not exist.") from error
         raise FileError(f"{name} cannot be read: {(error.strerror or str(error)).lower()}.") from error
 

@@ -1,5 +1,7 @@
 """Pictures to test with, and the steps that every test takes."""
 
+import io
+from pathlib import Path
 from types import SimpleNamespace
 from xml.etree import ElementTree
 
@@ -33,7 +35,7 @@ def saved(path, pixels, **options):
 
 
 def loaded(path):
-    with Image.open(path) as image:
+    with Image.open(io.BytesIO(Path(path).read_bytes())) as image:  # Windows locks a file that Pillow has mapped.
         image.load()
         return image
 

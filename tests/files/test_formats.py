@@ -87,6 +87,7 @@ def test_same_input_gives_the_same_bytes(sample, format):
         ("empty", "empty is empty"),
         ("text", "text is not an image"),
         ("missing\n", r"missing\\n does not exist"),
+        ("*.png", r"\*\.png does not exist"),
         (".", "is a folder"),
         ("file://text", "is a URL"),
     ],

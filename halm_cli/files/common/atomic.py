@@ -69,12 +69,12 @@ def atomic_folder(path: str, objection: Callable[[Path], str | None]) -> Iterato
         if destination.exists() and (reason := objection(destination)):
             raise OSError(errno.EEXIST, reason)
 
+    _check_name(path)
     destination = Path(os.path.realpath(path))
     temporary, replaced = (_temporary_for(destination, destination.parent) for _ in range(2))
     try:
         if path == "-":
             raise OSError(errno.EISDIR, "the output is a folder. Give it a name")
-        _check_name(path)
         check()
         temporary.mkdir()
         yield temporary
@@ -88,7 +88,7 @@ def atomic_folder(path: str, objection: Callable[[Path], str | None]) -> Iterato
             f"{display_name(path)} cannot be written: {_cause(error, without_last_separator(path))}."
         ) from error
     finally:
-        if os.path.exists(replaced) and not destination.exists():  # Stopped between the two renamings.
+        if replaced.exists() and not destination.exists():  # Stopped between the two renamings.
             replaced.rename(destination)
         for leftover in (temporary, replaced):
             shutil.rmtree(leftover, ignore_errors=True)
@@ -144,7 +144,7 @@ def _move(source: Path, destination: Path) -> None:
 
 def _check_name(path: str) -> None:
     if objection := win32.objection_to_name(path):
-        raise OSError(errno.EINVAL, objection)
+        raise FileError(f"{display_name(path)} cannot be written: {objection}.")
 
 
 def _writable_status(path: str) -> os.stat_result | None:
@@ -196,4 +196,4 @@ def _cause(error: OSError, path: str) -> str:
     if win32.is_too_long(error):
         return "its path is too long for Windows. Choose a shorter name, or a folder nearer to the top of the drive"
     cause = error.strerror or str(error)
-    return cause if cause.startswith("Windows") else cause[:1].lower() + cause[1:]
+    return cause[:1].lower() + cause[1:]

@@ -7,6 +7,7 @@ import sys
 
 IN_USE = "it is open in another program. Close it there, and run halm again"
 
+_LONGEST_NAME = 255
 _LONGEST_PATH = 247  # For a folder, unless long paths are enabled for the whole system.
 _DEVICE = re.compile(r"(CON|CONIN\$|CONOUT\$|PRN|AUX|NUL|(COM|LPT)[1-9¹²³]) *(\..*)?", re.IGNORECASE)
 _ACCESS_DENIED, _SHARING_VIOLATION = 5, 32
@@ -18,6 +19,8 @@ def objection_to_name(path: str) -> str | None:
         for name in re.split(r"[\\/]", ntpath.splitdrive(path)[1]):
             if letter := re.search(r'[<>:"|?*\0-\x1f]', name):
                 return f"Windows does not allow {letter[0]!r} in a name"
+            if len(name) > _LONGEST_NAME:  # Windows would say that it does not exist, and only once the work is done.
+                return f"its name is too long, as Windows allows {_LONGEST_NAME} characters"
             if device := _DEVICE.fullmatch(name):
                 return f"Windows keeps the name {device[1].upper()} for a device. Choose another"
     return None

@@ -62,6 +62,7 @@ def hold(monkeypatch, tries):
         ('out" --quiet', "Windows does not allow '\"'"),
         ("aux.png", "Windows keeps the name AUX"),
         ("out\\Com1.ome.tif", "Windows keeps the name COM1"),
+        pytest.param("a" * 256, "its name is too long", id="long"),
         ("con", "Windows keeps the name CON"),
     ],
 )
