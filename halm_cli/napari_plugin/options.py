@@ -46,6 +46,12 @@ STACK = Choice(
 )
 OPTIONS: tuple[Option, ...] = (
     STACK,
+    Switch(
+        "polish",
+        "Polish",
+        "Correct the result with a small neural network. It is a little better, and takes about twice as long.",
+        needs="automatic",
+    ),
     Choice(
         "outliers",
         "Hot pixels",

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 from itertools import product
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from napari import Viewer
@@ -36,10 +36,9 @@ class Preview(QObject):
 
     said = Signal(str)  # HTML.
 
-    def __init__(self, viewer: Viewer, ask: Callable[[], tuple[Image, Request]], parent: QObject) -> None:
+    def __init__(self, viewer: Viewer, ask: Callable[[], tuple[Image, Request]], parent: Any) -> None:
         """`ask` gives the layer and the options of the moment."""
-        super().__init__()
-        self.setParent(parent)
+        super().__init__(parent)
         self.viewer, self._ask, self.shows_removed = viewer, ask, False
         self.layer: Image | None = None
         self._source: Image | None = None

@@ -60,7 +60,7 @@ def assert_gives_the_same(command):
         ("photo.jpg", RGB, {"stripes": "rows"}),
         ("alpha.png", np.dstack([RGB, np.full(GRAY.shape, 200, np.uint8)]), {"outliers": "remove"}),
         ("Zellkern µ.tif", RGB, {"a": 1e-5, "b": 0.01, "refine": True}),
-        ("array.npy", GRAY / 7, {}),
+        ("array.npy", GRAY / 7, {"polish": True}),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )

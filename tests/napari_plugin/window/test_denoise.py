@@ -136,9 +136,17 @@ def test_a_channel_with_a_mask_and_a_sample_gives_what_its_command_gives(window,
     np.testing.assert_array_equal(result.data, tifffile.imread("b_denoised.tif"))
 
 
+def test_polish_is_a_box_to_tick(window):
+    window.viewer.add_image(GRAY, name="camera")
+    window.form.controls["polish"].widget.setChecked(True)
+    assert window.command.endswith("camera_denoised.tif --polish")
+    np.testing.assert_array_equal(window.denoise().data, denoise(GRAY, polish=True).image)
+
+
 def test_the_papers_model_leaves_out_what_has_no_effect_on_it(window):
     window.viewer.add_image(GRAY, name="camera")
     window.form.strength.setValue(2)
+    window.form.controls["polish"].widget.setChecked(True)
     window.form.model.setChecked(True)
     window.form.controls["a"].widget.setValue(0.05)
     assert not window.form.strength.isEnabled()
