@@ -6,17 +6,19 @@ import click
 
 from halm_cli.cli.console import Console
 from halm_cli.cli.groups import GroupedCommand
-from halm_cli.cli.options import DEFAULTS_EXPLAINED, DENOISING, PATH, from_options, shared
+from halm_cli.cli.options import DENOISING, PATH, default_is, from_options, shared
 from halm_cli.settings import FileOptions, Settings
 
 
-@click.command(cls=GroupedCommand, epilog=DEFAULTS_EXPLAINED)
+@click.command(cls=GroupedCommand)
 @click.argument("sources", metavar="IN...", type=PATH, nargs=-1, required=True)
 @click.option("--out-dir", type=PATH, required=True, help="Where the results go.")
-@click.option("--jobs", type=click.IntRange(min=1), metavar="N", help="Files to work on at once. [all cores]")
+@click.option(
+    "--jobs", type=click.IntRange(min=1), metavar="N", help="Files to work on at once." + default_is("all cores")
+)
 @click.option("--scheduler", metavar="ADDRESS", help="Send the files to this Dask scheduler's workers.")
 @click.option("--skip-existing", is_flag=True, help="Leave out files whose output exists.")
-@click.option("--reference-dir", type=PATH, help="Clean pictures, named as the outputs; adds PSNR and SSIM.")
+@click.option("--reference-dir", type=PATH, help="Report PSNR and SSIM against the clean pictures in this folder.")
 @click.option("--summary", type=PATH, help="Write a row for each file to this CSV file.")
 @shared(*DENOISING)
 def batch(**options: Any) -> int:

@@ -6,19 +6,19 @@ import click
 
 from halm_cli.cli.console import Console, refuse_terminal
 from halm_cli.cli.groups import GroupedCommand
-from halm_cli.cli.options import DEFAULTS_EXPLAINED, DENOISING, PATH, RECORDING, from_options, shared
+from halm_cli.cli.options import DENOISING, PATH, RECORDING, from_options, shared
 from halm_cli.settings import FileOptions, Settings
 
 
-@click.command(cls=GroupedCommand, epilog=DEFAULTS_EXPLAINED)
+@click.command(cls=GroupedCommand)
 @click.argument("source", metavar="IN", type=PATH)
 @click.argument("target", metavar="OUT", type=PATH)
 @shared(*DENOISING, *RECORDING)
 def denoise(**options: Any) -> None:
     """Denoise one picture or stack.
 
-    Give --a or --b, and that model is solved as published, with nothing added. Give neither, and halm
-    measures the noise and chooses its own settings, which --strength steers.
+    With no options, halm measures the noise and chooses its own settings. Use --strength to smooth more or
+    less. If you give --a or --b instead, it solves that model as published, and adds nothing to it.
 
     With --stack, IN may be a folder of slices or frames. OUT is then a stack's file, or a folder that gets one
     file for each input.

@@ -6,32 +6,32 @@ import click
 
 from halm_cli.cli.denoise import run_on_file
 from halm_cli.cli.groups import GroupedCommand
-from halm_cli.cli.options import DEFAULTS_EXPLAINED, PATH, PRINTING, READING, RECORDING, WRITING, shared
+from halm_cli.cli.options import PATH, PRINTING, READING, RECORDING, WRITING, default_is, shared
 
 DEFAULTS = {
-    "--a": "0.02; chosen",
-    "--b": "2; chosen",
-    "--model": "elastica",
-    "--alpha": "4",
-    "--refine/--no-refine": "off; on",
-    "--color": "joint for RGB",
-    "--solver": "fast",
-    "--tau": "10, or auto if paper; chosen",
-    "--tol": "0",
-    "--max-iter": "300; chosen",
+    "--a": default_is("0.02 if only --b is given"),
+    "--b": default_is("2 if only --a is given"),
+    "--model": default_is("elastica"),
+    "--alpha": default_is("4"),
+    "--refine/--no-refine": default_is("on", "off"),
+    "--color": default_is("joint for RGB"),
+    "--solver": default_is("fast"),
+    "--tau": default_is("chosen", "10 (auto for the paper's solver)"),
+    "--tol": default_is("0"),
+    "--max-iter": default_is("chosen", "300"),
 }
 
 
-@click.command(cls=GroupedCommand, epilog=DEFAULTS_EXPLAINED)
+@click.command(cls=GroupedCommand)
 @click.argument("source", metavar="IN", type=PATH)
 @click.argument("target", metavar="OUT", type=PATH)
-@click.option("--mask", type=PATH, required=True, help="A picture that is not black where IN is to be filled.")
+@click.option("--mask", type=PATH, required=True, help="A picture that is white where IN is to be filled.")
 @shared(*DEFAULTS, defaults=DEFAULTS)
 @shared("--nodata", "--backend", "--threads", *READING, *WRITING, *PRINTING, *RECORDING)
 def inpaint(**options: Any) -> None:
     """Fill scratches, dust and holes, and leave every other pixel as it is.
 
-    Give --a or --b, and the holes are filled by that model alone. Give neither, and halm chooses, and adds
-    texture. To denoise the rest of the picture too, use halm denoise --mask.
+    With no options, halm chooses its own settings, and adds texture to the fill. If you give --a or --b, the
+    holes are filled by that model alone. To denoise the rest of the picture too, use halm denoise --mask.
     """
     run_on_file(options | {"solver": options["solver"] or "fast"}, inpainting=True)

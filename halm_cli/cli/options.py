@@ -46,96 +46,123 @@ def _choice(name: str, help: str) -> dict[str, Any]:
     return {"type": click.Choice(CHOICES[name]), "help": help}
 
 
+def default_is(usual: str, with_model: str | None = None) -> str:
+    """`with_model` holds under --a or --b."""
+    return f" [default: {usual}{f'; {with_model} with --a or --b' if with_model else ''}]"
+
+
 _DECLARED: dict[str, dict[str, Any]] = {
-    "--strength": _number("Multiplies the noise's deviation; more is smoother. [1]"),
+    "--strength": _number("How strongly to smooth. Try 1.3 for more, or 0.8 for less." + default_is("1")),
     "--polish": {
         "is_flag": True,
-        "help": "Correct the result with a fitted network: a slightly better picture in about twice the time. "
-        "Not with --a or --b.",
+        "help": "Correct the result with a small neural network. The picture is a little better, and takes about "
+        "twice as long.",
     },
-    "--sigma": _number("The noise's standard deviation on the 0 to 1 scale, if known. [measured]"),
-    "--noise": _choice("noise", "The kind of noise. [gaussian; chosen]"),
+    "--sigma": _number("The noise's standard deviation, where black is 0 and white is 1." + default_is("measured")),
+    "--noise": _choice("noise", "The kind of noise. Photon counts are poisson." + default_is("measured", "gaussian")),
     "--noise-region": {
         "metavar": "X,Y,W,H",
         "callback": _region,
-        "help": "Measure the noise in this box, which shows only noise and smooth shading. X and Y count pixels from "
-        "the top left.",
+        "help": "Measure the noise in this box, which must show only noise and smooth shading. X and Y count pixels "
+        "from the top left.",
     },
     "--noise-from": {
         "type": PATH,
-        "help": "Measure the noise in this picture, such as a flat field, or in its --noise-region.",
+        "help": "Measure the noise in this picture, such as a flat field. A --noise-region then lies in it.",
     },
     "--color": _choice(
         "color",
-        "Channel by channel; luminance and chrominance; channel by channel with none taken for alpha; or one "
-        "channel that is a 2x2 colour mosaic. [separate; joint for an RGB photograph, bayer for a mosaic]",
+        "How to treat the channels. separate denoises each alone, as suits stains. joint denoises a photograph's "
+        "colours together. independent is separate, with no channel taken for transparency. bayer is for a colour "
+        "camera's raw mosaic." + default_is("recognised", "separate"),
     ),
     "--refine/--no-refine": {
         "default": None,
-        "help": "Run the texture pass, which restores fine detail after the solve. [off; on]",
+        "help": "Run the texture pass, which brings fine detail back after smoothing." + default_is("on", "off"),
     },
     "--stack": _choice(
         "stack",
-        "Denoise each plane alone; or with its neighbours along Z, as a volume; or with its neighbours in time, "
-        "following motion. [planes]",
+        "planes denoises each plane alone. volume also uses its neighbours along Z. time uses its neighbours in time, "
+        "and follows motion." + default_is("planes"),
     ),
     "--spacing": {
         "metavar": "Z,Y,X",
         "callback": _sizes,
-        "help": "A voxel's size, for --stack volume. [the file's, or else equal]",
+        "help": "The size of a voxel, for --stack volume." + default_is("as the file states, or else a cube"),
     },
     "--outliers": _choice(
         "outliers",
-        "Hot, dead and salt-and-pepper pixels: auto fills clear cases, remove also dense ones, dead lines and, "
-        "with --stack time, cosmic rays. [keep; auto]",
+        "What to do with hot, dead and salt-and-pepper pixels. auto replaces the clear cases. remove also replaces "
+        "doubtful ones, dead lines and, with --stack time, cosmic rays." + default_is("auto", "keep"),
     ),
-    "--stripes": _choice("stripes", "Remove an offset of each row or column, as displayed. [none]"),
-    "--nodata": _number("Pixels of this value stay as they are, and reach no neighbour. [the file's, if any]"),
-    "--a": _number("Weight of the length (total variation) term; more is smoother. [0.01; chosen]"),
-    "--b": _number("Weight of the curvature term; more is rounder. [0.005; chosen]"),
-    "--mask": {"type": PATH, "help": "A picture that is not black where pixels are unknown, and are to be filled."},
+    "--stripes": _choice("stripes", "Remove horizontal stripes (rows), vertical ones (columns), or both."),
+    "--nodata": _number(
+        "Leave pixels of this value as they are, and keep them from their neighbours."
+        + default_is("as the file states")
+    ),
+    "--a": _number(
+        "Solve the published model, with this weight on length (total variation). More is smoother."
+        + default_is("0.01 if only --b is given")
+    ),
+    "--b": _number(
+        "Solve the published model, with this weight on curvature. More is rounder."
+        + default_is("0.005 if only --a is given")
+    ),
+    "--mask": {"type": PATH, "help": "A picture that is white where pixels are to be filled, and black elsewhere."},
     "--model": _choice(
         "model",
-        "The weight at curvature k: elastica is a + b*k^2; trv is sqrt(a + b*k^2), so with a and b under the "
-        "root, a = 0.015 weighs like 0.12 in elastica; tac is a + b*|k|, smoothed to a + b*sqrt(k^2 + 0.01). "
-        "[elastica]",
+        "The weight at curvature k. elastica is a + b*k^2. trv is sqrt(a + b*k^2), so its a = 0.015 weighs as much as "
+        "elastica's 0.12. tac is a + b*|k|, smoothed to a + b*sqrt(k^2 + 0.01)." + default_is("elastica"),
     ),
-    "--alpha": _number("The penalty weight. Smoothing reaches about sqrt(alpha) pixels. [4]"),
-    "--solver": _choice("solver", "The published algorithm, or its local and faster form. [paper; fast]"),
+    "--alpha": _number("The penalty weight. Smoothing reaches about sqrt(alpha) pixels." + default_is("4")),
+    "--solver": _choice("solver", "The published algorithm, or a faster form of it." + default_is("fast", "paper")),
     "--tau": {
         "metavar": "X|auto",
         "callback": _step,
-        "help": "Step size for the normals; with auto the energy provably decreases. For the fast solver, the "
-        "largest step. [0.1, or 10 if fast; chosen]",
+        "help": "The step size for the normals. With auto, the energy is proved to fall. For the fast solver, it is "
+        "the largest step." + default_is("chosen", "0.1 (10 for the fast solver)"),
     },
-    "--tol": _number("Stop when the relative change falls below this. [1e-5, or 5e-4 if fast; 0]"),
-    "--max-iter": _number("Stop after this many iterations. [500; chosen]", int),
-    "--boundary": _choice("boundary", "The boundary condition. [periodic; neumann]"),
-    "--backend": _choice("backend", "The compiled kernel, or plain NumPy. [native]"),
-    "--threads": _number(
-        "Threads to denoise and compress each picture; the result does not depend on it. [all cores]", int
+    "--tol": _number(
+        "Stop when the relative change falls below this." + default_is("0", "1e-5 (5e-4 for the fast solver)")
     ),
-    "--data-range": _number("The value that counts as 1, such as 4095 for 12-bit data. [by type]"),
-    "--channel-axis": _number("The axis of a .npy input that holds the channels. [the last, if at most 4 long]", int),
-    "--max-pixels": _number(f"Refuse a frame with more pixels than this. [{MAX_PIXELS}]", int, default=MAX_PIXELS),
+    "--max-iter": _number("Stop after this many iterations." + default_is("chosen", "500"), int),
+    "--boundary": _choice(
+        "boundary", "With periodic, opposite borders are joined." + default_is("neumann", "periodic")
+    ),
+    "--backend": _choice("backend", "native is the compiled kernel, and numpy is far slower." + default_is("native")),
+    "--threads": _number(
+        "The threads for each picture. The result does not depend on it." + default_is("all cores"), int
+    ),
+    "--data-range": _number(
+        "The value that counts as white, such as 4095 for 12-bit data." + default_is("by the file's type")
+    ),
+    "--channel-axis": _number(
+        "The axis of a .npy input that holds the channels." + default_is("the last, if it is at most 4 long"), int
+    ),
+    "--max-pixels": _number(
+        "Refuse a frame with more pixels than this." + default_is(str(MAX_PIXELS)), int, default=MAX_PIXELS
+    ),
     "--format": {
         "type": click.Choice(list(FORMATS)),
         "metavar": "NAME",
-        "help": f"The output's format: {', '.join(FORMATS)}. [by its name]",
+        "help": f"The output's format: {', '.join(FORMATS)}." + default_is("by its suffix"),
     },
     "--dtype": {
         "type": click.Choice(DTYPES),
         "metavar": "TYPE",
-        "help": f"The output's type: {', '.join(DTYPES)}. [the input's]",
+        "help": f"The output's type: {', '.join(DTYPES)}. The values are rescaled to it." + default_is("the input's"),
     },
-    "--keep-values": {"is_flag": True, "help": "With --dtype: keep the numbers, so that counts stay counts."},
-    "--quality": _number("Quality of JPEG, WebP or AVIF, 1 to 100. [95 for JPEG]", int),
+    "--keep-values": {"is_flag": True, "help": "Do not rescale the values to --dtype, so that counts stay counts."},
+    "--quality": _number("The quality of a JPEG, WebP or AVIF output, from 1 to 100." + default_is("95 for JPEG"), int),
     "--overwrite": {"is_flag": True, "help": "Allow an output to replace its own input."},
     "--json": {"is_flag": True, "help": "Print one JSON object instead of the summary."},
-    "--quiet": {"is_flag": True, "help": "Print no summary, progress, notes or warnings; errors only."},
-    "--reference": {"type": PATH, "help": "The clean picture; adds PSNR and SSIM, before and after."},
+    "--quiet": {"is_flag": True, "help": "Print only errors: no summary, progress, notes or warnings."},
+    "--reference": {"type": PATH, "help": "The clean picture. PSNR and SSIM are then reported, before and after."},
     "--log": {"type": PATH, "help": "Write each iteration's energy to this .csv or .json file."},
-    "--plot": {"type": PATH, "help": "Draw the run to this .png, .pdf or .svg file."},
+    "--plot": {
+        "type": PATH,
+        "help": "Draw the input, the result, what was removed and the convergence to this .png, .pdf or .svg file.",
+    },
 }
 
 READING = ("--data-range", "--channel-axis", "--max-pixels")
@@ -145,17 +172,15 @@ SOLVING = ("--solver", "--tau", "--tol", "--max-iter", "--boundary", "--backend"
 RECORDING = ("--reference", "--log", "--plot")
 DENOISING = tuple(flag for flag in _DECLARED if flag not in RECORDING)
 
-DEFAULTS_EXPLAINED = "Defaults stand in brackets. Of two, the first holds with --a or --b, the second without."
-
 
 def shared(*flags: str, defaults: dict[str, str] | None = None) -> Callable[[Command], Command]:
-    """`defaults` replaces what the help of some flags says in brackets."""
+    """`defaults` replaces the end of some flags' help, and comes from `default_is`."""
 
     def decorate(command: Command) -> Command:
         for flag in reversed(flags):
             declared = _DECLARED[flag]
             if defaults and flag in defaults:
-                declared = declared | {"help": f"{declared['help'].rpartition(' [')[0]} [{defaults[flag]}]"}
+                declared = declared | {"help": declared["help"].partition(" [default: ")[0] + defaults[flag]}
             command = click.option(flag, **declared)(command)
         return command
 

@@ -6,7 +6,7 @@ import click
 
 from halm_cli.cli.console import Console, refuse_terminal
 from halm_cli.cli.groups import GroupedCommand
-from halm_cli.cli.options import PATH, PRINTING, READING, SOLVING, WRITING, from_options, shared
+from halm_cli.cli.options import PATH, PRINTING, READING, SOLVING, WRITING, default_is, from_options, shared
 from halm_cli.settings import CHOICES, FileOptions, Settings, check_number
 
 
@@ -34,9 +34,23 @@ def compare(reference: str, images: tuple[str, ...], **options: Any) -> int:
 @click.command()
 @click.argument("source", metavar="IN", type=PATH)
 @click.argument("target", metavar="OUT", type=PATH)
-@click.option("--noise", "kind", type=click.Choice(CHOICES["noise"]), default="gaussian", help="[gaussian]")
+@click.option(
+    "--noise",
+    "kind",
+    type=click.Choice(CHOICES["noise"]),
+    default="gaussian",
+    show_default=True,
+    help="The kind of noise.",
+)
 @click.option("--sigma", type=float, metavar="X", required=True, help="The noise's level on the 0 to 1 scale.")
-@click.option("--seed", type=click.IntRange(min=0), metavar="N", default=0, help="[0]")
+@click.option(
+    "--seed",
+    type=click.IntRange(min=0),
+    metavar="N",
+    default=0,
+    show_default=True,
+    help="The same seed gives the same noise.",
+)
 @shared(*READING, *WRITING, "--quiet")
 def noise(source: str, target: str, kind: str, sigma: float, seed: int, **options: Any) -> None:
     """Add noise to a picture, to make a test input.
@@ -58,15 +72,29 @@ def noise(source: str, target: str, kind: str, sigma: float, seed: int, **option
     Console(options).remarks("Note", add_noise_to_file(source, target, kind, sigma, seed, data_range, files))
 
 
+TUNING_DEFAULTS = {
+    "--noise": default_is("gaussian"),
+    "--color": default_is("separate"),
+    "--refine/--no-refine": default_is("off"),
+    "--solver": default_is("paper"),
+    "--tau": default_is("0.1, or 10 for the fast solver"),
+    "--tol": default_is("1e-5, or 5e-4 for the fast solver"),
+    "--max-iter": default_is("500"),
+    "--boundary": default_is("periodic"),
+}
+
+
 @click.command(cls=GroupedCommand)
 @click.argument("source", metavar="NOISY", type=PATH)
 @click.option("--reference", type=PATH, required=True, help="The clean picture.")
-@shared("--noise", "--color", "--refine/--no-refine", "--model", *SOLVING, *READING, *PRINTING)
+@shared(
+    "--noise", "--color", "--refine/--no-refine", "--model", *SOLVING, *READING, *PRINTING, defaults=TUNING_DEFAULTS
+)
 def tune(source: str, reference: str, **options: Any) -> None:
     """Search for the a, b and alpha with the best PSNR.
 
-    The flags that give the best result go to standard output, and its PSNR to standard error. Of two
-    defaults in brackets, the first holds here. --solver fast searches much sooner.
+    The flags that give the best result go to standard output, and its PSNR to standard error. The search is much
+    quicker with --solver fast.
 
     \b
       halm denoise in.png out.png $(halm tune in.png --reference clean.png)

@@ -75,17 +75,6 @@ def _channel_rows(parameters: Report) -> list[tuple[str, str]]:
     return [*noise, ("model", _method_line(parameters))]
 
 
-def _advice_rows(parameters: Report) -> list[tuple[str, str]]:
-    denoised = any(channel["a"] and "sigma" in channel for channel in parameters.get("channels", [parameters]))
-    if not (parameters["automatic"] and denoised):
-        return []
-    more, less = (f"--strength {parameters['strength'] * factor:.2g}" for factor in (1.3, 0.8))
-    return [
-        ("steer", f"{more} smooths more, {less} less"),
-        ("repeat", "with the same flags; adding --a or --b turns the automatic method off"),
-    ]
-
-
 def summary_rows(report: Report, only_channel: int | None = None) -> list[tuple[str, str]]:
     """Labels and texts. Channels that were treated alike are told once."""
     parameters = report["parameters"]
@@ -117,8 +106,7 @@ def summary_rows(report: Report, only_channel: int | None = None) -> list[tuple[
 
 def describe(report: Report) -> str:
     head = f"{display_name(report['input'])} -> {display_name(report['output'])} in {report['seconds']:.2f} s"
-    rows = summary_rows(report) + _advice_rows(report["parameters"])
-    return "\n".join([head, *(f"  {label:<7}{text}" for label, text in rows)])
+    return "\n".join([head, *(f"  {label:<7}{text}" for label, text in summary_rows(report))])
 
 
 def describe_batch(outcome: Report) -> str:

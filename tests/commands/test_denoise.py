@@ -30,13 +30,12 @@ def test_the_main_job_writes_what_the_function_returns():
     assert done.stderr == ""
 
 
-def test_with_no_flags_it_prints_the_noise_and_how_to_steer_but_no_weights_to_pass_back():
+def test_with_no_flags_it_prints_the_noise_but_no_advice_and_no_weights_to_pass_back():
     text = halm("denoise", "colour.png", "out.png").stdout
     chosen = report("denoise", "colour.png", "out.png")["parameters"]
     assert f"sigma {chosen['sigma']:.3g}" in text
     assert "automatic: elastica, neumann, joint colour" in text
-    assert "--strength 1.3 smooths more" in text
-    assert "same flags" in text
+    assert "--" not in text
     assert "alpha" not in text
 
 
