@@ -10,8 +10,8 @@ from .split import paths
 
 HEAD = """# Credits for the coefficients
 
-The networks in `coefficients.npy` were fitted to simulations and to the pictures below, which were shrunk, cropped and
-given simulated noise. The coefficients hold no picture. `make fit` writes this list.
+The networks in `noise/coefficients.npy` and `polish/*.npy` were fitted to simulations and to the pictures below, which
+were shrunk, cropped and given simulated noise. The coefficients hold no picture. `make fit` writes this list.
 
 """
 SIDD = "Smartphone Image Denoising Dataset (SIDD)", "MIT", "Abdelhamed, Lin and Brown, 2018"
