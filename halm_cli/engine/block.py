@@ -23,7 +23,8 @@ from halm_cli.image import tiles
 from halm_cli.image.regions import bounding_box
 from halm_cli.image.windows import Box, is_inside, moved, shape_of, whole_box
 from halm_cli.noise.neighbours import CELL
-from halm_cli.noise.survey import patches_at
+from halm_cli.noise.survey import as_patches
+from halm_cli.outliers.impulses import impulses_in
 from halm_cli.patterns.mosaic import SUB_GRIDS
 from halm_cli.planning.frames import frame_windows, plan_for_frame
 from halm_cli.planning.layout import Block
@@ -113,7 +114,7 @@ class BlockWork:
         own = slice(*np.searchsorted(part.places, (self.wanted.start, self.wanted.stop)).tolist())
         if not (places := part.places[own].tolist()):
             return {}
-        frames = [self.marked[place].with_first_guess(self.filling, self.threads) for place in part.places]
+        frames = [self.marked[place].with_mask_filled(self.filling, self.threads) for place in part.places]
         slab, made = (
             Slab(frames, self.plan, own, part),
             [self._output_for(x, self.plan, self.core) for x in frames[own]],
@@ -141,7 +142,7 @@ class BlockWork:
         if plan is not usual:
             self.totals.measured_apart[self.block.frames[place]] = plan.warnings
         self._count_polish(plan)
-        slab = Slab([self.marked[place].with_first_guess(self.filling, self.threads)], plan)
+        slab = Slab([self.marked[place].with_mask_filled(self.filling, self.threads)], plan)
         output = self._output_for(slab.frames[0], plan, core)
         return output, denoise_into([output], slab, self.threads, callbacks, core)
 
@@ -179,12 +180,14 @@ class BlockWork:
         if patches:
             return without_outliers(patches.of_frame(0, marked.frame), self.detectors)
         windows = frame_windows(marked.frame)
-        sample = patches_at(windows, marked.pixels, marked.frame, marked.unknown)
+        pieces, unknown = [marked.pixels[box] for box in windows], [marked.unknown_in(box) for box in windows]
+        sample = as_patches(pieces, marked.frame, unknown)
         return sample - marked.stripes.in_patches(marked.pixels, marked.frame, windows) if marked.stripes else sample
 
     def _output_for(self, marked: MarkedFrame, plan: Plan, core: Box) -> OutputFrame:
         frame = replace(marked.frame, shape=marked.pixels[core].shape)
-        return OutputFrame(marked.pixels[core], frame, plan.scale, self.job.conversion, self.plan.padding)
+        outliers = impulses_in(core, marked.outliers, marked.frame.shape)
+        return OutputFrame(marked.pixels[core], frame, plan.scale, self.job.conversion, self.plan.padding, outliers)
 
     def _count_input(self, marked: MarkedFrame) -> None:
         totals, frame = Totals(pixels=self.block.window.pixels), marked.frame

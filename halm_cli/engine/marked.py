@@ -9,12 +9,12 @@ import numpy as np
 from halm_cli.engine.callbacks import Callbacks, Reference
 from halm_cli.engine.holes import inpaint_frame
 from halm_cli.engine.threads import Threads
+from halm_cli.image import tiles
 from halm_cli.image.frame import Frame, colours, hidden
 from halm_cli.image.holes import frames_around
-from halm_cli.image.scale import Scale
-from halm_cli.image.windows import Box
+from halm_cli.image.windows import Box, crop, shape_of, whole_box
 from halm_cli.noise.survey import value_range
-from halm_cli.outliers.detector import Impulses
+from halm_cli.outliers.impulses import Impulses, impulses_in, with_guesses
 from halm_cli.patterns.stripes import Stripes
 from halm_cli.planning.inpainting import FillPlan
 
@@ -24,20 +24,21 @@ class MarkedFrame:
     pixels: np.ndarray
     frame: Frame  # With the window's shape.
     mask: np.ndarray | None = None
-    outliers: Impulses | None = None
+    outliers: Impulses | None = None  # Sorted by row.
     reference: Reference | None = None
     stripes: Stripes | None = None
 
-    @property
-    def unknown(self) -> np.ndarray | None:
+    def guessed_in(self, box: Box) -> np.ndarray:
+        return with_guesses(box, self.pixels, self.frame, self.outliers)
+
+    def unknown_in(self, box: Box) -> np.ndarray | None:
         """(channels, rows, columns), or (1, rows, columns) if it is the same in each."""
-        if self.outliers is None:
-            return None if self.mask is None else self.mask[None]
-        unknown = np.zeros((self.frame.channels, *self.frame.shape[:2]), bool)
-        if self.mask is not None:
-            unknown |= self.mask
-        unknown[self.outliers.places] = True
-        return unknown
+        mask = None if self.mask is None else crop(self.mask, box)[None]
+        if (outliers := impulses_in(box, self.outliers, self.frame.shape)) is None:
+            return mask
+        unknown = np.zeros((self.frame.channels, *shape_of(box)), bool)
+        unknown[outliers.places] = True
+        return unknown if mask is None else unknown | mask
 
     @cached_property
     def is_all_masked(self) -> bool:
@@ -45,19 +46,16 @@ class MarkedFrame:
 
     def range_in(self, box: Box) -> tuple[float, float]:
         """The least and greatest values there that are known."""
-        unknown = self.unknown
-        return value_range(self.pixels[box], self.frame, None if unknown is None else unknown[(..., *box)])
+        cores = (tile.core for tile in tiles.cover(self.frame.shape, 0, False, 1, box))
+        lows, highs = zip(*(value_range(self.pixels[x], self.frame, self.unknown_in(x)) for x in cores), strict=True)
+        return min(lows), max(highs)
 
-    def with_first_guess(self, filling: FillPlan | None, threads: int) -> "MarkedFrame":
-        """The unknown pixels get values for the solve to start from."""
-        pixels, frame = self.pixels, self.frame
-        if self.outliers is not None:
-            pixels, (places, values) = pixels.copy(), self.outliers
-            colours(pixels, frame)[places] = (
-                values if frame.dtype.kind == "f" else Scale().from_unit(values.astype(np.float64), frame)
-            )
-        if self.mask is not None and filling is not None and not self.is_all_masked:
-            pixels, _ = inpaint_frame(pixels, frame, self.mask, filling, Threads(threads), Callbacks())
+    def with_mask_filled(self, filling: FillPlan | None, threads: int) -> "MarkedFrame":
+        """The masked pixels get values for the solve to start from."""
+        if self.mask is None or filling is None or self.is_all_masked:
+            return self
+        guessed = self.guessed_in(whole_box(self.frame.shape))
+        pixels, _ = inpaint_frame(guessed, self.frame, self.mask, filling, Threads(threads), Callbacks())
         return replace(self, pixels=pixels)
 
 

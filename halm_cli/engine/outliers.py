@@ -14,8 +14,9 @@ from halm_cli.image.tiles import Tile
 from halm_cli.image.windows import is_inside
 from halm_cli.noise.survey import Survey, as_channels
 from halm_cli.outliers.candidates import REACH
-from halm_cli.outliers.detector import Detector, Impulses, make_detector
+from halm_cli.outliers.detector import Detector, make_detector
 from halm_cli.outliers.hits import find_hits
+from halm_cli.outliers.impulses import Impulses
 from halm_cli.outliers.lines import STUCK_RUN, shows_dead_column
 from halm_cli.patterns.stripes import Stripes
 from halm_cli.planning.plan import Plan
@@ -74,7 +75,7 @@ def find_outliers(
     reach = STUCK_RUN if any(detector and detector.forced for detector in detectors) else REACH
     parts = Threads(threads).map(search, tiles.cover(frame.shape, reach, False))
     table = np.hstack([table for part in parts for table in part])
-    return Impulses(tuple(table[:3].astype(np.intp)), table[3]) if table.size else None
+    return Impulses(tuple(table[:3].astype(np.intp)), table[3]).sorted_by_row() if table.size else None
 
 
 def has_dead_line(pixels: np.ndarray, frame: Frame, detectors: Detectors, mask: np.ndarray | None) -> bool:
@@ -107,8 +108,6 @@ def with_hits(frames: Sequence[MarkedFrame], plan: Plan) -> list[MarkedFrame]:
             )
             found = Impulses(np.nonzero(hits), guesses[hits])
             if own.outliers is not None:
-                places, values = own.outliers
-                others = ~hits[places]
-                found = found.joined(Impulses(tuple(axis[others] for axis in places), values[others]))
-            result[place] = replace(own, outliers=found)
+                found = found.joined(own.outliers.select(~hits[own.outliers.places]))
+            result[place] = replace(own, outliers=found.sorted_by_row())
     return result

@@ -1,7 +1,9 @@
 """Assemble the output frame from tiles, in its type and scale. Alpha, padding and hidden pixels are copied."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
@@ -12,6 +14,7 @@ from halm_cli.image.regions import grown
 from halm_cli.image.scale import Rescaling, Scale, type_scale
 from halm_cli.image.windows import Box, widened, within
 from halm_cli.noise.survey import value_range
+from halm_cli.outliers.impulses import Impulses, with_guesses
 from halm_cli.settings import FileOptions
 
 
@@ -58,8 +61,10 @@ class OutputFrame:
         scale: Scale,
         conversion: Conversion,
         padding: Sequence[Sequence[float]] = (),
+        outliers: Impulses | None = None,
     ) -> None:
-        self.source, self.frame, self.scale, self.padding = source, frame, scale, padding
+        self.frame, self.scale, self.padding = frame, scale, padding
+        self.source_in = partial(with_guesses, pixels=source, frame=frame, impulses=outliers)
         self.output, self.output_scale = conversion.of(frame, scale)
         self.keep_values = conversion.keep_values
         self.rescaling = conversion.rescalings.get(frame.channel)
@@ -70,9 +75,12 @@ class OutputFrame:
 
     def _check_values_fit(self) -> None:
         dtype, marks_holes = self.output.dtype, self.rescaling is not None and self.rescaling.hole is not None
-        low, high = value_range(self.source, self.frame if marks_holes else replace(self.frame, nodata=()))
-        if dtype.kind != "f" and not marks_holes and is_missing(self.source).any():
-            raise ImageError(f"Some values are not finite, which {dtype} cannot hold. Choose a float for --dtype.")
+        frame, low, high = self.frame if marks_holes else replace(self.frame, nodata=()), math.inf, -math.inf
+        for source in (self.source_in(tile.core) for tile in tiles.cover(frame.shape, 0, False)):
+            if dtype.kind != "f" and not marks_holes and is_missing(source).any():
+                raise ImageError(f"Some values are not finite, which {dtype} cannot hold. Choose a float for --dtype.")
+            least, most = value_range(source, frame)
+            low, high = min(low, least), max(high, most)
         limits = np.finfo(dtype) if dtype.kind == "f" else np.iinfo(dtype)
         if low < float(limits.min) - 0.5 or high > float(limits.max) + 0.5:
             raise ImageError(
@@ -87,7 +95,7 @@ class OutputFrame:
 
     def store(self, box: Box, channels: np.ndarray) -> None:
         """Take a part of the frame, as channels on the [0, 1] scale."""
-        source, target = self.source[box], self.pixels[box]
+        source, target = self.source_in(box), self.pixels[box]
         values = self.output_scale.from_unit(channels, self.output)
         if self.output.dtype.kind != "f":
             exact, rounded = (x.sum(axis=2).sum(axis=1, dtype=np.float64) for x in (channels, values))
@@ -106,7 +114,7 @@ class OutputFrame:
         """The pixels of a padding's value that lie in a constant area, or close to one."""
         if not any(self.padding):
             return None
-        planes = colours(self.source[around := widened(box, 8, self.frame.shape)], self.frame)
+        planes = colours(self.source_in(around := widened(box, 8, self.frame.shape)), self.frame)
         flags = np.zeros(planes.shape, bool)
         for own, plane, values in zip(flags, planes, self.padding, strict=True):
             for others in (plane != value for value in values):
@@ -115,7 +123,7 @@ class OutputFrame:
 
     def copy_source(self) -> None:
         for tile in tiles.cover(self.frame.shape, 0, False):
-            source, target = self.source[tile.core], self.pixels[tile.core]
+            source, target = self.source_in(tile.core), self.pixels[tile.core]
             colours(target, self.frame)[:] = self._colours(source)
             self._copy_alpha(source, target)
             self._mark_holes(source, target)
@@ -175,7 +183,7 @@ class MeanRestorer:
 
     def _sums(self, box: Box) -> list[np.ndarray]:
         """Each channel's sum over the visible pixels, before and after."""
-        source, frame = self.output.source[box], self.output.frame
+        source, frame = self.output.source_in(box), self.output.frame
         mask = hidden(source, frame)
         both = self.output.scale.to_unit(colours(source, frame), np.float32) - self.zero, self.channels[(..., *box)]
         return [x.sum(axis=(1, 2), dtype=np.float64, where=True if mask is None else ~mask) for x in both]

@@ -28,7 +28,6 @@ class Slab:
     ) -> None:
         self.frames, self.plan, self.core, self.neighbours = frames, plan, core, neighbours
         self.shape, self.depth = frames[0].frame.shape[:2], (len(frames),) if neighbours else ()
-        self._unknown = [frame.unknown for frame in frames]
         self._noise_maps = [NoiseMap() for _ in frames]
         self._all_visible: set[tuple[int, ...]] = set()
 
@@ -73,7 +72,7 @@ class Slab:
 
     def _on_scale(self, place: int, tile: Tile) -> np.ndarray:
         own = self.frames[place]
-        stored = colours(tile.crop(own.pixels), own.frame)
+        stored = colours(own.guessed_in(tile.box), own.frame)
         return self.plan.scale.to_unit(
             stored - own.stripes.on(stored, tile.box) if own.stripes else stored, self.plan.dtype
         )
@@ -91,7 +90,7 @@ class Slab:
         return self._stacked_flags([self._frame_unknown(place, tile) for place in range(len(self.frames))])
 
     def _frame_unknown(self, place: int, tile: Tile) -> np.ndarray | None:
-        flags = None if (own := self._unknown[place]) is None else tile.crop_planes(own)
+        flags = self.frames[place].unknown_in(tile.box)
         if self.plan.automatic and (marks := self._hidden(place, tile)) is not None:
             flags = marks if flags is None else flags | marks
         if flags is not None and self.plan.mixing is not None:

@@ -99,20 +99,21 @@ def patch_shape(frames: Sequence[Frame]) -> tuple[int, int]:
     return min(rows, PATCH), min(columns, PATCH)
 
 
-def as_patches(pieces: Sequence[np.ndarray], frame: Frame, unknown: Sequence[np.ndarray] | None = None) -> np.ndarray:
+def as_patches(pieces: Sequence[np.ndarray], frame: Frame, unknown: Sequence[np.ndarray | None] = ()) -> np.ndarray:
     """`unknown` holds each piece's flags, (channels or 1, rows, columns)."""
     stack = np.stack(pieces)
     patches = colours(stack, frame).astype(np.promote_types(frame.dtype, np.float32), order="C")
     if (mask := hidden(stack, frame)) is not None:
         patches[mask] = np.nan
-    if unknown:
-        np.copyto(patches, np.nan, where=np.stack(unknown, axis=1))
+    for place, flags in enumerate(unknown):
+        if flags is not None:
+            np.copyto(patches[:, place], np.nan, where=flags)
     return patches
 
 
 def as_channels(pixels: np.ndarray, frame: Frame, mask: np.ndarray | None) -> np.ndarray:
     """One piece as (channels, rows, columns) of floats, with NaN where it is hidden or masked."""
-    return as_patches([pixels], frame, None if mask is None else [mask[None]])[:, 0]
+    return as_patches([pixels], frame, [mask])[:, 0]
 
 
 def value_range(pixels: np.ndarray, frame: Frame, unknown: np.ndarray | None = None) -> tuple[float, float]:
@@ -214,11 +215,6 @@ def survey_with_range(source: Source, indices: Sequence[int]) -> Survey:
     return with_ranges(
         found, [value_range(own, frame) for run, window in parts for own in source.read(run, window.box)]
     )
-
-
-def patches_at(windows: Sequence[Box], pixels: np.ndarray, frame: Frame, unknown: np.ndarray | None) -> np.ndarray:
-    flags = None if unknown is None else [unknown[:, rows, columns] for rows, columns in windows]
-    return as_patches([pixels[window] for window in windows], frame, flags)
 
 
 def channels_of(frames: Sequence[Frame]) -> dict[int, list[int]]:

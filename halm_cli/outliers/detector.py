@@ -2,28 +2,18 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
 from halm_cli.noise.survey import quantile, spread, visible_range
 from halm_cli.outliers.candidates import LENIENT, MEDIAN_STEP, Candidates, is_among
+from halm_cli.outliers.impulses import Impulses
 from halm_cli.outliers.lines import dead_lines
 from halm_cli.outliers.specks import find_specks
 
 STRICT = 6.0  # The least score where impulses are rare.
 COMMON = 2e-4  # The share of the pixels from which they are not.
 STRICT_CHANCE = 1e-7  # That a pixel of noise passes for an impulse.
-
-
-class Impulses(NamedTuple):
-    places: tuple[np.ndarray, ...]  # As from `np.nonzero`.
-    values: np.ndarray  # A first guess for each, such as the median of its neighbours.
-
-    def joined(self, other: "Impulses") -> "Impulses":
-        """With others, at other places."""
-        places = tuple(map(np.concatenate, zip(self.places, other.places, strict=True)))
-        return Impulses(places, np.concatenate([self.values, other.values]))
 
 
 @dataclass(frozen=True)
