@@ -53,7 +53,7 @@ def minimise(
     """Iterate until ‖u − u_prev‖/‖u_prev‖ < tol. `weights` is the fidelity term's w, by default 1.
 
     The fast solver works only on the `active` pixels, if those are given; see `state.active_around`.
-    The paper's solver, in the kernel, may use several `threads`.
+    The kernel may use several `threads`.
 
     `on_step` gets each iteration's sums, the seconds so far, and the image: that iteration's if `stepwise`, and
     otherwise the one at the end of its pass.
@@ -61,8 +61,8 @@ def minimise(
     Descent is proved for the fast solver without inertia only. Should the energy rise with it, that step is
     undone, by replaying the ones before it, and the run goes on without inertia.
     """
-    active, shared = active if problem.solver == "fast" else None, (problem.solver, backend) == ("paper", "native")
-    with Team(threads if shared else 1, f.size) as team:
+    active = active if problem.solver == "fast" else None
+    with Team(threads if backend == "native" else 1, f.size) as team:
         kind = partial(NativeState, team=team) if backend == "native" else BACKENDS[backend]
         return _iterate(lambda: kind(f, problem, counted, weights, active), problem, backend, on_step, stepwise)
 
@@ -77,7 +77,7 @@ def _iterate(
     converged = False
     while not converged and (done := len(history)) < problem.max_iter:
         count = 1 if stepwise else min(period - done % period, problem.max_iter - done)
-        steps = state.advance([problem.inertia(k + 1) * inertial for k in range(done, done + count)])
+        steps = state.advance([problem.inertia(k + 1) if inertial else 0.0 for k in range(done, done + count)])
         if inertial and (kept := _descending(history, steps, backend)) < count:
             state = start()
             for k in range(done + kept):

@@ -14,6 +14,11 @@ from halm_cli.elastica.updates import update_image, update_weighted_image
 from halm_cli.elastica.work_array import WorkArray
 from halm_cli.kernel import kernel
 
+# Once u changes by less than this in an iteration, its last change predicts the next one.
+STEADY_CHANGE = 0.01
+EXTRAPOLATION_GAIN = 5  # The start is then at least this many times nearer.
+STABLE_REDUCTION = 0.2  # Extrapolation triples an error that alternates, so the sweeps must leave well under a third.
+
 
 class NativeState:
     """Follows `NumpyState`. The `paper` solver's u-update is solved iteratively, from the last u."""
@@ -57,16 +62,18 @@ class NativeState:
         if problem.solver == "paper":
             return [self._paper_iteration() for _ in inertias]
         steps = (1 / problem.step(0), problem.phi.lipschitz, problem.sweep_step(1.0, 8))
-        sums = kernel.fast_iterations(self._work.description, self._energy, steps, self._current, tuple(inertias))
+        sums = kernel.fast_iterations(
+            self._work.description, self._energy, steps, self._current, tuple(inertias), *self._team.arguments
+        )
         self._current = kernel.U + (self._current - kernel.U + len(inertias)) % 2
         return [Sums(*row[:-1]) for row in sums]
 
     def _paper_iteration(self) -> Sums:
-        sweeps, other = self._sweeps(), kernel.U + kernel.V - self._current
+        (sweeps, extrapolate), other = self._sweeps(), kernel.U + kernel.V - self._current
         # A transform is faster than that many sweeps, and the kernel's sweeps know no weights.
         if sweeps > kernel.MOST_SWEEPS or self._weights is not None:
             with np.errstate(all="ignore"):
-                sweeps, self._work[other][:] = 0, self._solve_in_numpy()
+                sweeps, extrapolate, self._work[other][:] = 0, False, self._solve_in_numpy()
         inverse_step = 1 / self.problem.step(self._largest_q)
         *row, self._largest_q = kernel.paper_iteration(
             self._work.description,
@@ -74,8 +81,8 @@ class NativeState:
             inverse_step,
             self._current,
             sweeps,
-            self._team.shared,
-            self._team.size,
+            extrapolate,
+            *self._team.arguments,
         )
         if sweeps % 2 or not sweeps:
             self._current = other
@@ -93,13 +100,17 @@ class NativeState:
         u = self.image.astype(np.float64)
         return update_weighted_image(f, self._weights, u, self.normal, self.magnitude, self.problem)
 
-    def _sweeps(self) -> int:
-        """How many Chebyshev sweeps leave an error in u of 3·10⁻⁵ of its size, and at most a quarter of its step.
+    def _sweeps(self) -> tuple[int, bool]:
+        """How many Chebyshev sweeps to run, and whether they start from u plus its last change.
 
-        No number of sweeps raises the energy, and the next iteration takes up what this one leaves. Close to the
-        stop, the step is taken to 2%, so that the count of iterations is that of an exact solve.
+        They leave an error in u of 3·10⁻⁵ of its size, and at most a quarter of its step. The next iteration takes up
+        what this one leaves. Close to the stop, the step is taken to 2%, so that the count of iterations is that of
+        an exact solve. From the last u, no number of sweeps raises the energy, so `tau="auto"` always starts there.
         """
         change = max(*self._changes, 1e-30)
         reduction = min(0.26 if change > 1.1 * self.problem.tol else 0.02, max(3e-5 / change, 1e-5))
+        extrapolate = self.problem.tau != "auto" and change < STEADY_CHANGE and reduction < STABLE_REDUCTION
+        if extrapolate:
+            reduction = min(EXTRAPOLATION_GAIN * reduction, STABLE_REDUCTION)
         rate = math.acosh(1 + 2 / (self.problem.grid.bound * self.problem.alpha))
-        return max(1, math.ceil(math.acosh(1 / reduction) / max(rate, 1e-9)))
+        return max(1, math.ceil(math.acosh(1 / reduction) / max(rate, 1e-9))), extrapolate

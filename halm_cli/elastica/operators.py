@@ -21,6 +21,8 @@ class Grid(NamedTuple):
     @property
     def bound(self) -> Any:
         """4 Σ 1/hₖ², which bounds ‖Δ‖ = ‖∇‖², and is 8 on a plane. Each layer has its own if their distances vary."""
+        if self.spacing is PIXELS:
+            return 8.0
         return sum(2 / h**2 + 2 / (np.roll(h, 1) if np.ndim(h) else h) ** 2 for h in self.spacing)
 
 

@@ -1,7 +1,7 @@
 """The energy's parameters and the solver's settings."""
 
 import math
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -32,7 +32,7 @@ class Problem:
     @property
     def settings(self) -> dict[str, Any]:
         """The fields that are set and reported as they stand here."""
-        return {name: value for name, value in asdict(self).items() if name != "spacing"}
+        return {name: value for name, value in vars(self).items() if name != "spacing"}
 
     @property
     def phi(self) -> Model:

@@ -1,4 +1,4 @@
-"""The threads that share each iteration of the paper's solver in the kernel. See kernel/team.h."""
+"""The threads that share each pass of a solver in the kernel. See kernel/team.h."""
 
 import threading
 
@@ -13,6 +13,11 @@ class Team:
     def __init__(self, threads: int = 1, pixels: int = 0) -> None:
         self.size = max(1, min(threads, pixels // PIXELS_FOR_EACH))
         self.shared = kernel and kernel.new_team()
+
+    @property
+    def arguments(self) -> tuple[object, int]:
+        """As the kernel's solvers take it."""
+        return self.shared, self.size
 
     def __enter__(self) -> "Team":
         try:

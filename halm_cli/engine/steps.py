@@ -54,9 +54,7 @@ class TileSteps:
         # With no other tiles to work on, the threads take a plane each, unless a callback needs the planes in order,
         # or the kernel can share each plane among them more evenly.
         indices, spare = range(len(noisy)), self.threads.count if self.tile.is_whole else 1
-        shares = (
-            self.plan.backend == "native" and self.plan.stages[0].problem.solver == "paper" and self.unknown is None
-        )
+        shares = self.plan.backend == "native" and not self.plan.tiled and self.unknown is None
         parallel = spare > 1 and not self.on_iteration and not (shares and spare < len(noisy))
 
         def work(index: int) -> Run:

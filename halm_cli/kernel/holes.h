@@ -34,8 +34,8 @@ static void smooth_holes(const Grid *g, const float *schedule, int count) {
         for (int k = 0; k < count; k++) {
             int current = k % 2 ? V : U;
             for (ptrdiff_t i = turn - 2 * k; i < turn - 2 * k + TURN; i++) {
-                if (among(g, i, 0)) laplacian_row(g, i, current);
-                if (among(g, i - 1, 0)) biharmonic_row(g, i - 1, schedule[2 * k], schedule[2 * k + 1], current);
+                if (0 <= i && i < g->rows) laplacian_row(g, i, current);
+                if (0 < i && i <= g->rows) biharmonic_row(g, i - 1, schedule[2 * k], schedule[2 * k + 1], current);
             }
         }
     }

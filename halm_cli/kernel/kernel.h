@@ -95,9 +95,10 @@ typedef struct {
 typedef struct {
     const char *name;
     float (*start)(const Grid *, Energy);
-    void (*fast_iterations)(const Grid *, Energy, Steps, int current, const float *inertia, int count, Sums *);
-    int (*paper_iteration)(const Grid *, Energy, float inverse_tau, int current, int sweeps, Team *, int threads,
-                           Sums *);
+    int (*fast_iterations)(const Grid *, Energy, Steps, int current, const float *inertia, int count, Team *,
+                           int threads, Sums *);
+    int (*paper_iteration)(const Grid *, Energy, float inverse_tau, int current, int sweeps, int extrapolate, Team *,
+                           int threads, Sums *);
     void (*smooth_holes)(const Grid *, const float *schedule, int count);
     int (*resample)(Resampling, const float *from, ptrdiff_t count, Size, float weight, float *to);
     int (*match)(const Search *, int32_t *groups);

@@ -98,6 +98,11 @@ static int model_number(PyObject *name, void *number) {
     return require(0, "the kernel has no such model");
 }
 
+/* A converter for PyArg_ParseTuple. */
+static int team_of(PyObject *capsule, void *team) {
+    return (*(Team **)team = PyCapsule_GetPointer(capsule, "team")) != NULL;
+}
+
 static PyObject *stride(PyObject *self, PyObject *args) {
     Py_ssize_t columns;
     return PyArg_ParseTuple(args, "n", &columns) ? PyLong_FromSsize_t(stride_of(columns)) : NULL;
@@ -123,10 +128,12 @@ static PyObject *fast_iterations(PyObject *self, PyObject *args) {
     Energy e;
     Steps s;
     PyObject *inertias;
-    int current;
-    if (!PyArg_ParseTuple(args, "O!(O&ffff)(fff)iO!", GRID(grid), ENERGY(e), &s.inverse_tau, &s.lipschitz, &s.sweep,
-                          &current, &PyTuple_Type, &inertias) ||
-        !require(PyTuple_Size(inertias) <= DEEPEST_PASS, "too many iterations for one pass"))
+    Team *team;
+    int current, threads, done;
+    if (!PyArg_ParseTuple(args, "O!(O&ffff)(fff)iO!O&i", GRID(grid), ENERGY(e), &s.inverse_tau, &s.lipschitz, &s.sweep,
+                          &current, &PyTuple_Type, &inertias, team_of, &team, &threads) ||
+        !require(0 < PyTuple_Size(inertias) && PyTuple_Size(inertias) <= DEEPEST_PASS && threads > 0,
+                 "too many iterations for one pass, or none, or no threads"))
         return NULL;
     int count = PyTuple_Size(inertias);
     float inertia[DEEPEST_PASS];
@@ -134,9 +141,9 @@ static PyObject *fast_iterations(PyObject *self, PyObject *args) {
     for (int k = 0; k < count; k++)
         if ((inertia[k] = PyFloat_AsDouble(PyTuple_GetItem(inertias, k))) == -1 && PyErr_Occurred()) return NULL;
     if (!hold_grid(grid, &held, W, current)) return NULL;
-    COMPUTE(routines->fast_iterations(&held, e, s, current, inertia, count, sums))
+    COMPUTE(done = routines->fast_iterations(&held, e, s, current, inertia, count, team, threads, sums))
     release_grid(&held);
-    PyObject *result = PyList_New(count);
+    PyObject *result = done ? PyList_New(count) : PyErr_NoMemory();
     for (int k = 0; result && k < count; k++) {
         PyObject *row = sums_tuple(sums[k]);
         if (row) PyList_SetItem(result, k, row);
@@ -152,11 +159,6 @@ static PyObject *new_team(PyObject *self, PyObject *unused) {
     PyObject *capsule = team ? PyCapsule_New(team, "team", free_team) : PyErr_NoMemory();
     if (!capsule) PyMem_Free(team);
     return capsule;
-}
-
-/* A converter for PyArg_ParseTuple. */
-static int team_of(PyObject *capsule, void *team) {
-    return (*(Team **)team = PyCapsule_GetPointer(capsule, "team")) != NULL;
 }
 
 static PyObject *help(PyObject *self, PyObject *capsule) {
@@ -179,14 +181,14 @@ static PyObject *paper_iteration(PyObject *self, PyObject *args) {
     Energy e;
     Team *team;
     float inverse_tau;
-    int current, sweeps, threads, done;
+    int current, sweeps, extrapolate, threads, done;
     Sums sums = {0};
-    if (!PyArg_ParseTuple(args, "O!(O&ffff)fiiO&i", GRID(grid), ENERGY(e), &inverse_tau, &current, &sweeps, team_of,
-                          &team, &threads) ||
+    if (!PyArg_ParseTuple(args, "O!(O&ffff)fiipO&i", GRID(grid), ENERGY(e), &inverse_tau, &current, &sweeps,
+                          &extrapolate, team_of, &team, &threads) ||
         !require(0 <= sweeps && sweeps <= MOST_SWEEPS && threads > 0, "too many sweeps, or no threads") ||
         !hold_grid(grid, &held, OLD, current))
         return NULL;
-    COMPUTE(done = routines->paper_iteration(&held, e, inverse_tau, current, sweeps, team, threads, &sums))
+    COMPUTE(done = routines->paper_iteration(&held, e, inverse_tau, current, sweeps, extrapolate, team, threads, &sums))
     release_grid(&held);
     return done ? sums_tuple(sums) : PyErr_NoMemory();
 }
@@ -405,7 +407,7 @@ static PyMethodDef methods[] = {
     {"stride", stride, METH_VARARGS, "How many floats the work array has for a row of so many columns."},
     {"start", start, METH_VARARGS, "Set the first iterate from f. Returns the largest q."},
     {"fast_iterations", fast_iterations, METH_VARARGS, "Run the fast solver. Returns each iteration's sums."},
-    {"new_team", new_team, METH_NOARGS, "What the threads of `paper_iteration` share."},
+    {"new_team", new_team, METH_NOARGS, "What the threads of a solver share."},
     {"help", help, METH_O, "Work for a team until it is dismissed."},
     {"dismiss", dismiss, METH_O, "Let a team's helpers return."},
     {"paper_iteration", paper_iteration, METH_VARARGS, "Run one iteration. Returns the sums and the largest q."},

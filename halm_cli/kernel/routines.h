@@ -3,6 +3,7 @@
 #include "simd.h"
 
 #include "updates.h"
+#include "bands.h"
 #include "solver.h"
 #include "paper.h"
 #include "holes.h"

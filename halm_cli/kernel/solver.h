@@ -1,28 +1,4 @@
-/* The start, and the order in which the fast solver visits the layers: a plane's rows, or a volume's planes. */
-
-INLINE ptrdiff_t layer_count(const Grid *g) { return g->inverse_gaps ? g->depth : g->rows; }
-
-/* Run `work` on each Row `r` of a layer. The Grid is copied, so the compiler knows that no store changes it. */
-#define ON_LAYER(layer, work) \
-    do { \
-        const Grid copy = *grid, *g = &copy; \
-        if (!g->inverse_gaps) { \
-            Row r = row_at(g, layer); \
-            work; \
-        } else { \
-            for (ptrdiff_t z = (layer) % g->depth, y = 0; y < g->rows; y++) { \
-                Row r = row_in_volume(g, z, y); \
-                work; \
-            } \
-        } \
-    } while (0)
-
-static void sweep_layer(const Grid *grid, ptrdiff_t i, float alpha, float step, float inertia, int current,
-                        Sums *sums) {
-    int weighted = grid->planes > WEIGHT + !!grid->inverse_gaps;
-    if (weighted) ON_LAYER(i, sweep_row(g, r, alpha, step, inertia, current, 1, sums));
-    else ON_LAYER(i, sweep_row(g, r, alpha, step, inertia, current, 0, sums));
-}
+/* The first iterate of both solvers, and the fast solver's iterations. */
 
 static void clear_margins(const Grid *g) {
     ptrdiff_t tail = g->stride - MARGIN - g->columns, lines = g->depth * g->rows * g->planes;
@@ -45,28 +21,45 @@ static float start(const Grid *grid, Energy e) {
     return largest(most);
 }
 
-/* On a plane, stages take turns of this many rows, which share their neighbours in the first-level cache. */
-enum { TURN = 4 };
+typedef struct {
+    Pass pass;
+    Energy energy;
+    Steps steps;
+    const float *inertia;
+    int current;
+} FastPass;
 
-/* Whether a stage that starts at layer `first` visits layer i. Past the last, layers count on from the top. */
-INLINE int among(const Grid *g, ptrdiff_t i, ptrdiff_t first) { return first <= i && i < first + layer_count(g); }
+enum { SWEEP_STAGE, NORMAL_STAGE, MAGNITUDE_STAGE, FAST_STAGES }; /* In each iteration. */
 
-/* `count` iterations in one pass down the image, each a layer behind the one before, so that a layer is still
- * in the cache when the next iteration wants it. On a periodic grid the first layer's q must wait for the
- * last layer's n: there, q starts one layer further down, and the next iteration two. */
-static void fast_iterations(const Grid *grid, Energy e, Steps s, int current, const float *inertia, int count,
-                            Sums *sums) {
-    ptrdiff_t skew = grid->periodic, length = grid->inverse_gaps ? 1 : TURN;
-    for (ptrdiff_t turn = 0; turn < layer_count(grid) + 3 * count; turn += length) {
-        for (int k = 0; k < count; k++) {
-            ptrdiff_t first = 2 * k * skew;
-            int old = k % 2 ? other(current) : current, new = other(old);
-            for (ptrdiff_t i = turn - k; i < turn - k + length; i++) {
-                vec most = {0};
-                if (among(grid, i, first)) sweep_layer(grid, i, e.alpha, s.sweep, inertia[k], old, sums + k);
-                if (among(grid, i - 1, first)) ON_LAYER(i - 1, normal_row(g, r, e.alpha, s, new, 1));
-                if (among(grid, i - 1, first + skew)) ON_LAYER(i - 1, magnitude_row(g, r, e, new, sums + k, &most));
-            }
-        }
+static void run_fast_stage(const Pass *pass, int stage, ptrdiff_t i, Sums *sums) {
+    const FastPass job = *(const FastPass *)pass;
+    const Grid *grid = pass->grid;
+    int k = stage / FAST_STAGES, old = k % 2 ? other(job.current) : job.current;
+    int weighted = grid->planes > WEIGHT + !!grid->inverse_gaps;
+    float alpha = job.energy.alpha, inertia = job.inertia[k];
+    vec most = {0};
+    switch (stage % FAST_STAGES) {
+    case SWEEP_STAGE:
+        if (weighted) ON_LAYER(i, sweep_row(g, r, alpha, job.steps.sweep, inertia, old, 1, sums + k));
+        else ON_LAYER(i, sweep_row(g, r, alpha, job.steps.sweep, inertia, old, 0, sums + k));
+        break;
+    case NORMAL_STAGE:
+        ON_LAYER(i, normal_row(g, r, alpha, job.steps, other(old), 1));
+        break;
+    default:
+        ON_LAYER(i, magnitude_row(g, r, job.energy, other(old), sums + k, &most));
     }
+}
+
+/* The sweep looks at q in the layer above, n at u in the layer below, and q at n in the layer above. */
+static Margins fast_margins(int stage) {
+    int k = stage / FAST_STAGES, step = stage % FAST_STAGES;
+    return (Margins){2 * k + (step == MAGNITUDE_STAGE), k + (step != SWEEP_STAGE)};
+}
+
+/* `count` iterations in one pass. Returns 0 if memory runs out. */
+static int fast_iterations(const Grid *grid, Energy e, Steps s, int current, const float *inertia, int count,
+                           Team *team, int threads, Sums *sums) {
+    FastPass job = {{grid, run_fast_stage, fast_margins, FAST_STAGES * count, count}, e, s, inertia, current};
+    return run_pass(&job.pass, team, threads, sums);
 }

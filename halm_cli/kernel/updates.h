@@ -241,12 +241,16 @@ INLINE void chebyshev_row(const Grid *g, Row r, float alpha, float inertia, floa
     extend_scalar(g, next);
 }
 
-/* Keep u in OLD, and set RIGHT = f − α div(q n). */
-INLINE void prepare_row(const Grid *g, Row r, float alpha, int current) {
+/* Keep u in OLD, and set RIGHT = f − α div(q n). To `extrapolate`, u takes its last step again. */
+INLINE void prepare_row(const Grid *g, Row r, float alpha, int current, int extrapolate) {
+    float *u = PLANE(r.here, current), *old = PLANE(r.here, OLD);
     EACH_VECTOR(j) {
+        vec last = load(u + j);
         store(PLANE(r.here, RIGHT) + j, load(PLANE(r.here, F) + j) - alpha * flux_divergence(g, r, j));
-        store(PLANE(r.here, OLD) + j, load(PLANE(r.here, current) + j));
+        if (extrapolate) store(u + j, 2 * last - load(old + j));
+        store(old + j, last);
     }
+    if (extrapolate) extend_scalar(g, u);
 }
 
 INLINE void measure_row(const Grid *g, Row r, int current, Sums *sums) {

@@ -100,10 +100,12 @@ def test_a_whole_paper_solve_agrees_with_numpy(options):
 
 @pytest.mark.parametrize("boundary", ["periodic", "neumann"])
 @pytest.mark.parametrize(("shape", "alpha"), [((130, 20), 4), ((37, 33), 0.1), ((70, 9), 3000), ((40, 3, 17), 0.2)])
-def test_threads_that_share_a_paper_iteration_change_nothing(shape, alpha, boundary, monkeypatch):
+@pytest.mark.parametrize(("solver", "tau"), [("paper", "auto"), ("paper", 0.1), ("fast", 10)])
+def test_threads_that_share_an_iteration_change_nothing(solver, tau, shape, alpha, boundary, monkeypatch):
     monkeypatch.setattr(team, "PIXELS_FOR_EACH", 1)
     image = np.random.default_rng(0).random(shape)
-    problem = Problem(alpha=alpha, boundary=boundary, tau="auto", tol=0, max_iter=25, spacing=(1,) * len(shape))
+    spacing = (1,) * len(shape)
+    problem = Problem(alpha=alpha, boundary=boundary, solver=solver, tau=tau, tol=1e-9, max_iter=25, spacing=spacing)
     alone, *others = (minimise(image, problem, "native", threads=threads) for threads in (1, 2, 5))
     for shared in others:
         np.testing.assert_array_equal(shared.image, alone.image)
