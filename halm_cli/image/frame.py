@@ -81,7 +81,7 @@ def hidden(pixels: np.ndarray, frame: Frame) -> np.ndarray | None:
     """Where `colours` are transparent, missing or not finite, or None if nowhere."""
     values = colours(pixels, frame)
     mask: np.ndarray | np.bool_ = np.False_
-    if frame.dtype.kind == "f" and not -NO_DATA_FROM < values.min() <= values.max() < NO_DATA_FROM:
+    if frame.dtype.kind == "f" and not -NO_DATA_FROM < pixels.min() <= pixels.max() < NO_DATA_FROM:
         mask = is_missing(values)
     if len(frame.nodata) > 2:  # A range of integers, as in DICOM.
         mask = mask | np.isin(values, frame.nodata)

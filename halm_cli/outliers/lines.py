@@ -30,7 +30,10 @@ def _stuck(plane: np.ndarray) -> np.ndarray:
     flags = np.zeros(plane.shape, bool)
     if len(plane) < STUCK_RUN or plane.shape[1] <= WIDEST:
         return flags
-    sums = np.cumsum(np.r_[np.zeros((1, plane.shape[1]), bool), plane[1:] != plane[:-1]], axis=0, dtype=np.int32)
+    differs = plane[1:] != plane[:-1]
+    if np.count_nonzero(~differs, axis=0).max() < STUCK_RUN - 1:
+        return flags
+    sums = np.cumsum(np.r_[np.zeros((1, plane.shape[1]), bool), differs], axis=0, dtype=np.int32)
     changes = sums[STUCK_RUN - 1 :] - sums[: len(sums) - STUCK_RUN + 1]
     starts, columns = np.nonzero(changes == 0)
     noisy = np.pad(changes >= NOISY * STUCK_RUN, ((0, 0), (WIDEST, WIDEST)), constant_values=True)

@@ -55,12 +55,16 @@ def pattern_in(patches: np.ndarray, windows: Sequence[Box]) -> str | None:
         min(np.mean(diagonal**2), apart) > CLEAR * chance + FAINT * colour and colour > LEAST_COLOUR * noise
     )
     is_woven_in = np.var(others) + np.var(diagonal) < 4 * chance + FAINT * colour < np.var(brightness[known])
-    values = 1 + np.count_nonzero(np.diff(np.sort(some, axis=None)) > 0)  # `np.unique` would import numpy.ma.
-    if not has_two_greens or values < FEWEST_VALUES:
+    if not has_two_greens or _count_values(some) < FEWEST_VALUES:
         return None
     if has_three_colours and not is_woven_in:
         return "mosaic"
     return "chequers" if np.mean(diagonal**2) > STRONG * chance + LEAST_COLOUR * noise else None
+
+
+def _count_values(patches: np.ndarray) -> int:
+    """`np.unique` would import numpy.ma."""
+    return 1 + int(np.count_nonzero(np.diff(np.sort(patches, axis=None)) > 0))
 
 
 def _alternations(patches: np.ndarray, corners: np.ndarray) -> tuple[np.ndarray, float, list[np.ndarray]]:

@@ -5,6 +5,8 @@ estimate, whose errors differ from elastica's. Their blend is the pilot of a Wie
 cosines. Planes are in units of their noise. `python -m benchmarks.constants` derives the constants again.
 """
 
+from functools import cache
+
 import numpy as np
 
 from halm_cli.elastica.operators import Plane
@@ -23,6 +25,9 @@ WIENER = 0.7
 BACKENDS = {"numpy": groups, "native": native_groups}
 WINDOW = np.array([0.44, 0.68, 0.88, 0.99, 0.99, 0.88, 0.68, 0.44])  # Kaiser's, with β = 2.
 COSINES_IN_WAVELETS = (haar_basis(BLOCK) @ cosine_basis(BLOCK).T) ** 2
+_LAGS = np.arange(BLOCK + 1)
+# From a spectrum to the covariance at each distance. With its two ends halved, white noise gives exactly 0.
+_TO_LAGS = np.cos(np.pi / BLOCK * np.outer(_LAGS, _LAGS)) * np.r_[0.5, np.ones(BLOCK - 1), 0.5] / BLOCK
 
 
 def padded(plane: np.ndarray, dtype: type = np.float32) -> np.ndarray:
@@ -32,6 +37,7 @@ def padded(plane: np.ndarray, dtype: type = np.float32) -> np.ndarray:
     return np.pad(plane, extra, "symmetric") if any(after for _, after in extra) else plane
 
 
+@cache
 def search_offsets(reach: int) -> tuple[np.ndarray, np.ndarray]:
     """Where to look for similar blocks, and each offset's penalty."""
     offsets = np.mgrid[-reach : reach + 1, -reach : reach + 1].reshape(2, -1).T.astype(np.int32)
@@ -43,10 +49,8 @@ def search_offsets(reach: int) -> tuple[np.ndarray, np.ndarray]:
 
 def covariances(variance: Plane, offsets: np.ndarray) -> np.ndarray:
     """Of the noise in two pixels at each offset, from its cosine spectrum, which tells nothing past a block's width."""
-    weights = np.r_[0.5, np.ones(BLOCK - 1), 0.5] / BLOCK  # With these, white noise gives exactly 0.
-    lags = np.abs(offsets).clip(0, BLOCK)
-    down, across = weights * np.cos(np.pi / BLOCK * lags.T[..., None] * np.arange(BLOCK + 1))
-    return np.einsum("nk,kl,nl->n", down, np.pad(variance, (0, 1), "edge"), across).clip(0)
+    down, across = np.abs(offsets).clip(0, BLOCK).T
+    return (_TO_LAGS @ np.pad(variance, (0, 1), "edge") @ _TO_LAGS.T)[down, across].clip(0)
 
 
 def search_for(variance: Plane, reach: int) -> tuple[np.ndarray, np.ndarray]:
