@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 FLOAT_TYPES: dict[str, type[np.floating]] = {"native": np.float32, "numpy": np.float64}
 SPECKLE_HALO = 48  # Its light is restored twice over, which reaches twice as far.
-POLISH_HALO = 40
+POLISH_HALO = 40  # The network looks around in a result that is itself less exact near a tile's border.
 
 
 @dataclass(frozen=True)
