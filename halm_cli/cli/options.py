@@ -93,7 +93,8 @@ _DECLARED: dict[str, dict[str, Any]] = {
     "--outliers": _choice(
         "outliers",
         "What to do with hot, dead and salt-and-pepper pixels. auto replaces the clear cases. remove also replaces "
-        "doubtful ones, dead lines and, with --stack time, cosmic rays." + default_is("auto", "keep"),
+        "doubtful ones, dead lines and, with --stack time, cosmic rays."
+        + default_is("auto; keep with --a, --b or --strength 0"),
     ),
     "--stripes": _choice("stripes", "Remove horizontal stripes (rows), vertical ones (columns), or both."),
     "--nodata": _number(

@@ -74,7 +74,10 @@ def _is_nearly_unchanged(plan: Plan, totals: Totals) -> bool:
 def _notes(job: Job, totals: Totals) -> list[str]:
     notes, frames = [], {frame.channel: frame for frame in job.layout.frames}
     for channel, (plan, *_) in job.methods.items():
-        if note := scale_note(frames[channel], totals.ranges.get(channel), plan.scale, job.layout.settings.data_range):
+        # Channels of one type come from one detector, so its bits show in the brightest of them.
+        ends = [own for other, own in totals.ranges.items() if frames[other].dtype == frames[channel].dtype]
+        reached = (min(low for low, _ in ends), max(high for _, high in ends)) if ends else None
+        if note := scale_note(frames[channel], reached, plan.scale, job.layout.settings.data_range):
             notes.append(note)
         notes += plan.notes
         if _is_nearly_unchanged(plan, totals):

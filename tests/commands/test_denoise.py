@@ -143,6 +143,13 @@ def test_a_surprising_scale_gets_a_note_and_the_metrics_use_it(dtype, top, remed
     assert found["notes"] == []
 
 
+def test_the_channels_of_a_hyperstack_share_one_note_on_their_bits():
+    channels = np.stack([sample("ball", "noisy") * top for top in (1000, 4000)]).astype("u2")
+    tifffile.imwrite("in.tif", channels, imagej=True, metadata={"axes": "CYX"})
+    (note,) = report("denoise", "in.tif", "out.tif")["notes"]
+    assert note.endswith("--data-range 4095.")
+
+
 @pytest.mark.parametrize(
     ("dtype", "expected"),
     [
