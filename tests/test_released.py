@@ -63,7 +63,7 @@ MEASURED = "sigma channel_sigmas correlation strength"
 LATER_PARAMETERS = "nodata outliers stack spacing likeness noise_region noise_from nearly_unchanged stripes polish"
 FILLING = "a b model alpha boundary solver tau tol max_iter automatic color refine data_range nodata"
 COUNTS = "outliers_filled masked_pixels"
-EXTRAS = "plot dask nifti mrc fits dicom zarr all czi nd2 lif heic"
+EXTRAS = "plot dask nifti mrc fits dicom zarr all czi nd2 lif heic napari"
 LOG = "plane iteration energy curvature fidelity penalty rel_change seconds"
 SUMMARY = (
     "input output status error noise sigma a b alpha iterations converged energy seconds input_psnr psnr "

@@ -25,7 +25,7 @@ def with_usage(error: click.ClickException, arguments: Sequence[str]) -> str:
             )
         return f"{message} The commands are {', '.join(commands)}."
     if isinstance(error, click.MissingParameter) or "unexpected extra argument" in message:
-        many = " For many files, use halm batch." * (context.command.name == "denoise" and "extra" in message)
+        many = " For many files, use halm batch." if context.command.name == "denoise" and "extra" in message else ""
         return f"{message.rstrip('.')}.{many} Usage: {_usage(context.command, context)}"
     return message
 

@@ -21,7 +21,7 @@ class WorkArray:
         active: np.ndarray | None = None,
     ) -> None:
         volume, self._columns = len(shape) == 3, shape[-1]
-        self.normal_planes = [last_plane + 1] * volume + [kernel.N1, kernel.N2]
+        self.normal_planes = [last_plane + 1, kernel.N1, kernel.N2] if volume else [kernel.N1, kernel.N2]
         layout = (*shape[:-1], last_plane + 1 + volume, kernel.stride(self._columns))
         size = math.prod(layout)
         memory = np.empty(size + 2 * kernel.MARGIN, np.float32)

@@ -60,9 +60,9 @@ def threads_that_fit(frame: Frame, backend: str, threads: int, depth: int = 1) -
     base = depth * math.prod(frame.shape) * (WAITING[backend] + 2 * frame.dtype.itemsize)
     each, free = pixels * SOLVING[backend] * (1 if depth == 1 else IN_VOLUME), available()
     if base + each > free:
+        planes = f" in {depth} planes" if depth > 1 else ""
         raise HalmError(
             f"The paper solver needs about {(base + each) / 1e9:.1f} GB for {frame.shape[1]}×{frame.shape[0]} "
-            f"pixels{f' in {depth} planes' * (depth > 1)}, and "
-            f"{free / 1e9:.1f} GB is available. Pass --solver fast, which works in tiles."
+            f"pixels{planes}, and {free / 1e9:.1f} GB is available. Pass --solver fast, which works in tiles."
         )
     return int(min(threads, (free - base) / each))

@@ -20,7 +20,8 @@ def usual_floors(patches: np.ndarray, frames: int) -> np.ndarray:
     """The median over the sampled frames. If they differ widely it is 0, so that no frame with noise is like it."""
     parts = np.array_split(patches, min(frames, MOST_FRAMES, patches.shape[1]), axis=1)
     floors = np.sort([noise_floors(part) for part in parts], axis=0)
-    return floors[len(floors) // 2] * (floors[-1 - len(floors) // 4] <= STEADY * floors[len(floors) // 4])
+    low, median, high = floors[[len(floors) // 4, len(floors) // 2, -1 - len(floors) // 4]]
+    return np.where(high <= STEADY * low, median, 0)
 
 
 def is_steady(floors: np.ndarray, usual: np.ndarray) -> bool:

@@ -147,7 +147,8 @@ def _draw(format: str, path: Path, scene: Scene, report: dict[str, Any]) -> None
     _draw_pictures(axes[:, :3], scene, None if parameters.get("noise_from") else parameters.get("noise_region"))
     _draw_curves(axes[:2, 3], scene.history, scene.plane_names, parameters["tol"])
     name = display_name(os.path.basename(report["input"]))
-    name += f", frame {scene.frame + 1} of {scene.frames}" * (scene.frames > 1)
+    if scene.frames > 1:
+        name += f", frame {scene.frame + 1} of {scene.frames}"
     rows = [f"{label}: {text}" for label, text in summary_rows(report, scene.channel)]
     lines = ["     ".join(part) for part in (rows[:1], rows[1:2], rows[2:]) if part]
     figure.suptitle("\n".join([name, *lines]), parse_math=False, fontsize=11)

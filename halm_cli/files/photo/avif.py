@@ -37,7 +37,9 @@ class Reader(BoxedPicture):
         self.colour, self.lossy = found[0] if (found := _COLOUR.search(meta)) else None, True
         if self.colour:
             self.metadata.adopt_colour_codes(*struct.unpack(">HH", self.colour))
-        self.metadata.native += ["the gain map"] * (b"tmap" in meta) + ["the crop"] * (b"clap" in meta)
+        self.metadata.native += [
+            name for box, name in ((b"tmap", "the gain map"), (b"clap", "the crop")) if box in meta
+        ]
         return max(
             12 if flags & _TWELVE_BITS else 10 if flags & _HIGH_DEPTH else 8 for (flags,) in _DEPTH.findall(meta)
         )

@@ -70,7 +70,7 @@ class Reader(Picture):
         self._stream.seek(_FILE + _INFO)
         *colours, alpha = struct.unpack("<4I", self._take(16 if with_alpha else 12).ljust(16, b"\0"))
         if self.bits in (16, 32) and any(colours):
-            self._masks = colours + [alpha] * bool(alpha)
+            self._masks = [*colours, alpha] if alpha else colours
         return bool(self._masks)
 
     def _unpack_fields(self) -> np.ndarray:

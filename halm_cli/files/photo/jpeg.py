@@ -150,7 +150,7 @@ def _metadata_of(segments: list[Segment]) -> Metadata:
         elif segment.starts(_APP2, _ICC):
             profile.append(data.removeprefix(_ICC))
         elif segment.marker == _COM:
-            metadata.comment += b"\n" * bool(metadata.comment) + data.rstrip(b"\0")
+            metadata.comment += (b"\n" if metadata.comment else b"") + data.rstrip(b"\0")
         elif segment.marker == _APP13:
             metadata.native.append("IPTC")
     metadata.icc = b"".join(part[2:] for part in sorted(profile))  # Each starts with its number and the count.

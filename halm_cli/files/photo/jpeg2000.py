@@ -40,7 +40,8 @@ class Reader(BoxedPicture):
         elif colour and colour[3:] not in (_SRGB, _GRAY, _SYCC, _CMYK):
             self.metadata.native.append(COLOUR_SPACE)
         self.colour_space = "CMYK" if colour[3:] == _CMYK else None
-        self.metadata.native += ["the JPEG 2000 boxes, such as georeferencing"] * (len(self.boxes) > 4)
+        if len(self.boxes) > 4:
+            self.metadata.native.append("the JPEG 2000 boxes, such as georeferencing")
         # Each channel's number, kind and colour.
         self._channels = np.frombuffer(self._header.get(b"cdef", b"")[2:], ">u2").reshape(-1, 3).tolist()
         # Otherwise the decoder gives other samples than those that the boxes describe.

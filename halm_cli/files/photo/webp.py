@@ -81,7 +81,7 @@ class Writer(Output):
     def _encode(self, frames: Iterator[np.ndarray], stream: BinaryIO) -> None:
         (pixels,) = frames
         frame, metadata = self._frames[0], self._metadata
-        mode = ("RGB" if frame.rgb else "L") + "A" * frame.alpha
+        mode = ("RGB" if frame.rgb else "L") + ("A" if frame.alpha else "")
         if self.is_lossy:
             coding = {"quality": self._quality or DEFAULT_QUALITY}
         else:

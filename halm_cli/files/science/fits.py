@@ -116,7 +116,8 @@ class Reader(ArrayPicture):
             )
         if len(names_denoised := dict.fromkeys(image.hdu.name for image in self.images)) > 1:
             self.notes.append(f"{self.name}: these are taken for pictures: {', '.join(names_denoised)}.")
-        self.metadata.native.append("the FITS headers" + " and other HDUs" * (len(self.parts) > len(self.images) + 1))
+        has_others = len(self.parts) > len(self.images) + 1
+        self.metadata.native.append("the FITS headers and other HDUs" if has_others else "the FITS headers")
 
     def _mended(self, hdu: Any, header_start: int, data_start: int, end: int) -> Any:
         """The HDU, without the characters that the standard forbids in a header, and astropy will not write."""

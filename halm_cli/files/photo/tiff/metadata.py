@@ -41,7 +41,8 @@ def metadata_of(directory: Directory) -> Metadata:
             exif.put_dpi(shared, metadata.dpi)
         fitting = shared.fitting(_EXIF_ROOM)
         metadata.exif = exif.serialise(fitting)
-        metadata.native += ["the maker note"] * (fitting.fixed_tags() != shared.fixed_tags())
+        if fitting.fixed_tags() != shared.fixed_tags():
+            metadata.native.append("the maker note")
     return metadata
 
 
