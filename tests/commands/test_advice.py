@@ -166,8 +166,7 @@ def test_the_advice_on_the_solver_ends_its_warning(flags, word):
 
 
 def test_the_advised_strengths_smooth_more_and_less():
-    summary = halm("denoise", "colour.png", "out.png").stdout
-    more, less = re.findall(r"--strength ([\d.]+)", summary)
+    more, less = re.findall(r"([\d.]+)\s+for\s+(?:more|less)", halm("denoise", "--help").stdout)
     roughness = []
     for strength in (more, 1, less):
         halm("denoise", "colour.png", "out.png", "--strength", strength)
