@@ -55,6 +55,7 @@ def workloads() -> dict[str, Callable[..., object]]:
     return {
         "automatic, gray": partial(denoise, gray),
         "automatic, colour": partial(denoise, colour),
+        "`--polish`": partial(denoise, gray, polish=True),
         "`--solver paper`": partial(denoise, gray, a=0.01, b=0.005, max_iter=100),
         "`--solver fast`": partial(denoise, gray, a=0.01, b=0.005, solver="fast"),
         "`--stack volume`": partial(denoise, stack, stack="volume"),

@@ -3,6 +3,7 @@
 The names in `__all__` are the public interface. Every submodule is private.
 """
 
+import warnings
 from typing import TYPE_CHECKING
 
 from halm_cli.errors import HalmError
@@ -14,6 +15,9 @@ if TYPE_CHECKING:
 
 __version__ = "0.2.0"
 __all__ = ["HalmError", "Record", "Result", "denoise", "denoise_dask", "denoise_dask_with_report", "inpaint"]
+
+# On ARM processors with a matrix unit, such as Apple's M4, NumPy reports errors in products that are correct.
+warnings.filterwarnings("ignore", ".* encountered in matmul", RuntimeWarning, r"halm_cli\.")
 
 _MODULES = {
     "Record": "engine.history",

@@ -22,6 +22,8 @@ def results(samples: Path) -> dict[str, np.ndarray]:
     runs = {
         "automatic, gray": denoise(gray),
         "automatic, colour": denoise(colour),
+        "polished, gray": denoise(gray, polish=True),
+        "polished, colour": denoise(colour, polish=True),
         "paper, on two threads": denoise(large, a=0.03, max_iter=30, threads=2),
         "fast, trv": denoise(gray, a=0.003, model="trv", solver="fast", boundary="neumann"),
         "paper, tac, volume": denoise(series, a=0.03, model="tac", stack="volume", max_iter=30),

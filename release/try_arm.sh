@@ -42,7 +42,10 @@ rm -rf "$arm/run"
 pip_install --target "$arm/run" --no-deps "$wheel"
 cp -r pyproject.toml release sample_images tests "$arm/run"
 on_arm() { (cd "$arm/run" && PYTHONPATH=$arm/packages qemu-aarch64 -L "$arm/root" "$arm/root/usr/bin/python3" "$@"); }
-on_arm -m halm_cli denoise sample_images/ball_noisy.png out.png --backend native --reference sample_images/ball_clean.png
+# qemu's usual processor has a matrix unit, on which NumPy gives false warnings. halm must show none of them.
+on_arm -m halm_cli denoise sample_images/ball_noisy.png out.png --backend native 2>&1 | tee "$arm/summary.txt"
+if grep --quiet Warning "$arm/summary.txt"; then exit 1; fi
+export QEMU_CPU=neoverse-n1  # It has no such unit, so the tests can treat every warning as an error.
 on_arm -m release.results write sample_images "$arm/results.npz"
 "$host" -m release.results compare sample_images "$arm/results.npz"
 on_arm -m pytest --quiet --noconftest tests/kernel/test_kernel.py tests/kernel/test_processor.py
