@@ -36,7 +36,7 @@ Row = tuple[object, ...]
 
 
 def race(work: str, rival: str, ours: float, theirs: float) -> Row:
-    return work, rival, f"{ours * 1e3:.0f}", f"{theirs * 1e3:.0f}", f"{theirs / ours:.1f}×"
+    return work, rival, f"{ours * 1e3:.0f}", f"{theirs * 1e3:.0f}", f"{theirs / ours:.{1 if theirs > 2 * ours else 2}f}×"
 
 
 def fastest_of(*rivals: Callable[[], object], ours: Callable[[], object], rounds: int) -> tuple[float, float]:
@@ -104,10 +104,18 @@ def automatic(kind: str, folder: Path) -> Iterator[Row]:
     yield race_on_each(f"whole process, {kind} PNG", f"OpenCV's `{function}`", times)
 
 
+def deep_volume() -> Row:
+    """Deep enough to be cut into slabs, which overlap."""
+    stack = np.stack([plane[:384, :384] for plane in volume(96)])
+    times = seconds(*(partial(denoise, stack, stack=choice) for choice in ("volume", "planes")), rounds=1)
+    return *race("`--stack volume`, 96 planes of 384²", "`--stack planes`", *times), None
+
+
 def races(folder: Path) -> Iterator[Row]:
     yield from solvers()
     for kind in PICTURES:
         yield from automatic(kind, folder)
+    yield deep_volume()
     times = processes([HALM, "--help"], [sys.executable, "-c", "import numpy"])
     yield *race("`halm --help`", "`import numpy`", *times), None
 
