@@ -9,6 +9,9 @@ from halm_cli.polish.inputs import network_inputs, without_local_mean
 from halm_cli.polish.network import Network
 
 FARTHEST = 3.0  # In deviations: how far a pixel may move. In colour, this bounds each channel's move too.
+# The share of the prediction that is used. On noise like that of the fit, the gain hardly depends on it. On real noise,
+# which is less like it, 0.9 does better than 1. `python -m benchmarks.polish` shows both.
+TRUST = 0.9
 
 
 class Polish(NamedTuple):
@@ -28,7 +31,7 @@ class Polish(NamedTuple):
     def correction(self, noisy: np.ndarray, result: np.ndarray, deviation: np.ndarray) -> np.ndarray:
         """What to add to the result."""
         predicted = Network(len(result), self.description).predict(network_inputs(noisy, result, deviation))
-        return bounded(without_local_mean(predicted * deviation), deviation)
+        return bounded(without_local_mean(predicted * (TRUST * deviation)), deviation)
 
 
 def bounded(correction: np.ndarray, deviation: np.ndarray) -> np.ndarray:

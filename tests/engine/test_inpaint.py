@@ -107,7 +107,7 @@ def test_the_work_follows_the_holes(monkeypatch):
 def test_tiles_and_threads_leave_no_trace(monkeypatch):
     image, mask = sample("astronaut"), SCRATCHES | (np.hypot(*np.mgrid[-128:128, -128:128]) < 14)
     with monkeypatch.context() as patch:
-        patch.setattr(tiles, "cover", lambda shape, halo, periodic: tiles.whole(shape))
+        patch.setattr(tiles, "cover", lambda shape, *others: tiles.whole(shape))
         whole = inpaint(image, mask).image
     one, five = (inpaint(image, mask, threads=threads).image for threads in (1, 5))
     np.testing.assert_array_equal(one, five)
