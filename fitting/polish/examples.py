@@ -14,7 +14,7 @@ from halm_cli.engine.threads import Threads
 from halm_cli.image.windows import whole_box
 from halm_cli.planning.choose import make_plan
 from halm_cli.planning.plan import Plan
-from halm_cli.planning.polishing import polish_for
+from halm_cli.planning.polishing import MOST_CORRELATED, polish_for
 from halm_cli.polish.inputs import network_inputs, without_local_mean
 from halm_cli.settings import Settings
 
@@ -25,7 +25,6 @@ from ..filters import Shape
 from ..targets import as_frame, sample_of
 
 SIDE = 192  # The largest that is one tile.
-MOST_CORRELATED = 0.55  # A little past the coarsest noise that is polished.
 FARTHEST_TARGET = 8  # In deviations.
 DETAILED = {scenes.photograph: 12, scenes.texture: 3.5, scenes.material: 1, scenes.leaves: 1}
 

@@ -7,11 +7,12 @@ from halm_cli.planning.plan import Level, Polishing
 from halm_cli.polish.correction import Polish
 from halm_cli.polish.inputs import describe_noise
 
-MOST_CORRELATED = 0.4  # Between neighbouring pixels, along either axis.
+# Between neighbouring pixels, along either axis. The networks are fitted up to here, and beyond it some pictures lose.
+MOST_CORRELATED = 0.55
 
 _NO_NOISE = "--polish does nothing where there is no noise to remove."
 _TOO_THIN = "--polish does nothing here, as the picture is too small for the texture pass, whose result it corrects."
-_COARSE = "--polish does nothing on noise as coarse as this, where it would not help."
+_COARSE = "--polish does nothing on noise as coarse as this, where it can do harm."
 
 
 def plan_polish(noise: Noise, stages: Level, strength: float) -> Polishing:
