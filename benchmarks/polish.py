@@ -27,6 +27,7 @@ def sets(data: Path) -> Iterator[tuple[str, list[Pair]]]:
     yield "CBSD68, σ = 25/255", noisy_pairs(berkeley, 25 / 255)
     yield "McMaster and Urban100, σ = 25/255", noisy_pairs(others, 25 / 255)
     yield "textures, σ = 20/255", noisy_pairs(pictures_in(data / "clean/textures"), 20 / 255)
+    yield "textures, σ = 5/255", noisy_pairs(pictures_in(data / "clean/textures"), 5 / 255)
     for name in ("sidd", "fmd", "nam", "polyu", *REAL_SETS):
         yield f"real/{name}", real_pairs(data, name)
 

@@ -36,7 +36,13 @@ Row = tuple[object, ...]
 
 
 def race(work: str, rival: str, ours: float, theirs: float) -> Row:
-    return work, rival, f"{ours * 1e3:.0f}", f"{theirs * 1e3:.0f}", f"{theirs / ours:.{1 if theirs > 2 * ours else 2}f}×"
+    return (
+        work,
+        rival,
+        f"{ours * 1e3:.0f}",
+        f"{theirs * 1e3:.0f}",
+        f"{theirs / ours:.{1 if theirs > 2 * ours else 2}f}×",
+    )
 
 
 def fastest_of(*rivals: Callable[[], object], ours: Callable[[], object], rounds: int) -> tuple[float, float]:

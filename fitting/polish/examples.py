@@ -15,7 +15,7 @@ from halm_cli.image.windows import whole_box
 from halm_cli.planning.choose import make_plan
 from halm_cli.planning.plan import Plan
 from halm_cli.planning.polishing import MOST_CORRELATED, polish_for
-from halm_cli.polish.inputs import network_inputs, without_local_mean
+from halm_cli.polish.inputs import local_mean, network_inputs
 from halm_cli.settings import Settings
 
 from .. import fine, scenes
@@ -94,9 +94,9 @@ def make_pair(data: Path, planes: int, seed: tuple[int, ...]) -> Pair:
     steps, given = pyramid.steps_on(0, tile), plan.to_planes(slab.scaled(tile))
     finer = steps.with_coarse(given, pyramid.denoise_coarse_levels())
     result = steps.refine(finer, steps.solve(finer)[0])
-    polish = polish_for(plan.noise, list(range(planes)), 1)
+    polish = polish_for(plan.noise, list(range(planes)))
     deviation = polish.deviation_at(steps.variances, np.float32)
     error = _truth_as_planes(plan.scale.to_unit(truth, np.float32), plan) - result
-    targets = (without_local_mean(error) / deviation).clip(-FARTHEST_TARGET, FARTHEST_TARGET)
+    targets = ((error - local_mean(error)) / deviation).clip(-FARTHEST_TARGET, FARTHEST_TARGET)
     stacked = np.concatenate([network_inputs(given, result, deviation), targets])
     return Pair(stacked.astype(np.float16), polish.description)

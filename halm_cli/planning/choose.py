@@ -102,7 +102,7 @@ def make_plan(
     if settings.polish and plan.noise:
         from halm_cli.planning.polishing import plan_polish
 
-        plan = replace(plan, polishing=plan_polish(plan.noise, plan.levels[0], settings.chosen_strength))
+        plan = replace(plan, polishing=plan_polish(plan.noise, plan))
     pixels = max(frame.shape[0] * frame.shape[1] for frame in frames)
 
     def tiled(plan: Plan, volume: Volume | None) -> Plan:

@@ -5,13 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from halm_cli.polish.inputs import network_inputs, without_local_mean
+from halm_cli.polish.inputs import local_mean, network_inputs
 from halm_cli.polish.network import Network
 
 FARTHEST = 3.0  # In deviations: how far a pixel may move. In colour, this bounds each channel's move too.
 # The share of the prediction that is used. On noise like that of the fit, the gain hardly depends on it. On real noise,
-# which is less like it, 0.9 does better than 1. `python -m benchmarks.polish` shows both.
+# which is less like it, 0.9 does better than 1. `python -m benchmarks.polish` scores a change to these constants.
 TRUST = 0.9
+# Where less than this share of the noise's variance was removed, the noise may not be there, and the correction fades.
+LEAST_REMOVED = 0.5
 
 
 class Polish(NamedTuple):
@@ -31,7 +33,9 @@ class Polish(NamedTuple):
     def correction(self, noisy: np.ndarray, result: np.ndarray, deviation: np.ndarray) -> np.ndarray:
         """What to add to the result."""
         predicted = Network(len(result), self.description).predict(network_inputs(noisy, result, deviation))
-        return bounded(without_local_mean(predicted * (TRUST * deviation)), deviation)
+        removed = local_mean(np.square((noisy - result) / deviation).mean(axis=0))
+        predicted *= TRUST * np.minimum(removed / LEAST_REMOVED, 1) * deviation
+        return bounded(predicted - local_mean(predicted), deviation)
 
 
 def bounded(correction: np.ndarray, deviation: np.ndarray) -> np.ndarray:

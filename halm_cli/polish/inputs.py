@@ -46,8 +46,7 @@ def network_inputs(noisy: np.ndarray, result: np.ndarray, deviation: np.ndarray)
     return SOFT_LIMIT * np.arcsinh(both, out=both).reshape(-1, rows, columns)
 
 
-def without_local_mean(correction: np.ndarray) -> np.ndarray:
-    """Each 8×8 cell's sum is taken back from the pixels around it, so the sum of the whole is 0."""
-    rows, columns = correction.shape[-2:]
-    means = blur(halve(halve(halve(correction))), 0.25)
-    return correction - double(double(double(means)))[..., :rows, :columns]
+def local_mean(planes: np.ndarray) -> np.ndarray:
+    """Each 8×8 cell's sum, spread over the pixels around it. The sum of the whole stays."""
+    rows, columns = planes.shape[-2:]
+    return double(double(double(blur(halve(halve(halve(planes))), 0.25))))[..., :rows, :columns]

@@ -8,6 +8,9 @@ from scipy.ndimage import gaussian_filter
 
 from halm_cli import HalmError, denoise, denoise_dask
 from halm_cli.image import tiles
+from halm_cli.image.stabilise import Gaussian
+from halm_cli.noise.noise import Noise, PlaneNoise
+from halm_cli.planning.polishing import polish_for
 from halm_cli.polish import correction
 from halm_cli.polish.network import Network, coefficients_path
 from tests.support import SAMPLES, as_bytes, grain, halm, noisy, nuclei, points, psnr, refusal, report, sample
@@ -36,6 +39,30 @@ def test_it_gains_on_white_noise(clean, sigma):
 def test_it_gains_on_uneven_noise(clean):
     deviation = np.linspace(0.02, 0.12, len(clean)).reshape(-1, *[1] * (clean.ndim - 1))
     assert gain(noisy(clean, deviation), clean) > 0.15
+
+
+@pytest.mark.parametrize("strength", [0.7, 1.5])
+def test_it_gains_at_another_strength_which_still_steers_it(strength):
+    image = noisy(CAMERA, 0.08)
+    assert gain(image, CAMERA, strength=strength) > 0.1
+    usual, steered = (np.std(image - denoise(image, polish=True, strength=own).image) for own in (1, strength))
+    assert (steered - usual) * np.sign(strength - 1) > 0.02 * usual
+
+
+def test_where_nothing_was_removed_nothing_is_corrected():
+    result = CAMERA[None].astype(np.float32)
+    step = polish_for(Noise(Gaussian(), None, [PlaneNoise.white(0.1)]), [0])
+    given = np.where(np.arange(256) < 128, noisy(result, 0.1), result).astype(np.float32)
+    moved = step.correction(given, result, step.deviation_at([None], np.float32))
+    assert moved[..., :128].std() > 0.002
+    assert not moved[..., 176:].any()
+
+
+def test_noise_that_is_in_doubt_is_polished_only_once_its_level_is_given(monkeypatch):
+    monkeypatch.setattr("halm_cli.noise.measure.DOUBT_RATIO", 1)
+    doubted, told = (denoise(noisy(CAMERA, 0.1), polish=True, sigma=sigma) for sigma in (None, 0.1))
+    assert (doubted.parameters["polish"], told.parameters["polish"]) == (False, True)
+    assert any("pass sigma" in note for note in doubted.notes)
 
 
 def test_it_gains_on_channels_that_are_denoised_apart():
@@ -156,7 +183,7 @@ def test_it_takes_any_shape_and_type(shape, dtype):
     ("image", "options", "reason"),
     [
         (CAMERA + 0.06 * grain(1.5), {}, "as coarse as this"),
-        (np.eye(64), {}, "no noise"),
+        (np.eye(64), {}, "hardly any noise"),
         (noisy(CAMERA[:5], 0.1), {}, "too small"),
         (noisy(np.stack([CAMERA[:96, :96]] * 6), 0.1), {"stack": "time"}, "denoised alone"),
     ],
