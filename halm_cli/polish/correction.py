@@ -9,10 +9,10 @@ from halm_cli.polish.inputs import local_mean, network_inputs
 from halm_cli.polish.network import Network
 
 FARTHEST = 3.0  # In deviations: how far a pixel may move. In colour, this bounds each channel's move too.
-# The share of the prediction that is used. On noise like that of the fit, the gain hardly depends on it. On real noise,
-# which is less like it, 0.9 does better than 1. `python -m benchmarks.polish` scores a change to these constants.
-TRUST = 0.9
-# Where less than this share of the noise's variance was removed, the noise may not be there, and the correction fades.
+# The correction fades in two cases. `python -m benchmarks.polish` scores a change to either constant.
+# Where it is about this weak, in deviations, it is mostly noise that the network lets through, as on a flat ground.
+FAINT = 0.03
+# Where less than this share of the noise's variance was removed, the noise may not be there.
 LEAST_REMOVED = 0.5
 
 
@@ -34,7 +34,8 @@ class Polish(NamedTuple):
         """What to add to the result."""
         predicted = Network(len(result), self.description).predict(network_inputs(noisy, result, deviation))
         removed = local_mean(np.square((noisy - result) / deviation).mean(axis=0))
-        predicted *= TRUST * np.minimum(removed / LEAST_REMOVED, 1) * deviation
+        power = local_mean(np.square(predicted).mean(axis=0))
+        predicted *= power / (power + FAINT**2) * np.minimum(removed / LEAST_REMOVED, 1) * deviation
         return bounded(predicted - local_mean(predicted), deviation)
 
 
