@@ -21,7 +21,7 @@ STABLE_REDUCTION = 0.2  # Extrapolation triples an error that alternates, so the
 
 
 class NativeState:
-    """Follows `NumpyState`. The `paper` solver's u-update is solved iteratively, from the last u."""
+    """Follows `NumpyState`. The `paper` solver's u-update is solved iteratively, from near the last u."""
 
     def __init__(
         self,

@@ -27,8 +27,9 @@ class Impulses(NamedTuple):
 
 
 def impulses_in(box: Box, impulses: Impulses | None, shape: tuple[int, ...]) -> Impulses | None:
-    """Counted from the corner of the box, or None if it has none. They must be sorted by row, and stay so if the
-    box lies inside the frame.
+    """Counted from the corner of the box, or None if it has none.
+
+    They must be sorted by row, and stay so if the box lies inside the frame.
     """
     if impulses is None:
         return None
