@@ -13,7 +13,7 @@ from halm_cli.image import tiles
 from halm_cli.image.frame import Frame, colours, hidden
 from halm_cli.image.holes import frames_around
 from halm_cli.image.windows import Box, crop, shape_of, whole_box
-from halm_cli.noise.survey import value_range
+from halm_cli.noise.survey import joined_range, value_range
 from halm_cli.outliers.impulses import Impulses, impulses_in, with_guesses
 from halm_cli.patterns.stripes import Stripes
 from halm_cli.planning.inpainting import FillPlan
@@ -47,8 +47,7 @@ class MarkedFrame:
     def range_in(self, box: Box) -> tuple[float, float]:
         """The least and greatest values there that are known."""
         cores = (tile.core for tile in tiles.cover(self.frame.shape, 0, False, 1, box))
-        lows, highs = zip(*(value_range(self.pixels[x], self.frame, self.unknown_in(x)) for x in cores), strict=True)
-        return min(lows), max(highs)
+        return joined_range(value_range(self.pixels[x], self.frame, self.unknown_in(x)) for x in cores)
 
     def with_mask_filled(self, filling: FillPlan | None, threads: int) -> "MarkedFrame":
         """The masked pixels get values for the solve to start from."""

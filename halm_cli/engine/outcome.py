@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from halm_cli.engine.job import Job
 from halm_cli.engine.totals import Totals
+from halm_cli.noise.survey import joined_range
 from halm_cli.planning.plan import Plan
 from halm_cli.planning.remarks import NEARLY_UNCHANGED
 from halm_cli.planning.scaling import scale_note
@@ -75,8 +76,7 @@ def _notes(job: Job, totals: Totals) -> list[str]:
     notes, frames = [], {frame.channel: frame for frame in job.layout.frames}
     for channel, (plan, *_) in job.methods.items():
         # Channels of one type come from one detector, so its bits show in the brightest of them.
-        ends = [own for other, own in totals.ranges.items() if frames[other].dtype == frames[channel].dtype]
-        reached = (min(low for low, _ in ends), max(high for _, high in ends)) if ends else None
+        reached = joined_range(own for k, own in totals.ranges.items() if frames[k].dtype == frames[channel].dtype)
         if note := scale_note(frames[channel], reached, plan.scale, job.layout.settings.data_range):
             notes.append(note)
         notes += plan.notes

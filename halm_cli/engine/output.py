@@ -1,6 +1,5 @@
 """Assemble the output frame from tiles, in its type and scale. Alpha, padding and hidden pixels are copied."""
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -13,7 +12,7 @@ from halm_cli.image.frame import Frame, colours, hidden, is_missing
 from halm_cli.image.regions import grown
 from halm_cli.image.scale import Rescaling, Scale, type_scale
 from halm_cli.image.windows import Box, widened, within
-from halm_cli.noise.survey import value_range
+from halm_cli.noise.survey import joined_range, value_range
 from halm_cli.outliers.impulses import Impulses, with_guesses
 from halm_cli.settings import FileOptions
 
@@ -75,12 +74,12 @@ class OutputFrame:
 
     def _check_values_fit(self) -> None:
         dtype, marks_holes = self.output.dtype, self.rescaling is not None and self.rescaling.hole is not None
-        frame, low, high = self.frame if marks_holes else replace(self.frame, nodata=()), math.inf, -math.inf
+        frame, ranges = self.frame if marks_holes else replace(self.frame, nodata=()), []
         for source in (self.source_in(tile.core) for tile in tiles.cover(frame.shape, 0, False)):
             if dtype.kind != "f" and not marks_holes and is_missing(source).any():
                 raise ImageError(f"Some values are not finite, which {dtype} cannot hold. Choose a float for --dtype.")
-            least, most = value_range(source, frame)
-            low, high = min(low, least), max(high, most)
+            ranges.append(value_range(source, frame))
+        low, high = joined_range(ranges)
         limits = np.finfo(dtype) if dtype.kind == "f" else np.iinfo(dtype)
         if low < float(limits.min) - 0.5 or high > float(limits.max) + 0.5:
             raise ImageError(

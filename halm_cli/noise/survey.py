@@ -1,7 +1,7 @@
 """A sample of bounded size from a picture or stack of any size: its range, and patches from all over it."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import cycle
 from typing import NamedTuple
@@ -118,7 +118,7 @@ def as_channels(pixels: np.ndarray, frame: Frame, mask: np.ndarray | None) -> np
 
 def value_range(pixels: np.ndarray, frame: Frame, unknown: np.ndarray | None = None) -> tuple[float, float]:
     """The least and greatest values that are visible and known; (inf, −inf) if there are none."""
-    ranges = [(math.inf, -math.inf)]
+    ranges = []
     step = max(1, 2**22 // pixels[0].size)
     for rows in (slice(top, top + step) for top in range(0, len(pixels), step)):
         values, mask = colours(pixels[rows], frame), hidden(pixels[rows], frame)
@@ -126,7 +126,13 @@ def value_range(pixels: np.ndarray, frame: Frame, unknown: np.ndarray | None = N
             mask = unknown[:, rows] if mask is None else mask | unknown[:, rows]
         parts = [values] if mask is None else [x[~marks] for x, marks in zip(values, cycle(mask), strict=False)]
         ranges += [(float(part.min()), float(part.max())) for part in parts if part.size]
-    return min(low for low, _ in ranges), max(high for _, high in ranges)
+    return joined_range(ranges)
+
+
+def joined_range(ranges: Iterable[tuple[float, float]]) -> tuple[float, float]:
+    """The least range that holds them all; (inf, −inf) if there are none."""
+    lows, highs = zip((math.inf, -math.inf), *ranges, strict=True)
+    return min(lows), max(highs)
 
 
 def has_declared_range(frame: Frame) -> bool:
@@ -195,7 +201,7 @@ def _with_sample(survey: Survey, sampled: list[Patches], frame: Frame, shown: Sh
 
 def with_ranges(survey: Survey, ranges: Sequence[tuple[float, float]]) -> Survey:
     """The survey, with the range that spans all these, if they hold any value."""
-    low, high = min((low for low, _ in ranges), default=math.inf), max((high for _, high in ranges), default=-math.inf)
+    low, high = joined_range(ranges)
     return replace(survey, low=low, high=high) if low <= high else survey
 
 

@@ -36,8 +36,8 @@ def used_bits(largest: float) -> int:
     return max(8, int(largest).bit_length())
 
 
-def scale_note(frame: Frame, ends: tuple[float, float] | None, scale: Scale, data_range: float | None) -> str | None:
-    """What to tell a user who gave no --data-range. `ends` are the least and greatest values, if they are known."""
+def scale_note(frame: Frame, ends: tuple[float, float], scale: Scale, data_range: float | None) -> str | None:
+    """What to tell a user who gave no --data-range. `ends` are the least and greatest values, or (inf, −inf)."""
     if data_range is not None:
         return None
     if scale.own:
@@ -45,7 +45,7 @@ def scale_note(frame: Frame, ends: tuple[float, float] | None, scale: Scale, dat
             f"the values are not on 0 to 1, so their own range, {scale.black:g} to {scale.black + scale.span:g}, is "
             "the scale for parameters and metrics. --data-range sets another."
         )
-    if frame.dtype.kind != "f" and not frame.white and scale.span > 255 and ends and ends[0] < ends[1]:
+    if frame.dtype.kind != "f" and not frame.white and scale.span > 255 and ends[0] < ends[1]:
         bits = used_bits(max(ends[1], -ends[0]))
         if 2 ** (bits + 2) <= scale.span + 1:
             return (
