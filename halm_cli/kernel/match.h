@@ -8,11 +8,16 @@ static void split_rows(Size size, const float *plane, ptrdiff_t phase, float *sp
                 split[(i * STRIDE + c) * phase + j] = plane[i * size.columns + STRIDE * j + c];
 }
 
+/* From the distances of two rows of cells, which are `width` apart from one offset to the next. */
+INLINE vec block_key(const float *upper, const float *lower, ptrdiff_t width, const Search *job, int offset) {
+    const float *above = upper + offset * width, *below = lower + offset * width;
+    return key_of((load(above) + load(above + 1)) + (load(below) + load(below + 1)) + job->penalties[offset], offset);
+}
+
 /* `members` is a constant, so that each case is compiled apart. */
 INLINE int search(const Search *job, int32_t *groups, int members) {
     Size size = job->size;
     const int32_t *offsets = job->offsets;
-    const float *penalties = job->penalties;
     int count = job->count, planes = job->guide == job->target ? 1 : 2;
     ptrdiff_t reach = 0, cell_rows = size.rows / STRIDE, cell_columns = size.columns / STRIDE;
     for (int k = 0; k < 2 * count; k++) reach = abs(offsets[k]) > reach ? abs(offsets[k]) : reach;
@@ -58,13 +63,12 @@ INLINE int search(const Search *job, int32_t *groups, int members) {
         }
 
         for (ptrdiff_t j = 0; i > 0 && j < cell_columns - 1; j += LANES) {
-            vec nearest[GROUP - 1];
-            for (int k = 0; k < members - 1; k++) nearest[k] = splat(INFINITY);
-            for (int o = 0; o < count; o++) {
-                const float *above = upper + o * width + j, *below = lower + o * width + j;
-                vec distance = (load(above) + load(above + 1)) + (load(below) + load(below + 1)) + penalties[o];
-                keep_nearest(nearest, members - 1, key_of(distance, o));
-            }
+            vec nearest[GROUP], batch[BATCH];
+            UNROLL for (int k = 0; k < GROUP; k++) nearest[k] = splat(INFINITY);
+            int o = 0;
+            for (; members == GROUP && o + BATCH <= count; keep_nearest_of(nearest, batch))
+                UNROLL for (int k = 0; k < BATCH; k++, o++) batch[k] = block_key(upper + j, lower + j, width, job, o);
+            for (; o < count; o++) keep_nearest(nearest, members - 1, block_key(upper + j, lower + j, width, job, o));
             int32_t keys[GROUP - 1][LANES];
             UNROLL for (int k = 0; k < members - 1; k++) store((float *)keys[k], nearest[k]);
             for (ptrdiff_t lane = 0; lane < LANES && j + lane < cell_columns - 1; lane++) {

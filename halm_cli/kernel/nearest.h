@@ -9,6 +9,27 @@ INLINE void keep_nearest(vec *nearest, int kept, vec key) {
     nearest[0] = smaller(nearest[0], key);
 }
 
+INLINE void order(vec *low, vec *high) {
+    vec least = smaller(*low, *high);
+    *high = larger(*low, *high), *low = least;
+}
+
+/* The same for BATCH keys and GROUP least keys, in half the steps: sort the batch, and merge it in. Both are
+ * Batcher's networks. */
+enum { BATCH = GROUP / 2 };
+INLINE void keep_nearest_of(vec nearest[GROUP], vec keys[BATCH]) {
+    static const char PAIRS[][2] = {
+        {0, 1}, {2, 3}, {4, 5}, {6, 7}, {0, 2}, {1, 3}, {4, 6}, {5, 7}, {1, 2}, {5, 6},
+        {0, 4}, {1, 5}, {2, 6}, {3, 7}, {2, 4}, {3, 5}, {1, 2}, {3, 4}, {5, 6},
+    };
+    UNROLL for (size_t k = 0; k < sizeof PAIRS / sizeof *PAIRS; k++) order(keys + PAIRS[k][0], keys + PAIRS[k][1]);
+    UNROLL for (int k = 0; k < BATCH; k++) nearest[GROUP - 1 - k] = smaller(nearest[GROUP - 1 - k], keys[k]);
+    UNROLL for (int round = 0; round < 4; round++) { /* The keys now rise and then fall, and four rounds sort those. */
+        int gap = GROUP / 2 >> round;
+        UNROLL for (int k = 0; k < GROUP; k++) if (!(k & gap)) order(nearest + k, nearest + k + gap);
+    }
+}
+
 /* For each of LANES leaders: its candidates' distances, and their first pixels. */
 typedef struct { float distances[MOST_CANDIDATES][LANES]; int32_t places[MOST_CANDIDATES][LANES]; } Candidates;
 

@@ -12,6 +12,8 @@
 #include "nearest.h"
 #include "match.h"
 #include "transforms.h"
+#include "filter.h"
+#include "strips.h"
 #include "shrink.h"
 #include "track.h"
 #include "cubes.h"

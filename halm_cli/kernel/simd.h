@@ -8,7 +8,7 @@
 #ifdef __SANITIZE_ADDRESS__
 #define UNROLL /* Unrolled checks take minutes to compile. */
 #else
-#define UNROLL _Pragma("GCC unroll 16")
+#define UNROLL _Pragma("GCC unroll 32")
 #endif
 
 typedef float vec __attribute__((vector_size(4 * LANES)));

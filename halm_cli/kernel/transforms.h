@@ -6,12 +6,14 @@
 typedef float rows __attribute__((vector_size(32 * PACK)));
 typedef int32_t irows __attribute__((vector_size(32 * PACK)));
 typedef float row __attribute__((vector_size(32), aligned(4), may_alias));
+typedef float loose_rows __attribute__((vector_size(32 * PACK), aligned(4), may_alias));
 
 #if LANES == 16
 #define X86(operation) _mm512_##operation##_ps
 INLINE rows load_rows(const float *first, const float *second) {
     return _mm512_insertf32x8(_mm512_castps256_ps512(*(const row *)first), *(const row *)second, 1);
 }
+#define row_of(x, block) ((block) ? _mm512_extractf32x8_ps(x, 1) : _mm512_castps512_ps256(x))
 INLINE rows low_halves(rows x, rows y) {
     return _mm512_permutex2var_ps(x, (__m512i)(irows){0, 1, 2, 3, 16, 17, 18, 19, 8, 9, 10, 11, 24, 25, 26, 27}, y);
 }
@@ -21,6 +23,7 @@ INLINE rows high_halves(rows x, rows y) {
 #else
 #define X86(operation) _mm256_##operation##_ps
 #define load_rows(first, second) (*(const row *)(first))
+#define row_of(x, block) (x)
 #define low_halves(x, y) _mm256_permute2f128_ps(x, y, 0x20)
 #define high_halves(x, y) _mm256_permute2f128_ps(x, y, 0x31)
 #endif
@@ -47,6 +50,17 @@ INLINE void transpose(rows x[8]) {
         for (int j = 0; j < 8; j++) to[j][i] = from[i][j];
     memcpy(x, to, sizeof to);
 }
+#endif
+
+/* In every lane, the sum of its block's row. */
+#if LANES >= 8
+INLINE rows row_totals(rows x) {
+    x = low_halves(x, x) + high_halves(x, x);
+    x += X86(shuffle)(x, x, 0x4E);
+    return x + X86(shuffle)(x, x, 0xB1);
+}
+#else
+INLINE rows row_totals(rows x) { return ((x[0] + x[4]) + (x[2] + x[6])) + ((x[1] + x[5]) + (x[3] + x[7])) - (rows){0}; }
 #endif
 
 /* Ck = cos(kπ/16). Each basis vector is divided by its first entry, so most products fuse with a sum. */
@@ -116,15 +130,8 @@ INLINE void from_haar(rows *x, int size) {
     if (size == 16) from_haar_step(x, 8);
 }
 
-/* The spectrum comes out transposed. */
-INLINE void to_spectrum(rows x[8], int cosine) {
-    cosine ? cosines(x) : haar(x, 8);
-    transpose(x);
-    cosine ? cosines(x) : haar(x, 8);
-}
-
-INLINE void from_spectrum(rows x[8], int cosine) {
-    cosine ? from_cosines(x) : from_haar(x, 8);
-    transpose(x);
-    cosine ? from_cosines(x) : from_haar(x, 8);
-}
+/* The transform of a block is `to_column_spectra` and then `transform`. The spectrum comes out transposed. */
+INLINE void transform(rows x[8], int cosine) { cosine ? cosines(x) : haar(x, 8); }
+INLINE void transform_back(rows x[8], int cosine) { cosine ? from_cosines(x) : from_haar(x, 8); }
+INLINE void to_column_spectra(rows x[8], int cosine) { transform(x, cosine), transpose(x); }
+INLINE void from_column_spectra(rows x[8], int cosine) { transpose(x), transform_back(x, cosine); }
