@@ -21,8 +21,7 @@ static void run_paper_stage(const Pass *pass, int stage, ptrdiff_t i, Sums *sums
         ON_LAYER(i, magnitude_row(g, r, e, next, sums, &most));
         sums->largest_q = largest(most);
     } else if (stage == last - 1) {
-        ON_LAYER(i, measure_row(g, r, next, sums));
-        ON_LAYER(i, normal_row(g, r, e.alpha, (Steps){.inverse_tau = job->inverse_tau}, next, 0));
+        ON_LAYER(i, normal_row(g, r, e.alpha, (Steps){.inverse_tau = job->inverse_tau}, next, 0, sums));
     } else if (job->sweeps) {
         int old = k % 2 ? other(job->current) : job->current;
         float inertia = job->weights[k] - 1, step = job->weights[k] / job->centre;

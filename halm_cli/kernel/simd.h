@@ -58,6 +58,16 @@ INLINE vec inverse_root(vec x) {
 #endif
 }
 
+/* load(from − 1) and load(from + 1). With AVX-512, each of those would straddle two cache lines. */
+#if LANES == 16
+#define LANES_FROM(lane, first, second) (vec)_mm512_alignr_epi32((__m512i)(second), (__m512i)(first), lane)
+INLINE vec load_left(const float *from) { return LANES_FROM(LANES - 1, splat(from[-1]), load(from)); }
+INLINE vec load_right(const float *from) { return LANES_FROM(1, load(from), splat(from[LANES])); }
+#else
+INLINE vec load_left(const float *from) { return load(from - 1); }
+INLINE vec load_right(const float *from) { return load(from + 1); }
+#endif
+
 INLINE float quad_total(quad x) { return (x[0] + x[2]) + (x[1] + x[3]); }
 
 INLINE float total(vec x) {

@@ -44,7 +44,7 @@ static void run_fast_stage(const Pass *pass, int stage, ptrdiff_t i, Sums *sums)
         else ON_LAYER(i, sweep_row(g, r, alpha, job.steps.sweep, inertia, old, 0, sums + k));
         break;
     case NORMAL_STAGE:
-        ON_LAYER(i, normal_row(g, r, alpha, job.steps, other(old), 1));
+        ON_LAYER(i, normal_row(g, r, alpha, job.steps, other(old), 1, NULL));
         break;
     default:
         ON_LAYER(i, magnitude_row(g, r, job.energy, other(old), sums + k, &most));

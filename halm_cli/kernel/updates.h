@@ -94,7 +94,7 @@ INLINE Vectors gradient(const Grid *g, Row r, int plane, ptrdiff_t j) {
     vec centre = load(PLANE(r.here, plane) + j);
     return (Vectors){
         r.inverse_height * (load(PLANE(r.below, plane) + j) - centre),
-        r.inverse_width * (load(PLANE(r.here, plane) + j + 1) - centre),
+        r.inverse_width * (load_right(PLANE(r.here, plane) + j) - centre),
         r.volume ? r.to_back * (load(PLANE(r.back, plane) + j) - centre) : splat(0),
     };
 }
@@ -113,7 +113,7 @@ INLINE vec laplacian(const Grid *g, Row r, int plane, ptrdiff_t j) {
     const float *u = PLANE(r.here, plane) + j;
     vec centre = load(u), twice = centre + centre;
     vec down = load(PLANE(r.above, plane) + j) + load(PLANE(r.below, plane) + j) - twice;
-    vec right = load(u - 1) + load(u + 1) - twice;
+    vec right = load_left(u) + load_right(u) - twice;
     vec sum = r.inverse_height * r.inverse_height * down + r.inverse_width * r.inverse_width * right;
     if (r.volume)
         sum += r.to_front * r.to_front * (load(PLANE(r.front, plane) + j) - centre) +
@@ -129,7 +129,7 @@ INLINE vec flux_divergence(const Grid *g, Row r, ptrdiff_t j) {
     if (r.volume) leaving += r.to_back * load(PLANE(r.here, N0) + j);
     vec from_above = load(PLANE(r.above, Q) + j) * load(PLANE(r.above, N1) + j);
     vec sum = load(q) * leaving - r.inverse_height * r.open_above * from_above -
-              r.inverse_width * load(q - 1) * load(n2 - 1);
+              r.inverse_width * load_left(q) * load_left(n2);
     if (r.volume) sum -= r.to_front * load(PLANE(r.front, Q) + j) * load(PLANE(r.front, N0) + j);
     return sum;
 }
@@ -138,7 +138,7 @@ INLINE vec flux_divergence(const Grid *g, Row r, ptrdiff_t j) {
 INLINE vec curvature(const Grid *g, Row r, ptrdiff_t j) {
     const float *n2 = PLANE(r.here, N2) + j;
     vec down = r.open_below * load(PLANE(r.here, N1) + j) - r.open_above * load(PLANE(r.above, N1) + j);
-    vec sum = r.inverse_height * down + r.inverse_width * (load(g->open + j) * load(n2) - load(n2 - 1));
+    vec sum = r.inverse_height * down + r.inverse_width * (load(g->open + j) * load(n2) - load_left(n2));
     if (r.volume) sum += r.to_back * load(PLANE(r.here, N0) + j) - r.to_front * load(PLANE(r.front, N0) + j);
     return sum;
 }
@@ -187,16 +187,20 @@ INLINE void sweep_row(const Grid *g, Row r, float alpha, float step, float inert
     if (r.counted) add_image_sums(sums, measured);
 }
 
-/* update_normal, with local_steps if `local`. As unit(n − τ∇E) = unit(n/τ − ∇E), no step is divided out. */
-INLINE void normal_row(const Grid *g, Row r, float alpha, Steps s, int current, int local) {
+/* update_normal. As unit(n − τ∇E) = unit(n/τ − ∇E), no step is divided out. The `fast` solver takes local_steps.
+ * The paper's has u measured here, as its sweeps do not know which of them is the last. */
+INLINE void normal_row(const Grid *g, Row r, float alpha, Steps s, int current, int fast, Sums *sums) {
+    ImageSums measured = {{0}, {0}, {0}};
     EACH_ACTIVE(r, j) {
         vec q = load(PLANE(r.here, Q) + j), pull = alpha * q, keep;
-        if (local) {
-            vec neighbour = larger(load(PLANE(r.below, Q) + j), load(PLANE(r.here, Q) + j + 1));
+        if (fast) {
+            vec neighbour = larger(load(PLANE(r.below, Q) + j), load_right(PLANE(r.here, Q) + j));
             if (r.volume) neighbour = larger(neighbour, r.bound_at_back / r.bound * load(PLANE(r.back, Q) + j));
             keep = s.inverse_tau + r.bound / 2 * s.lipschitz * (q + neighbour);
         } else {
             keep = s.inverse_tau - pull * q;
+            measure_image(&measured, load(g->counted + j), load(PLANE(r.here, current) + j),
+                          load(PLANE(r.here, OLD) + j), load(PLANE(r.here, F) + j), splat(1));
         }
         Vectors n = normal(g, r, j), slope = gradient(g, r, current, j), bending = gradient(g, r, W, j);
         store_unit(g, r, j, (Vectors){keep * n.down + (pull * slope.down + bending.down),
@@ -204,6 +208,7 @@ INLINE void normal_row(const Grid *g, Row r, float alpha, Steps s, int current, 
                                       keep * n.back + (pull * slope.back + bending.back)});
     }
     extend_flux(g, PLANE(r.here, N2));
+    if (!fast && r.counted) add_image_sums(sums, measured);
 }
 
 /* update_magnitude. It also leaves W for the next n-update. `most` keeps the largest q, lane by lane. */
@@ -251,15 +256,6 @@ INLINE void prepare_row(const Grid *g, Row r, float alpha, int current, int extr
         store(old + j, last);
     }
     if (extrapolate) extend_scalar(g, u);
-}
-
-INLINE void measure_row(const Grid *g, Row r, int current, Sums *sums) {
-    ImageSums measured = {{0}, {0}, {0}};
-    EACH_VECTOR(j) {
-        measure_image(&measured, load(g->counted + j), load(PLANE(r.here, current) + j),
-                      load(PLANE(r.here, OLD) + j), load(PLANE(r.here, F) + j), splat(1));
-    }
-    if (r.counted) add_image_sums(sums, measured);
 }
 
 /* The first iterate, in three steps: u = u_prev = f; then q = |∇f| and n = ∇f/q; then W. */
