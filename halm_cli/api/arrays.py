@@ -93,8 +93,10 @@ def noise_source(noise: ArrayLike | None, axes: Axes) -> Source | None:
         return None
     if isinstance(noise, str | os.PathLike):
         raise SettingError("--noise-from takes an array here, not a file's name. Read the file first.")
-    axis = None if axes.channel_axis is None or np.ndim(noise) < 3 else axes.channel_axis - len(axes.shape)
-    return source_of(noise, None, axis and max(axis, -np.ndim(noise)))[0]
+    channel_axis = None
+    if axes.channel_axis is not None and np.ndim(noise) >= 3:
+        channel_axis = max(axes.channel_axis - len(axes.shape), -np.ndim(noise))
+    return source_of(noise, None, channel_axis)[0]
 
 
 def with_marker(frame: Frame) -> tuple[Frame, float]:

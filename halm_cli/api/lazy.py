@@ -74,9 +74,9 @@ def denoise_dask_with_report(
         frame, marker = with_marker(frame)
         pixels = array.map_blocks(hide_masked, frame.dtype, marker, meta=np.empty((0,) * array.ndim, frame.dtype))
     pixels = axes.channels_last(pixels).rechunk(dict.fromkeys(range(depth + 2, array.ndim), -1))
-    flags = (
-        None if mask is None else da.asarray(checked_mask(da.asarray(mask), axes)).rechunk(pixels.chunks[: depth + 2])
-    )
+    flags = None
+    if mask is not None:
+        flags = da.asarray(checked_mask(da.asarray(mask), axes)).rechunk(pixels.chunks[: depth + 2])
     stack = replace(checked_stack(axes, stack_axes), chunks=tuple(map(int, pixels.chunksize[: depth + 2])))
     result, report = _denoise_lazily(pixels, flags, noise_source(noise_from, axes), frame, stack, settings)
     result = axes.channels_back(result).rechunk(array.chunks)

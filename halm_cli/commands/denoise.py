@@ -42,7 +42,8 @@ def denoise_file(request: Request, advance: Callable[[float], None] | None = Non
     # The stack unwinds backwards: the inputs close, and then the picture is the last file to be put in place.
     with ExitStack() as written, ExitStack() as opened:
         picture = opened.enter_context(open_input(request.source, files, request.settings.stack))
-        output, clean = output_for(picture, request.target, files, request.recipe), None
+        output = output_for(picture, request.target, files, request.recipe)
+        clean = None
         if request.reference is not None:
             clean = on_grid_of(opened.enter_context(open_reference(request.reference, files)), picture)
             clean.align_with(picture)
@@ -50,12 +51,10 @@ def denoise_file(request: Request, advance: Callable[[float], None] | None = Non
         masks = open_masks(request.mask, picture, files, opened) if request.mask is not None else None
         temporary = written.enter_context(output.atomically(request.target))
         extras = [written.enter_context(atomic_output(path)) for path in (request.log, request.plot) if path]
-        noise = (
-            opened.enter_context(open_reference(request.noise_from, files)) if request.noise_from is not None else None
-        )
-        source = replace(
-            picture.as_source(not output.can.windows), masks=masks, noise=noise.as_source() if noise else None
-        )
+        noise = None
+        if request.noise_from is not None:
+            noise = opened.enter_context(open_reference(request.noise_from, files)).as_source()
+        source = replace(picture.as_source(whole_frames=not output.can.windows), masks=masks, noise=noise)
         settings = request.settings
         if request.in_batch and settings.color == "joint" and not has_rgb(picture.frames):
             settings = replace(settings, color="separate")
@@ -64,9 +63,10 @@ def denoise_file(request: Request, advance: Callable[[float], None] | None = Non
         scales = [job.method_for(index).plan.scale for index in range(len(picture.frames))]
         noisy = Scaled(picture, picture.read_windows, scales, picture, request.settings)
         job = replace(job, conversion=calibrate(output, noisy, files))
-        truth, logging = on_same_scale(noisy, clean) if clean else None, bool(request.log or request.plot)
-        reference = partial(reference_tiles, truth, picture) if truth and logging else None
-        loop = Loop(source, job, Callbacks(advance, reference=reference, keeps_history=logging))
+        truth = on_same_scale(noisy, clean) if clean else None
+        keeps_history = bool(request.log or request.plot)
+        reference = partial(reference_tiles, truth, picture) if truth and keeps_history else None
+        loop = Loop(source, job, Callbacks(advance, reference=reference, keeps_history=keeps_history))
         if output.can.windows:
             loop.write_blocks(output.write_windows(temporary))
         else:

@@ -28,18 +28,22 @@ def check_distinct_files(inputs: Mapping[str, str | None], outputs: dict[str, st
     if list(inputs.values()).count("-") > 1:
         raise SettingError("Standard input can be read only once. Name a file for the other picture.")
     seen = [(role, identity(path)) for role, path in inputs.items() if path and path != "-"]
+
+    def roles_of(path: str) -> list[str]:
+        return [role for role, taken in seen if taken == identity(path)]
+
     for role, path in outputs.items():
         if not path or path == "-":
             continue
-        for other in (other for other, taken in seen if taken == identity(path)):
+        for other in roles_of(path):
             if (other, role) != ("IN", "OUT"):
                 raise SettingError(f"{display_name(path)} is both {other} and {role}. Name another file.")
             if not overwrite:
                 raise SettingError(f"{display_name(path)} is the input itself. Pass --overwrite to replace it.")
         folder = os.path.dirname(os.path.realpath(path))
-        if format_in_folder(path) and not is_store(folder):
-            for other in (other for other, taken in seen if taken == identity(folder) and other in inputs):
-                raise SettingError(f"{display_name(path)} lies among the files of {other}. Name another place.")
+        holders = [other for other in roles_of(folder) if other in inputs]
+        if holders and format_in_folder(path) and not is_store(folder):
+            raise SettingError(f"{display_name(path)} lies among the files of {holders[0]}. Name another place.")
         if role != "OUT" and Path(os.path.realpath(outputs["OUT"] or "-")) in Path(os.path.realpath(path)).parents:
             raise SettingError(f"{display_name(path)} lies in OUT, which is replaced whole. Name another place.")
         seen.append((role, identity(path)))

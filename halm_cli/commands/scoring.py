@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
@@ -54,9 +54,13 @@ def with_own_scale(
 
 def on_same_scale(known: Scaled, picture: Picture) -> Scaled:
     """`picture` on the scale that makes it comparable with `known`, and turned as that is stored."""
-    own = cache(lambda: with_own_scale(picture, None, known.settings)[0].scales)
+    own_scales = cache(lambda: with_own_scale(picture, None, known.settings)[0].scales)
+
+    def own_scale(index: int) -> Scale:
+        return own_scales()[index]
+
     pairs = zip(known.scales, known.picture.frames, picture.frames, strict=True)
-    scales = [comparable_scale(*pair, lambda k=k: own()[k]) for k, pair in enumerate(pairs)]  # type: ignore[misc]
+    scales = [comparable_scale(*pair, partial(own_scale, index)) for index, pair in enumerate(pairs)]
     for index, (theirs, ours) in enumerate(zip(known.picture.calibrations, picture.calibrations, strict=False)):
         if theirs != ours and ours[0]:  # Their physical values are compared.
             scales[index] = recalibrated(known.scales[index], theirs, ours)
@@ -78,7 +82,7 @@ def check_comparable(reference: Picture, picture: Picture, settings: Settings | 
         layouts = _layout(reference, one, settings), _layout(picture, other, settings)
         gray_as_rgb = {reference.format, picture.format} & {"webp", "bmp"} and layouts[0][0] * layouts[1][0] == 3
         if layouts[0][1:] != layouts[1][1:] or (layouts[0][0] != layouts[1][0] and not gray_as_rgb):
-            first, second = (f"{w}×{h} with {c} channel{'s' * (c > 1)}" for c, h, w in layouts)
+            first, second = (f"{w}×{h} with {c} {'channels' if c > 1 else 'channel'}" for c, h, w in layouts)
             raise FileError(
                 f"The reference {reference.name} is of another size: it is {first}, and {picture.name} is {second}."
             )

@@ -52,7 +52,8 @@ def open_picture(
     `max_pixels` limits each frame. `channel_axis` says which axis of a .npy array holds the samples.
     With a `folder_axis`, any other folder opens as a stack along that axis: of the files in `names`, or else of all.
     """
-    name, is_folder = "standard input" if path == "-" else display_name(path), path != "-" and os.path.isdir(path)
+    name = "standard input" if path == "-" else display_name(path)
+    is_folder = path != "-" and os.path.isdir(path)
     if is_folder and not is_store(path):
         if folder_axis is None:
             raise FileError(

@@ -29,7 +29,8 @@ def _noise_line(parameters: Report) -> str:
 
 
 def _solver_line(report: Report) -> str:
-    ending, energy = "" if report["converged"] else " (the cap)", report["energy"]
+    energy = report["energy"]
+    ending = "" if report["converged"] else " (the cap)"
     shown = f"{energy:.2f}" if energy >= 1 else f"{energy:.3g}"
     solver = f"{report['parameters']['solver']} on {report['backend']}"
     return f"{solver}, {report['iterations']} iterations{ending}, energy {shown}"
@@ -60,7 +61,7 @@ def _stack_line(parameters: Report) -> str:
     return ", ".join(parts)
 
 
-def _shown_line(parameters: Report) -> str:
+def _noise_source_line(parameters: Report) -> str:
     box = parameters["noise_region"] and f"the box {','.join(map(str, parameters['noise_region']))}"
     places = [box, "the picture of --noise-from" if parameters["noise_from"] else None]
     return f"the noise in {' of '.join(filter(None, places))}"
@@ -87,7 +88,7 @@ def summary_rows(report: Report, only_channel: int | None = None) -> list[tuple[
     if parameters.get("stack", "planes") != "planes":
         rows.append(("stack", _stack_line(parameters)))
     if parameters.get("noise_region") or parameters.get("noise_from"):
-        rows.append(("from", _shown_line(parameters)))
+        rows.append(("from", _noise_source_line(parameters)))
     if parameters.get("stripes"):
         rows.append(("lines", f"offsets removed from {parameters['stripes'].replace('both', 'rows and columns')}"))
     if parameters.get("polish"):
@@ -96,7 +97,7 @@ def summary_rows(report: Report, only_channel: int | None = None) -> list[tuple[
         rows.append(("result", "nearly unchanged, as hardly any noise was found"))
     counts = {"masked pixel": report["masked_pixels"], "outlier": report["outliers_filled"]}
     if any(counts.values()):
-        rows.append(("filled", ", ".join(f"{n:,} {name}{'s' * (n > 1)}" for name, n in counts.items() if n)))
+        rows.append(("filled", ", ".join(f"{n:,} {name}{'s' if n > 1 else ''}" for name, n in counts.items() if n)))
     rows.append(("solver", _solver_line(report)))
     if report["psnr"] is not None:
         rows.append(("PSNR", f"{report['input_psnr']:.2f} -> {report['psnr']:.2f} dB"))

@@ -165,7 +165,9 @@ class Output(ABC):
         old, new, calibrations = self._picture.frames[0], self._frames[0], set(self._picture.calibrations)
         same_numbers = self._keep_values or not self._converted or old.dtype.kind == new.dtype.kind == "f"
         same_numbers &= not (self.stretches and new.white)
-        lost = [f"the no-data value{f' ({min(old.nodata):g})' * same_numbers}"] if old.nodata else []
+        lost = []
+        if old.nodata:
+            lost.append(f"the no-data value ({min(old.nodata):g})" if same_numbers else "the no-data value")
         if self._keeps_calibration or calibrations <= {(1, 0)}:
             return lost
         if len(calibrations) > 1 or not same_numbers:

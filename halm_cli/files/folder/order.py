@@ -32,7 +32,8 @@ def gap_note(folder: str, names: Sequence[str], uneven: Sequence[int], steps: Se
     """`uneven` lists the files after which the step is not the usual one."""
     first = uneven[0]
     before, after = map(display_name, names[first : first + 2])
-    others = f", and {len(uneven) - 1} more uneven step{'s' * (len(uneven) > 2)}" if len(uneven) > 1 else ""
+    more = len(uneven) - 1
+    others = f", and {more} more uneven {'step' if more == 1 else 'steps'}" if more else ""
     return (
         f"{folder}: there is a gap of {steps[first]} between {before} and {after}, where the usual step is {usual}"
         f"{others}. The files are taken as evenly spaced."

@@ -159,11 +159,15 @@ def _traits(picture: Picture) -> dict[str, object]:
     colours = picture.colour_space or (
         "RGB" if frame.rgb else f"{frame.channels}-band" if frame.channels > 1 else "gray"
     )
+    if frame.alpha:
+        colours += " with alpha"
+    if picture.inverted:
+        colours += " with 0 as white"
     return {
         "formats": picture.format.upper(),
         "sizes": f"{frame.shape[1]}×{frame.shape[0]}",
         "types": f"{frame.dtype}{f' up to {frame.white}' if frame.white else ''}",
-        "colours": f"{colours}{' with alpha' * frame.alpha}{' with 0 as white' * picture.inverted}",
+        "colours": colours,
         "depths": f"{len(picture.frames)}-channel",
         "orientations": f"in EXIF orientation {picture.metadata.orientation}",
         "no-data values": f"marked by {frame.nodata[0]:g}" if frame.nodata else "without one",

@@ -36,8 +36,10 @@ class Writer(Output):
             is_calibrated |= bool(output.calibration_groups)
             self._is_lossy, self.can = output.is_lossy, output.can._replace(any_array=True)
         super().__init__(picture, path, None, None, False, "")
-        self.notes, self.stretches, self.channel_axis = [*dict.fromkeys(notes)], output.stretches, output.channel_axis
-        self.names, self.calibration_groups = self._names, [0] * len(picture.frames) * is_calibrated
+        self.notes, self.names = list(dict.fromkeys(notes)), self._names
+        self.stretches, self.channel_axis = output.stretches, output.channel_axis
+        if is_calibrated:
+            self.calibration_groups = [0] * len(picture.frames)
 
     @property
     def is_lossy(self) -> bool:

@@ -34,7 +34,8 @@ class Reader(BoxedPicture):
         self.metadata.icc, self.metadata.xmp = image.info.get("icc_profile", b""), image.info.get("xmp", b"")
         exif.adopt(self.metadata, image.info.get("exif", b""))
         meta = b"".join(box.content for box in boxes_in(data) if box.kind == b"meta")
-        self.colour, self.lossy = found[0] if (found := _COLOUR.search(meta)) else None, True
+        self.lossy = True
+        self.colour = found[0] if (found := _COLOUR.search(meta)) else None
         if self.colour:
             self.metadata.adopt_colour_codes(*struct.unpack(">HH", self.colour))
         self.metadata.native += [

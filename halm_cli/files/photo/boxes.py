@@ -46,11 +46,8 @@ class BoxedPicture(Picture):
         data = self._take(self._size)
         self.bits = self._read_header(data)
         pixels = self._pixels = interruptible(lambda: self._decode_all(data))
-        samples, is_packed = (
-            np.atleast_3d(pixels).shape[2],
-            pixels.dtype.kind == "u" and self.bits < 8 * pixels.itemsize,
-        )
-        rgb, alpha = self._meaning_of(samples)
+        is_packed = pixels.dtype.kind == "u" and self.bits < 8 * pixels.itemsize
+        rgb, alpha = self._meaning_of(np.atleast_3d(pixels).shape[2])
         self.frames = [Frame(pixels.shape, pixels.dtype, rgb, alpha, white=2**self.bits - 1 if is_packed else None)]
 
     @abstractmethod

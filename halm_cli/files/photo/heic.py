@@ -17,7 +17,8 @@ class Reader(BoxedPicture):
         self._image, info, metadata = file[file.primary_index], file.info, self.metadata
         self._check_size(*self._image.size[::-1])
         set_orientation(info)  # libheif turns the pixels upright, so the orientation in EXIF and XMP is reset.
-        metadata.icc, metadata.xmp, self.lossy = info.get("icc_profile") or b"", info.get("xmp") or b"", True
+        self.lossy = True
+        metadata.icc, metadata.xmp = info.get("icc_profile") or b"", info.get("xmp") or b""
         exif.adopt(metadata, info.get("exif") or b"")
         if codes := info.get("nclx_profile"):
             metadata.adopt_colour_codes(codes["color_primaries"], codes["transfer_characteristics"])

@@ -18,6 +18,7 @@ from halm_cli.files.photo.boxes import Box, BoxedPicture, bits_of, boxes_in
 _CODESTREAM = b"\xff\x4f\xff\x51"
 _SRGB, _GRAY, _SYCC, _CMYK = (b"\0\0\0" + bytes([number]) for number in (16, 17, 18, 12))
 _OPACITY = (1, 2)
+_SIGNED = 128  # A flag in the byte that states the depth.
 
 
 class Reader(BoxedPicture):
@@ -69,7 +70,7 @@ class Reader(BoxedPicture):
 
         pixels = to_array(Jpeg2KImageFile(io.BytesIO(data)))
         for samples, depth in zip(np.moveaxis(pixels, 2, 0), self.depths, strict=True):
-            samples[...] = Palette.of_grays(depth).table[samples >> 8 - depth]
+            samples[...] = Palette.of_grays(depth).table[samples >> (8 - depth)]
         return pixels
 
     def _meaning_of(self, samples: int) -> tuple[bool, bool]:
@@ -127,7 +128,8 @@ class Writer(Output):
             stream.write((box._replace(content=bytes(coded)) if box.kind == b"jp2c" else box).encoded())
 
     def _new_boxes(self, size: tuple[int, ...]) -> list[Box]:
-        frame, depth = self._frames[0], self._bits - 1 + 128 * (self._frames[0].dtype.kind == "i")
+        frame = self._frames[0]
+        depth = self._bits - 1 + (_SIGNED if frame.dtype.kind == "i" else 0)
         header = [
             Box(b"ihdr", struct.pack(">IIHBBxx", *size, frame.channels + frame.alpha, depth, 7)),
             Box(b"colr", b"\1\0\0" + (_SRGB if frame.rgb else _GRAY)),

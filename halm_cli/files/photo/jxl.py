@@ -18,7 +18,7 @@ _CODESTREAM = b"\xff\x0a"
 _HEADER_BYTES = 256
 _RATIOS = (None, (1, 1), (12, 10), (4, 3), (3, 2), (16, 9), (5, 4), (2, 1))
 _GRAY, _D65, _SRGB_PRIMARIES, _SRGB = 1, 1, 1, 13
-_TWELVE_BITS = 2  # As the header codes it. 0 and 1 stand for 8 and 10 bits.
+_DEPTH_CODES = {8: 0, 10: 1, 12: 2}  # How the header states each number of bits.
 _SHORT_TRANSFERS = range(2, 18)  # These are coded in the same number of bits: linear, sRGB, PQ and DCI.
 
 
@@ -30,7 +30,7 @@ class Fields:
 
     def take(self, count: int) -> int:
         self.place += count
-        return self.bits >> self.place - count & (1 << count) - 1
+        return (self.bits >> (self.place - count)) & ((1 << count) - 1)
 
     def choice(self, *options: tuple[int, int]) -> int:
         """Two bits choose an offset, and how many more bits are added to it."""
@@ -52,7 +52,9 @@ class Fields:
     def depth(self) -> int:
         if not self.take(1):
             return self.choice((8, 0), (10, 0), (12, 0), (1, 6))
-        return (self.choice((32, 0), (16, 0), (24, 0), (1, 6)), self.take(4))[0]
+        bits = self.choice((32, 0), (16, 0), (24, 0), (1, 6))
+        self.take(4)  # How many of a float's bits are its exponent.
+        return bits
 
 
 @dataclass
@@ -79,7 +81,8 @@ class Header:
                 fields.size()
             header.is_supported = not fields.take(2)
         header.depth_place = fields.place + 1
-        header.bits, _ = fields.depth(), fields.take(1)
+        header.bits = fields.depth()
+        fields.take(1)  # Whether the decoder can work in 16 bits.
         extras = fields.choice((0, 0), (1, 0), (2, 4), (1, 12))
         if extras and not fields.take(1):
             kind, _, shift = fields.enum(), fields.depth(), fields.choice((0, 0), (3, 0), (4, 0), (1, 3))
@@ -106,7 +109,7 @@ class Header:
 def _split(data: bytes) -> tuple[bytes, list[Box]]:
     """The codestream, and the boxes beside it."""
     boxes = [] if data.startswith(_CODESTREAM) else list(boxes_in(data))
-    parts = [box.content[4 * (box.kind == b"jxlp") :] for box in boxes if box.kind in (b"jxlc", b"jxlp")]
+    parts = [content[4:] if kind == b"jxlp" else content for kind, content in boxes if kind in (b"jxlc", b"jxlp")]
     return b"".join(parts) if boxes else data, [box for box in boxes if box.kind not in (b"jxlc", b"jxlp")]
 
 
@@ -123,7 +126,8 @@ def _from_linear_light(codestream: bytes, header: Header) -> np.ndarray:
     """Decode to sRGB. Linear light needs more bits in the shadows, and in a lossy file their number is only a label."""
     bits = header.bits
     if bits in (8, 10):
-        codestream, bits = _with_bits_flipped(codestream, ((bits == 10) ^ _TWELVE_BITS) << header.depth_place), 12
+        codestream = _with_bits_flipped(codestream, (_DEPTH_CODES[bits] ^ _DEPTH_CODES[12]) << header.depth_place)
+        bits = 12
     linear = jpegxl_decode(codestream)
     pixels = np.empty(linear.shape, np.uint8 if header.bits == 8 else linear.dtype)
     for band in bands_of(linear):
@@ -172,7 +176,7 @@ class Writer(Output):
     def _prepare(self) -> None:
         source, frame = self._picture, self._frames[0]
         self._transfer, self._boxes = _SRGB, source.metadata_boxes if isinstance(source, Reader) else []
-        self.stretches = bool(frame.white and frame.white & frame.white + 1)  # Only whole bits can be declared.
+        self.stretches = bool(frame.white and frame.white & (frame.white + 1))  # Only whole bits can be declared.
         if not isinstance(source, Reader) or source.header.transfer == _SRGB:
             return
         if source.header.transfer in _SHORT_TRANSFERS and frame.dtype != np.uint8:
@@ -199,4 +203,4 @@ class Writer(Output):
         header = Header.of(codestream)
         if header.transfer is None or header.transfer_place is None:
             return codestream
-        return _with_bits_flipped(codestream, (header.transfer - 2 ^ self._transfer - 2) << header.transfer_place)
+        return _with_bits_flipped(codestream, ((header.transfer - 2) ^ (self._transfer - 2)) << header.transfer_place)

@@ -104,15 +104,17 @@ class ArrayOutput(Output):
                 shutil.copyfileobj(source, zipped)
 
     def _check_type(self) -> None:
-        for dtype in {frame.dtype.name for frame in self._frames}.difference(self.stored_types):
+        if refused := {frame.dtype.name for frame in self._frames}.difference(self.stored_types):
             verb = "is to be written with" if self._converted else "holds"
-            raise self._refusal(f"{verb} {dtype} samples", "Pass --dtype float32 --keep-values")
+            raise self._refusal(f"{verb} {min(refused)} samples", "Pass --dtype float32 --keep-values")
 
     def _take_calibration(self) -> tuple[float, float]:
         """That of a picture in another format, if it has just one. The output must then record it."""
         if len(set(self._picture.calibrations)) != 1:
             return 1.0, 0.0
-        self._keeps_calibration, self.calibration_groups = True, [0] * len(self._frames) * self._converted
+        self._keeps_calibration = True
+        if self._converted:
+            self.calibration_groups = [0] * len(self._frames)
         return self._picture.calibrations[0]
 
     def _gray_stack(self, *, any_order: bool = False) -> Stack:

@@ -71,11 +71,12 @@ class Reader(MicroscopePicture):
         corners = np.array([tile.corners for tile in tiles])
         (left, top), (right, bottom) = corners[:, :2].min(axis=0).tolist(), corners[:, 2:].max(axis=0).tolist()
         rgb, sides = kind.startswith("Bgr"), {name: len(own) for name, own in indices.items() if len(own) > 1}
-        frame = Frame((bottom - top, right - left, 3)[: 2 + rgb], np.dtype(_TYPES[kind]), rgb)
+        height, width = bottom - top, right - left
+        frame = Frame((height, width, 3) if rgb else (height, width), np.dtype(_TYPES[kind]), rgb)
         axes = "".join(name if name in "TZ" else "C" for name in sides)
         description = _description(xml, number, indices["C"])
         self._add_array(frame, tuple(sides.values()), axes, description.voxel, description=description)
-        self._scenes.append(Scene(number, kind, indices, (left, top, right - left, bottom - top)))
+        self._scenes.append(Scene(number, kind, indices, (left, top, width, height)))
         stored = len({tuple(sorted(tile.coordinates.items())) for tile in tiles})
         if stored < len(tiles):
             self.notes.append(f"{self.name}: its tiles are joined at their stored positions, with no blending.")

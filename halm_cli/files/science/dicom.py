@@ -80,7 +80,7 @@ class Reader(ArrayPicture):
             frame = Frame((*shape, 3), np.dtype(np.uint8), rgb=True)
         else:
             rgb = dataset.SamplesPerPixel == 3
-            frame = Frame((*shape, 3)[: 2 + rgb], self._stored, rgb, nodata=_padding(dataset, self._stored))
+            frame = Frame((*shape, 3) if rgb else shape, self._stored, rgb, nodata=_padding(dataset, self._stored))
         self._add_frames(frame, int(dataset.get("NumberOfFrames") or 1))
         self.metadata.native.append("the DICOM header")
         if dataset.PhotometricInterpretation == "MONOCHROME1":
@@ -95,7 +95,8 @@ class Reader(ArrayPicture):
             str(dataset.get("SeriesDescription") or ""), [size / 1000 for size in spacing], interval
         )
         axis = "T" if "FrameTime" in dataset or "FrameTimeVector" in dataset else "Q"
-        self._add_array(frame, (count,) * (count > 1), axis * (count > 1), spacing, description=description)
+        shape, axes = ((count,), axis) if count > 1 else ((), "")
+        self._add_array(frame, shape, axes, spacing, description=description)
         self.calibrations = [_calibration(dataset, index) for index in range(count)]
         self.places = [place_of(dataset, index, count) for index in range(count)]
         if count > 1 and has_axes(self.places):

@@ -100,7 +100,8 @@ class Reader(ArrayPicture):
                 self._add_image(hdu, place["datLoc"])
             else:
                 self.parts.append(range(place["hdrLoc"], end))
-                skipped += [hdu.name or f"extension {len(self.parts) - 1}"] * is_picture
+                if is_picture:
+                    skipped.append(hdu.name or f"extension {len(self.parts) - 1}")
             has_data |= place["datSpan"] > 0
             if end >= self._size + _BLOCK or (end > self._size and not is_picture):
                 raise EOFError

@@ -40,8 +40,8 @@ def _step(image: Any, axis: str) -> float:
 
 def _channel_names(image: Any, sides: dict[str, int]) -> list[str]:
     """A sweep's wavelengths, or else the dyes, or else the colours in which the channels are shown."""
-    for axis in set("λΛ") & set(sides) & set(image.coords):
-        return [f"{1e9 * wavelength:.4g} nm" for wavelength in image.coords[axis]]
+    if sweeps := set("λΛ") & set(sides) & set(image.coords):
+        return [f"{1e9 * wavelength:.4g} nm" for wavelength in image.coords[min(sweeps)]]
     channels = image.xml_element.findall("Data/Image/ImageDescription/Channels/ChannelDescription")
     channels.sort(key=lambda channel: int(channel.get("BytesInc")))
     dyes = _detected_dyes(image.xml_element)
@@ -86,7 +86,7 @@ class Reader(MicroscopePicture):
         sides = {axis: side for axis, side in outer.items() if axis in _LETTERS or _is_channel(axis)}
         apart, axes = [axis for axis in outer if axis not in sides], "".join(_LETTERS.get(axis, "C") for axis in sides)
         depth = next((_step(image, axis) for axis in sides if axis in "ZY"), 0)
-        voxel = [depth, *(_step(image, axis) * (axis in "XYZ") for axis in plane)]
+        voxel = [depth, *(_step(image, axis) if axis in "XYZ" else 0.0 for axis in plane)]
         description = Description(image.path, voxel, _step(image, "T"), _channel_names(image, sides))
         for place in np.ndindex(*(outer[axis] for axis in apart)):
             named = replace(description, name=" ".join([image.path, *(str(step + 1) for step in place)]))

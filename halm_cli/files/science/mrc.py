@@ -61,7 +61,7 @@ class Reader(ArrayPicture):
         self._check_stored(self.start, shape, self.stored)
         axes = "Q" * len(stack) if header.ispg == IMAGE_STACK_SPACEGROUP else "QZ"[-len(stack) :]
         frame, spacing = Frame((rows, columns), self.stored.newbyteorder("=")), self._spacing()
-        voxel = [spacing[0] * _ANGSTROM * ("Z" in axes), *(size * _ANGSTROM for size in spacing[1:])]
+        voxel = [size * _ANGSTROM for size in (spacing[0] if "Z" in axes else 0, *spacing[1:])]
         self._add_array(frame, tuple(stack), axes, spacing, description=Description(voxel=voxel))
         self.metadata.native.append("the MRC header with its voxel size")
 
@@ -95,9 +95,9 @@ class Writer(ArrayOutput):
         else:  # mrcfile widens unsigned bytes to 16 bits, which every reader takes alike.
             self._header.mode = utils.mode_from_dtype(dtype)
             self._stored = utils.data_dtype_from_header(self._header)
-            _imod_fields(self._header)[1] |= _SIGNED_BYTES * (
-                dtype == np.int8 and _imod_fields(self._header)[0] == _IMOD_STAMP
-            )
+            imod = _imod_fields(self._header)
+            if dtype == np.int8 and imod[0] == _IMOD_STAMP:
+                imod[1] |= _SIGNED_BYTES
 
     def _new_header(self) -> Any:
         """With no cell, unless the voxel size has a unit."""

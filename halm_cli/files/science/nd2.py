@@ -20,7 +20,8 @@ class Reader(MicroscopePicture):
         attributes, samples = file.attributes, file.components_per_channel
         if samples not in (1, 3):
             raise FileError(f"{self.name} holds {samples} samples in each channel, which is not supported.")
-        frame = Frame((attributes.heightPx, attributes.widthPx or 0, 3)[: 2 + (samples > 1)], file.dtype, samples > 1)
+        size, rgb = (attributes.heightPx, attributes.widthPx or 0), samples == 3
+        frame = Frame((*size, 3) if rgb else size, file.dtype, rgb)
         # The file's own frames follow the experiment's loops, and each holds all channels.
         loops = {name: side for name, side in file.sizes.items() if name not in "CYXS"}
         loops.setdefault("P", 1)
@@ -46,7 +47,7 @@ class Reader(MicroscopePicture):
         for loop in self._file.experiment:
             if loop.type == "TimeLoop":
                 interval = (loop.parameters.periodDiff.avg or loop.parameters.periodMs) / 1000
-        voxel = [1e-6 * abs(size) * is_known for size, is_known in sizes][::-1]
+        voxel = [1e-6 * abs(size) if is_known else 0.0 for size, is_known in sizes][::-1]
         return Description("", voxel, interval, [channel.channel.name for channel in channels])
 
     def _decode(self, index: int) -> np.ndarray:

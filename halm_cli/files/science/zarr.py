@@ -119,15 +119,12 @@ class Reader(ArrayPicture):
         letters = attributes.image_letters(described[0]) if described else attributes.array_letters(folder)
         axes = self._stack_axes(shape, letters, is_ome=bool(described))
         depth = len(axes)
-        samples, holes = (
-            shape[depth + 2 :],
-            attributes.holes_of(folder, array.fill_value) if folder == self.root else (),
-        )
+        samples = shape[depth + 2 :]
+        holes = attributes.holes_of(folder, array.fill_value) if folder == self.root else ()
         frame = Frame(shape[depth:], dtype, samples in ((3,), (4,)), samples == (4,), nodata=holes)
         self._check_size(math.prod(array.chunks[:-1]), array.chunks[-1])
-        spacing, calibration = (
-            (attributes.spacing_of(*described), None) if described else ([], attributes.calibration_of(folder))
-        )
+        spacing = attributes.spacing_of(*described) if described else []
+        calibration = None if described else attributes.calibration_of(folder)
         description = attributes.description_of(folder.resolve().parent, *described) if described else None
         self._add_array(frame, shape[:depth], axes, spacing, calibration, description)
         self.levels.append(level := Level(path, array, depth))

@@ -47,7 +47,7 @@ class Samples:
         if photometric == tags.PALETTE:
             palette = _palette_of(page, kind)
         elif photometric in (tags.MIN_IS_WHITE, tags.MIN_IS_BLACK) and bits in (1, 2, 4) and count == 1:
-            palette = Palette(Palette.of_grays(bits).table[:: 1 if photometric else -1])
+            palette = Palette(Palette.of_grays(bits).table[:: 1 if photometric == tags.MIN_IS_BLACK else -1])
         extras = tuple(int(extra) for extra in page.extrasamples)[: count - 1]
         measured = not palette and (kind in ("imagej", "ome") or any(code in page.tags for code in tags.GEO))
         return cls(dtype, bits, count, photometric, extras, palette, independent, measured)
@@ -55,8 +55,9 @@ class Samples:
     @classmethod
     def of_frame(cls, frame: Frame, *, cmyk: bool = False) -> "Samples":
         count = frame.shape[2] if len(frame.shape) == 3 else 1
-        photometric, colours = (tags.SEPARATED, 4) if cmyk else (tags.RGB, 3) if frame.rgb else (1, 1)
-        extras = (tags.UNSPECIFIED,) * (count - colours - frame.alpha) + (tags.ALPHA,) * frame.alpha
+        photometric, colours = (tags.SEPARATED, 4) if cmyk else (tags.RGB, 3) if frame.rgb else (tags.MIN_IS_BLACK, 1)
+        alpha = (tags.ALPHA,) if frame.alpha else ()
+        extras = (tags.UNSPECIFIED,) * (count - colours - len(alpha)) + alpha
         return cls(frame.dtype, 8 * frame.dtype.itemsize, count, photometric, extras)
 
     @property

@@ -67,9 +67,9 @@ class Writer(Output):
             self.calibration_groups = [0] * len(self._frames)  # Overviews have none of their own.
 
     def _describe_as_ome(self) -> bytes:
-        for dtype in {frame.dtype.name for frame in self._frames}.difference(ome.TYPES):
+        if refused := {frame.dtype.name for frame in self._frames}.difference(ome.TYPES):
             raise FileError(
-                f"{self._picture.name} would have {dtype} samples, which OME-TIFF cannot store. "
+                f"{self._picture.name} would have {min(refused)} samples, which OME-TIFF cannot store. "
                 "Pass --dtype float32 --keep-values."
             )
         self._metadata.comment = b""
@@ -155,7 +155,7 @@ class Writer(Output):
             Storage.like(page.directory).write(stream, stored, samples, directory, self._threads)
             written.setdefault(page.directory, []).append(directory)
             del stored
-        next(frames, None)
+        next(frames, None)  # Run the generator to its end, where it checks the number of frames.
         for old, (new, *_) in written.items():
             if SUB_IFDS in old.children:
                 new.children[SUB_IFDS] = [copy for child in old.children[SUB_IFDS] for copy in written[child]]
