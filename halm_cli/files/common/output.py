@@ -107,8 +107,9 @@ class Output(ABC):
     def _prepare(self) -> None:
         """Make the format's own checks, and clear from `_metadata` what it cannot hold this time."""
 
-    @abstractmethod
-    def _encode(self, frames: Iterator[np.ndarray], stream: BinaryIO) -> None: ...
+    def _encode(self, frames: Iterator[np.ndarray], stream: BinaryIO) -> None:
+        """Write the file's bytes. An output that is a folder overrides `write` instead."""
+        raise NotImplementedError
 
     def _refusal(self, content: str, remedy: str) -> FileError:
         return FileError(f"{self._picture.name} {content}, which {self.can.label} cannot store. {remedy}.")

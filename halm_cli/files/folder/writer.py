@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager
 from itertools import islice
 from pathlib import Path
-from typing import BinaryIO
 
 import numpy as np
 
@@ -70,6 +69,3 @@ class Writer(Output):
 
     def _prepare(self) -> None:
         """Each file's own output has made its checks."""
-
-    def _encode(self, frames: Iterator[np.ndarray], stream: BinaryIO) -> None:
-        raise TypeError("a folder is not a stream")

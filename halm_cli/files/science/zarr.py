@@ -3,11 +3,11 @@
 import math
 import os
 import shutil
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
 import numpy as np
 import zarr
@@ -41,11 +41,6 @@ class Level:
     depth: int  # How many of its axes make the stack.
 
     @property
-    def run(self) -> int:
-        """How many frames along the stack's last axis are stored together."""
-        return self.blocks[self.depth - 1] if self.depth else 1
-
-    @property
     def blocks(self) -> tuple[int, ...]:
         """The shape of what one file holds."""
         return getattr(self.array, "shards", None) or self.array.chunks
@@ -75,13 +70,12 @@ class Level:
                 spans[axis] = slice(own.start, max(min(own.start + most, spans[axis].stop), own.stop))
         return tuple(spans)
 
-    def run_around(self, place: int) -> tuple[tuple[Any, ...], int]:
-        """The index of the run that holds a frame, and the frame's place in it."""
-        if not self.depth:
-            return (...,), 0
+    def run_around(self, place: int) -> tuple[list[int], slice]:
+        """The frames that are stored together with this one: their place on the outer axes, and on the stack's last."""
         *outer, last = map(int, np.unravel_index(place, self.array.shape[: self.depth]))
-        first = last - last % self.run
-        return (*outer, slice(first, min(first + self.run, self.array.shape[self.depth - 1]))), last - first
+        length, side = self.blocks[self.depth - 1], self.array.shape[self.depth - 1]
+        first = last - last % length
+        return outer, slice(first, min(first + length, side))
 
 
 class Reader(ArrayPicture):
@@ -234,13 +228,15 @@ class Writer(Output):
         arrays, waiting = self._start(target), []
         for index, pixels in enumerate(self._adapted(frames)):
             number, place = self._source.locate(index)
-            run, _ = self._source.levels[number].run_around(place)
+            level = self._source.levels[number]
+            if not level.depth:
+                arrays[number][...] = pixels
+                continue
+            outer, run = level.run_around(place)
             waiting.append(pixels)
-            if run[-1] is ... or len(waiting) == run[-1].stop - run[-1].start:
-                arrays[number][run], waiting = pixels if run[-1] is ... else np.stack(waiting), []
-
-    def _encode(self, frames: Iterator[np.ndarray], stream: BinaryIO) -> None:
-        raise TypeError("a store is a folder, and not a stream")
+            if len(waiting) == run.stop - run.start:
+                arrays[number][(*outer, run)] = np.stack(waiting)
+                waiting = []
 
 
 def _objection_to_replacing(folder: Path) -> str | None:
