@@ -29,17 +29,20 @@ def calibrate(output: Output, source: Scaled, files: FileOptions) -> Conversion:
 
 
 def _rescaling(source: Scaled, indices: Sequence[int], conversion: Conversion, can: Capabilities) -> Rescaling:
-    """One for all these frames. A new range of integers is wide enough for all their values."""
+    """One rescaling for all these frames, which fits all their values into a new range of integers."""
     old = source.picture.frames[indices[0]]
     new = replace(old, dtype=np.dtype(conversion.dtype), white=None)
+    keeps_numbers = conversion.keep_values or new.dtype == old.dtype or old.dtype.kind == new.dtype.kind == "f"
     ends, has_gaps = list[float](), False
     if new.dtype.kind != "f":
         old = as_read(old, source.settings) if can.nodata else replace(old, nodata=())
+        if keeps_numbers and old.dtype.kind != "f" and not old.nodata:  # Nothing depends on the values.
+            return Rescaling()
         for pixels in map(source.picture.read_shared, indices):
             ends += filter(math.isfinite, value_range(pixels, old))
             has_gaps |= old.dtype.kind == "f" and bool(is_missing(pixels).any())
     gain, offset = 1.0, 0.0
-    if not (conversion.keep_values or new.dtype == old.dtype or old.dtype.kind == new.dtype.kind == "f"):
+    if not keeps_numbers:
         scales = {source.scales[index] for index in indices}
         spread = [*ends, *(end for scale in scales for end in (scale.black, scale.black + scale.span))]
         gain = type_scale(new).span / (max(spread) - min(spread))
