@@ -99,7 +99,7 @@ def _true_noise(noise: np.ndarray, weights: np.ndarray, sparse: bool) -> tuple[n
 
 
 def _true_stabiliser(made: Example, features: Features, rng: np.random.Generator) -> Stabiliser:
-    """With errors like those of the measurement."""
+    """The stabiliser for the true noise, with random errors like those of the measurement."""
     light = max(float(features.darks.mean()) - made.zero, 1e-4 * float(features.means.mean() - made.zero), 1e-9)
     error = rng.uniform(0.05, 0.5)
     zero = made.zero + light * (1 - math.exp(error * rng.normal()))

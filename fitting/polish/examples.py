@@ -67,7 +67,7 @@ MIXTURES = {
 
 
 def _truth_as_planes(truth: np.ndarray, plan: Plan) -> np.ndarray:
-    """The planes that come back as the truth. A stabiliser's way back is not the inverse of its way there."""
+    """The planes that the plan would turn into the truth. A stabiliser's `inverse` does not exactly undo `forward`."""
     stable = plan.stabiliser.forward(truth)
     lows, highs = stable.min(axis=(1, 2)), stable.max(axis=(1, 2))
     tried = np.linspace(lows - 0.1 * (highs - lows), highs + 0.1 * (highs - lows), 2000, axis=1)
@@ -76,7 +76,7 @@ def _truth_as_planes(truth: np.ndarray, plan: Plan) -> np.ndarray:
 
 
 def make_pair(data: Path, planes: int, seed: tuple[int, ...]) -> Pair:
-    """Examples are drawn until one comes that the network for that many planes would be given."""
+    """Draw examples until there is one that --polish would pass to the network for that many planes."""
     rng = np.random.default_rng(seed)
     while True:
         made = pick(rng, MIXTURES[planes])(rng, data, (SIDE, SIDE), planes == 3)

@@ -33,7 +33,7 @@ def checked_axes(shape: tuple[int, ...], dtype: np.dtype, channel_axis: int | No
 
 
 def checked_stack(axes: Axes, names: str | None) -> Stack:
-    """For `stack_axes`."""
+    """The stack, with its axes named by the letters of the keyword `stack_axes`."""
     count = len(axes.stack_shape)
     if names is not None and not (isinstance(names, str) and len(names) == count and set(names) <= set("TZCQ")):
         raise SettingError(
@@ -44,7 +44,7 @@ def checked_stack(axes: Axes, names: str | None) -> Stack:
 
 
 def frames_of(stack: Stack, frame: Frame) -> list[Frame]:
-    """Each with the number of its channel."""
+    """A copy of `frame` for each place in the stack, with the number of its channel."""
     kinds = [replace(frame, channel=channel) for channel in range(stack.channels.max() + 1)]
     return [kinds[channel] for channel in stack.channels.flat]
 
@@ -70,7 +70,7 @@ def checked_mask(mask: Array, axes: Axes) -> Array:
 def source_of(
     image: ArrayLike, mask: ArrayLike | None, channel_axis: int | None, stack_axes: str | None = None
 ) -> tuple[Source, Axes, float | None]:
-    """For an array in memory. Of a masked array, it also gives the value of `with_marker`."""
+    """The source and axes of an array in memory and, if it is a masked array, the value that marks hidden samples."""
     array = np.asanyarray(image)
     axes = checked_axes(array.shape, array.dtype, channel_axis)
     frame, marker, places = axes.frame(array.dtype), None, list(np.ndindex(axes.stack_shape))
@@ -88,7 +88,7 @@ def source_of(
 
 
 def noise_source(noise: ArrayLike | None, axes: Axes) -> Source | None:
-    """For `noise_from`. Counted from the end, it has the image's channel axis, and may lack the axes of its stack."""
+    """The source for `noise_from`. Its channel axis is the image's, counted from the end, so it need not be a stack."""
     if noise is None:
         return None
     if isinstance(noise, str | os.PathLike):
@@ -100,7 +100,7 @@ def noise_source(noise: ArrayLike | None, axes: Axes) -> Source | None:
 
 
 def with_marker(frame: Frame) -> tuple[Frame, float]:
-    """For a masked array: the frame in which a value, also returned, marks its masked samples as hidden.
+    """Choose a value that stands for a masked array's hidden samples. Returns a frame that hides it, and the value.
 
     Narrow integers may use all their values, so they are widened.
     """

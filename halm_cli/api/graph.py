@@ -41,7 +41,7 @@ class Graph:
         return cast(Callable[Arguments, Value], add_task)
 
     def reader(self, array: da.Array, depth: int) -> Read:
-        """For an array whose first `depth` axes make the stack, and whose channels lie in one chunk."""
+        """Read by adding tasks. The first `depth` axes make the stack, and the channels must lie in one chunk."""
         self.inputs.append(array)
         cuts = [np.cumsum((0, *lengths)) for lengths in array.chunks]
 
@@ -82,12 +82,12 @@ def _members(argument: object) -> Sequence[object]:
 def _call(function: Callable[..., Value], arguments: Sequence[object], needed: list[Promise], results: list) -> Value:
     known = dict(zip(needed, results, strict=True))
 
-    def kept(argument: object) -> object:
+    def resolved(argument: object) -> object:
         if isinstance(argument, list):
-            return [kept(each) for each in argument]
+            return [resolved(each) for each in argument]
         return known[argument] if isinstance(argument, Promise) else argument
 
-    return function(*map(kept, arguments))
+    return function(*map(resolved, arguments))
 
 
 def _copy_of(chunk: np.ndarray, piece: Piece) -> np.ndarray:

@@ -31,7 +31,7 @@ class Result:
     image: np.ndarray = field(repr=False)
     """Of the input's type, and of its shape or that of the `part`."""
     iterations: int
-    """The most that any plane took."""
+    """The most iterations that any plane took."""
     converged: bool
     """False if any plane reached `max_iter` before `tol`."""
     energy: float
@@ -47,7 +47,7 @@ class Result:
     warnings: list[str] = field(default_factory=list)
     """Reasons to doubt the result, each with its remedy."""
     outliers_filled: int = 0
-    """Samples, so a pixel may count once for each channel."""
+    """How many samples were filled. A pixel may count once for each channel."""
 
 
 @errors_with_keywords()

@@ -23,8 +23,8 @@ class Part:
         self.box: Box = rows, columns
         self.frames = {int(index): place for place, index in np.ndenumerate(indices)}
         self._pixels = np.empty((*indices.shape, *shape_of(self.box), *axes.frame_shape[2:]), dtype)
-        # All channels are denoised, and the axes of whole numbers are still to be dropped.
-        self._rest = tuple(
+        # The index that is applied last: it picks the channels, and drops each axis that a whole number indexed.
+        self._last_index = tuple(
             entry if axis == axes.channel_axis else slice(None) if isinstance(entry, slice) else 0
             for axis, entry in enumerate(entries)
         )
@@ -37,7 +37,7 @@ class Part:
     @property
     def image(self) -> np.ndarray:
         """With the shape that the index gives."""
-        return np.array(self._axes.channels_back(self._pixels)[self._rest], order="C")
+        return np.array(self._axes.channels_back(self._pixels)[self._last_index], order="C")
 
 
 def _one_for_each_axis(index: Index, shape: tuple[int, ...]) -> list[int | slice]:

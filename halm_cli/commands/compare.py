@@ -13,7 +13,7 @@ from halm_cli.settings import FileOptions
 
 
 def _on_one_scale(truth: Scaled, other: Picture, data_range: float | None) -> tuple[Scaled, Scaled]:
-    """Of two types, --data-range is meant for the one with the larger values: 4095 for 12 bits against 8."""
+    """If the types differ, --data-range applies to the picture with the larger values, such as 12 bits against 8."""
     if data_range is not None and other.frames[0].dtype != truth.picture.frames[0].dtype:
         ours, theirs = (value_range(picture.read(0), picture.frames[0])[1] for picture in (truth.picture, other))
         if theirs > ours:

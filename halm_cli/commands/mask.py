@@ -26,7 +26,7 @@ def open_mask(path: str, files: FileOptions) -> Picture:
 
 
 def open_masks(path: str, picture: Picture, files: FileOptions, opened: ExitStack) -> Read:
-    """A mask is drawn on the picture as it is displayed."""
+    """Open the mask, and return a reader of its flags for the picture's frames. Both are matched as displayed."""
     mask = opened.enter_context(open_mask(path, files))
     has_channels = mask.format == "npy" and _axis_count(mask) == _axis_count(picture)
     if files.channel_axis is not None and has_channels:

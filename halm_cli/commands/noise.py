@@ -15,7 +15,7 @@ MOST_PHOTONS = 1e15  # NumPy draws no larger counts. Noise that faint is below f
 
 
 def with_noise(clean: np.ndarray, kind: str, sigma: float, zero: float, rng: np.random.Generator) -> np.ndarray:
-    """`clean`, and the place of no light in it, are on the [0, 1] scale."""
+    """`clean` is on the [0, 1] scale, and so is `zero`, the value that stands for no light."""
     if kind == "gaussian":
         return clean + sigma * rng.standard_normal(clean.shape)
     if kind == "speckle":

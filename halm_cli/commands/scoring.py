@@ -89,7 +89,7 @@ def check_comparable(reference: Picture, picture: Picture, settings: Settings | 
 
 
 def score(reference: Scaled, image: Scaled, structure: bool = True) -> Score:
-    """Over all frames and colour channels, of two pictures that are turned alike. SSIM needs `structure`."""
+    """Compare all frames and channels of two pictures that are turned alike. Without `structure`, skip SSIM."""
     total, frames = Score(), image.turned_as.frames
     for run, windows in parts_of(frames, image.turned_as.stacks, range(len(frames)), RADIUS):
         for window in windows:
@@ -106,7 +106,7 @@ def score(reference: Scaled, image: Scaled, structure: bool = True) -> Score:
 
 
 def reference_tiles(reference: Scaled, picture: Picture, index: int, box: Box) -> Reference:
-    """For `Callbacks.reference`."""
+    """The clean picture under each tile of one box, as `Callbacks.reference` needs it."""
     (pixels,) = reference.read([index], box)
     channels = as_read(picture.frames[index], reference.settings).channels  # One of the two may be gray stored as RGB.
     return lambda tile: np.broadcast_to(reference.unit(index, tile.crop(pixels))[:channels], (channels, *tile.shape))

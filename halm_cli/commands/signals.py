@@ -31,7 +31,7 @@ def raise_on_signals() -> None:
 
 @contextmanager
 def ctrl_c_ignored() -> Iterator[None]:
-    """A process that is started meanwhile goes on ignoring it."""
+    """A process that is started in this context ignores Ctrl-C for as long as it runs."""
     handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
     _ignore_on_console(True)
     try:
@@ -50,7 +50,7 @@ def _ignore_on_console(ignored: bool) -> None:
 
 
 def die_by(number: int) -> NoReturn:
-    """End as the signal would have. A shell loop goes on after any exit code, and stops only at this."""
+    """End as the signal would have. A shell loop stops only if its command died by the signal."""
     if sys.platform == "win32":  # There a raised signal exits with 3.
         os._exit(CONTROL_C_EXIT - 2**32)  # It takes a signed number.
     signal.signal(number, signal.SIG_DFL)

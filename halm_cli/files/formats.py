@@ -161,7 +161,7 @@ def plan_output(
 
 
 def _names_folder(path: str) -> bool:
-    """For the result of a folder: whatever is neither a stream nor named like a picture."""
+    """Whether a folder's result goes into a folder. It does unless `path` is a stream, or is named like a picture."""
     if path == "-" or os.path.exists(path):
         return path != "-" and os.path.isdir(path)
     is_picture = format_by_name(path) or split_suffix(path)[1].lower() in READ_ONLY_SUFFIXES

@@ -61,7 +61,7 @@ class Score:
 
 
 def bands(core: Box, shape: tuple[int, ...]) -> list[tuple[Box, Box]]:
-    """The `core` of a plane in bands of rows: each with the margin that the window needs, and its own part of that."""
+    """Cut `core` into bands of rows. Each is a box with the margin that SSIM needs, and the band's place in that."""
     rows, columns = core
     step = max(32, BAND_PIXELS // shape[1])
     tops = range(rows.start, max(rows.stop - 2 * RADIUS, rows.start + 1), step)

@@ -26,7 +26,7 @@ class Scene(NamedTuple):
     after: View
     shape: tuple[int, ...]
     rgb: bool
-    frame: int  # Which of how many.
+    frame: int  # The index of the frame that is shown.
     frames: int
     channel: int  # The frame's place among the report's channels.
     history: Sequence[Record]

@@ -20,7 +20,7 @@ def make_folder(path: str) -> None:
 
 
 def failed_or_skipped(request: Request, error: str | None) -> Report:
-    """The report on a file that failed, or, with no error, was skipped."""
+    """The report on a file that failed with `error`, or that was skipped if that is None."""
     name = display_name(request.source)
     if error and name not in error:
         error = f"{name}: {error}"

@@ -107,7 +107,7 @@ def on_cluster(
             threads = _worker_threads(client, address)
             if not threads:
                 remark(f"The scheduler at {address} has no workers. Waiting for one.")
-            while waiting and len(running) < 2 * max(threads, 1):  # No more is held in memory than keeps them busy.
+            while waiting and len(running) < 2 * max(threads, 1):  # Send only enough to keep the workers busy.
                 request = waiting.pop()
                 try:
                     running[_submit(client, request)] = request

@@ -21,7 +21,7 @@ class Entry:
     source: str
     name: str  # Below the folder that was given, or else the file's own name.
     wanted: bool = True  # False for a file in a folder that is no image by its name, or needs a missing extra.
-    format: str | None = None  # Where the name does not tell it.
+    format: str | None = None  # It is set only if the name does not tell the format.
     lacking: str | None = None  # The message that names a missing extra.
 
 
@@ -46,7 +46,7 @@ def _walk(folder: str, prefix: str, skipped: set[object]) -> Iterator[Entry]:
     try:
         names = sorted(os.listdir(folder))
     except OSError:
-        yield Entry(folder, prefix)  # To fail, and be reported, like any file that cannot be read.
+        yield Entry(folder, prefix)  # It will fail and be reported, like any file that cannot be read.
         return
     skipped = skipped | {identity(folder)}
     for name in (name for name in names if not name.startswith(".")):

@@ -62,7 +62,7 @@ def atomic_output(path: str) -> Iterator[Path]:
 
 @contextmanager
 def atomic_folder(path: str, objection: Callable[[Path], str | None]) -> Iterator[Path]:
-    """The same for a folder. `objection` gives the reason, if any, why an existing one must not be replaced."""
+    """As `atomic_output`, for a folder. `objection` says why an existing one must not be replaced, or gives None."""
     import shutil
 
     def check() -> None:

@@ -12,7 +12,7 @@ MOST_NEGATIVE_NOISE = 0.25  # The share of floats that noise on black may take b
 
 
 def conversion_flags(picture: Picture, dtype: str) -> str | None:
-    """The flags that spread the first frame over the unsigned `dtype`. None if all would lose much of it.
+    """The flags that spread the first frame over the unsigned `dtype`. None if any flags would lose much of it.
 
     --dtype spreads the 0 to 1 scale, of which 12-bit data in 16 bits fills a sixteenth. --data-range narrows the
     scale, but starts it at 0, so that negative values are cut off.

@@ -44,7 +44,7 @@ def metric_from_dpi(dpi: tuple[float, float]) -> tuple[int, int]:
 
 
 def dpi_from_metric(x: int, y: int) -> tuple[float, float] | None:
-    """The inverse, in whole dpi where that agrees: 11811 pixels per metre stands for 300 dpi."""
+    """The inverse of `metric_from_dpi`. It prefers whole numbers: 11811 pixels per metre stands for 300 dpi."""
     if x <= 0 or y <= 0:
         return None
     exact = (x * _METRES_PER_INCH, y * _METRES_PER_INCH)

@@ -16,11 +16,12 @@ from halm_cli.files.common.signatures import (
 from halm_cli.settings import FORMATS, READ_ONLY_SUFFIXES
 
 _SHARED_SUFFIXES = (".map", ".rec", ".st", ".ali")  # MRC's, which other programs use too.
-_INSTEAD = {"fits": ".fits"} | dict.fromkeys(MICROSCOPES, ".ome.tif")  # For a suffix that is only read, if not .png.
+# The output's suffix for an input whose own suffix cannot be written. Formats that are not listed become .png.
+_OUTPUT_SUFFIXES = {"fits": ".fits"} | dict.fromkeys(MICROSCOPES, ".ome.tif")
 
 
 def format_in_folder(path: str) -> str | None:
-    """By the name, where that is enough. DICOM files often have a number for a suffix, or none."""
+    """A file's format, by its name or else its content. DICOM files often have a number for a suffix, or none."""
     suffix = split_suffix(path)[1].lower()
     if is_store(path):
         return "zarr"
@@ -49,6 +50,6 @@ def output_name(name: str, format: str | None) -> str:
     stem, suffix = split_suffix(name)
     if format is None:
         read_only = READ_ONLY_SUFFIXES.get(suffix.lower())
-        return stem + _INSTEAD.get(read_only, ".png") if read_only else name
+        return stem + _OUTPUT_SUFFIXES.get(read_only, ".png") if read_only else name
     is_numbered = suffix[1:].isdigit()  # As DICOM files are.
     return name if suffix.lower() in FORMATS[format] else (name if is_numbered else stem) + FORMATS[format][0]

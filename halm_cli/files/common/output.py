@@ -32,7 +32,7 @@ class Capabilities(NamedTuple):
     alpha: bool = False
     cmyk: bool = False
     any_array: bool = False
-    """Stacks, and any type and number of samples."""
+    """It can hold stacks, and any type and number of samples."""
     copies_own: bool = True
     """From a file in the same format, all metadata is copied."""
     any_white: bool = False
@@ -40,7 +40,7 @@ class Capabilities(NamedTuple):
     nodata: bool = False
     """It can name a value that marks missing pixels."""
     nan_for_holes: bool = False
-    """In floats, that is always NaN."""
+    """In floats, it always marks missing pixels by NaN."""
     quality: bool = False
     windows: bool = False
     """It can be written in parts, in any order."""
@@ -59,11 +59,11 @@ class Output(ABC):
         self.notes: list[str] = []
         # What `open_picture` needs to find the same frames in the written file.
         self.channel_axis: int | None = None
-        # Where the format records how a new type's values relate to the old: the number of each frame's record.
+        # Each frame's group, if the format records how new values relate to the old. A group shares one record.
         self.calibration_groups: list[int] = []
         self.rescalings: Mapping[int, Rescaling] = {}
         self.order: Sequence[int] = ()  # Where each frame is written, if not at its index.
-        self.names: Sequence[str] | None = None  # Of the files in it, if it is a folder of them.
+        self.names: Sequence[str] | None = None  # The names of its files, if the output is a folder.
         self._picture, self._made_by = picture, f"{recipe} (version {__version__})"
         self._path = Path(path)
         self._quality = quality
@@ -154,7 +154,7 @@ class Output(ABC):
             self.notes.append(f"{name}: the {label} output leaves out {', '.join(dict.fromkeys(lost))}.")
         if metadata.colour_codes and not kept & {COLOUR_SPACE, ICC}:
             self.notes.append(f"{name}: viewers will take the output for sRGB, and show other colours. PNG keeps them.")
-        if self._turns and metadata.orientation != 1:
+        if self._turns_upright and metadata.orientation != 1:
             self.notes.append(f"{name}: {label} has no orientation tag, so the pixels are turned upright.")
         frame = self._frames[0]
         if self.stretches and frame.white:
@@ -162,7 +162,7 @@ class Output(ABC):
             self.notes.append(f"{name}: values on 0–{frame.white} are stretched to 0–{top} for {label}.")
 
     def _lost_meaning(self) -> list[str]:
-        """What another format does not say about the values that it gets."""
+        """Name the input's no-data value and calibration, if the output's format would lose them."""
         old, new, calibrations = self._picture.frames[0], self._frames[0], set(self._picture.calibrations)
         same_numbers = self._keep_values or not self._converted or old.dtype.kind == new.dtype.kind == "f"
         same_numbers &= not (self.stretches and new.white)
@@ -177,7 +177,7 @@ class Output(ABC):
         return [*lost, "the calibration (physical values are {:g} × stored {:+g})".format(*calibrations.pop())]
 
     @property
-    def _turns(self) -> bool:
+    def _turns_upright(self) -> bool:
         return EXIF not in self.can.metadata
 
     def _adapted(self, frames: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
@@ -196,7 +196,7 @@ class Output(ABC):
             pixels = _stretch(pixels, frame.white)
         if not self.can.any_array and pixels.shape[2:] == (1,):
             pixels = pixels[..., 0]
-        return self._picture.upright(pixels) if self._turns else pixels
+        return self._picture.upright(pixels) if self._turns_upright else pixels
 
 
 def _stretch(pixels: np.ndarray, white: int) -> np.ndarray:

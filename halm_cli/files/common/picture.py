@@ -27,7 +27,7 @@ class Source(NamedTuple):
     max_pixels: int
     channel_axis: int | None
     path: str
-    as_mask: bool  # Labels are then as good as a picture.
+    as_mask: bool  # If so, a file of labels is accepted too.
 
 
 class Picture(ABC):
@@ -49,7 +49,7 @@ class Picture(ABC):
         # For a single stack: from a voxel's (x, y, z, 1) to its place in space, as in NIfTI, if the file states that.
         self.affine: np.ndarray | None = None
         self.lossy = False
-        self.inverted = False  # Whether frames hold white less the stored values, as the file shows 0 as white.
+        self.inverted = False  # If so, the file shows 0 as white, and frames hold white minus the stored values.
         self._order: Sequence[int] = ()  # Where each frame is stored, if not at its index.
         self._stream = source.stream
         self._size = source.stream.seek(0, os.SEEK_END)
@@ -71,7 +71,7 @@ class Picture(ABC):
         return self._order[index] if self._order else index
 
     def read_windows(self, indices: Sequence[int], box: Box) -> Sequence[np.ndarray]:
-        """A `Read`. Most formats decode whole frames for it, and keep those of the last call."""
+        """Read one box of each frame. Most formats decode the whole frames, and keep those of the last call."""
         return self._whole_frames(indices, box)
 
     @cached_property
@@ -85,13 +85,13 @@ class Picture(ABC):
     def reader_like(
         self, other: "Picture", convert: Callable[[int, np.ndarray], np.ndarray] = lambda index, pixels: pixels
     ) -> Read:
-        """For its frames, turned as those of `other` are stored. `convert` takes each one's index and pixels first."""
+        """A reader of these frames, turned as those of `other` are stored. Each goes through `convert` first."""
         if self.metadata.orientation != other.metadata.orientation or not any(stack.chunks for stack in self.stacks):
             return from_whole_frames(lambda index: other.as_stored(self.upright(convert(index, self.read(index)))))
         return lambda indices, box: list(map(convert, indices, self.read_windows(indices, box)))
 
     def as_source(self, whole_frames: bool = False) -> FrameSource:
-        """With `whole_frames`, the engine passes over the chunks in which they are stored."""
+        """The frames for the engine. With `whole_frames`, it ignores the chunks in which they are stored."""
         stacks = [replace(stack, chunks=()) if whole_frames else stack for stack in self.stacks]
         # --stack refuses a stack that has only channels, but one such scene must not stop the others.
         if any(stack.frames.size > stack.channels.max() + 1 for stack in stacks):
@@ -141,7 +141,7 @@ class Picture(ABC):
             raise EOFError
         return self._stream.read(count)
 
-    def _part_unlike_calibrations(self) -> bool:
+    def _split_unlike_calibrations(self) -> bool:
         """If the stored values of one channel mean different things, make each frame a channel, and say so."""
         channels = [frame.channel for frame in self.frames]
         if len(set(zip(channels, self.calibrations, strict=False))) <= len(set(channels)):

@@ -63,7 +63,7 @@ def format_by_content(start: bytes) -> str | None:
 
 
 def without_last_separator(path: str) -> str:
-    """A shell completes a folder's name with one. On Windows it may be either slash."""
+    """Drop the slash with which a shell completes a folder's name. On Windows it may be either slash."""
     return path.rstrip(os.sep + (os.altsep or ""))
 
 

@@ -21,7 +21,7 @@ class Member:
     """What is kept of a file once it is closed again."""
 
     name: str
-    traits: dict[str, object]  # What all files must agree in, by how a message calls it.
+    traits: dict[str, object]  # What all files must agree in. Each key is the word that an error uses for it.
     frames: Sequence[Frame]
     calibrations: Sequence[tuple[float, float]]
     notes: list[str]
@@ -150,7 +150,7 @@ class Reader(Picture):
         self._stacks, self.stack_shape, channels = [stack], stack.frames.shape, stack.channels.ravel().tolist()
         frames = (frame for member in members for frame in member.frames)
         self.frames = [replace(frame, channel=channel) for frame, channel in zip(frames, channels, strict=True)]
-        if self._part_unlike_calibrations():
+        if self._split_unlike_calibrations():
             self._stacks = []
 
 

@@ -45,7 +45,7 @@ class Writer(Output):
         return self._is_lossy
 
     def atomically(self, path: str) -> AbstractContextManager[Path]:
-        """It replaces only a folder in which every file has a successor."""
+        """An existing folder is replaced only if each of its files is written again."""
 
         def objection(folder: Path) -> str | None:
             names = set(self._names)

@@ -44,7 +44,7 @@ class Directory:
         return copy
 
     def fixed_tags(self) -> list[Tag]:
-        """Those that cannot move, here and in the directories below."""
+        """The tags that cannot move, here and in the directories below."""
         below = [tag for group in self.children.values() for child in group for tag in child.fixed_tags()]
         return [tag for tag in self.tags if tag.fixed_at] + below
 

@@ -35,7 +35,7 @@ class Segment(NamedTuple):
     def is_portable(self) -> bool:
         """Whether this is metadata that stays true when the pixels are coded again.
 
-        Not so: Adobe's colour transform, the index of appended pictures, and APP11's signatures and
+        Adobe's colour transform does not, and nor do the index of appended pictures and APP11's signatures and
         extension layers.
         """
         is_metadata = _APP0 <= self.marker <= _APP0 + 15 or self.marker == _COM

@@ -80,7 +80,7 @@ class Reader(BoxedPicture):
 
 
 def _with_eight_bits(header: Box) -> Box:
-    """For a header that gave each channel a depth of its own."""
+    """The header with 8 bits for all channels, where it gave each a depth of its own."""
     boxes = [
         Box(kind, content[:10] + b"\7" + content[11:] if kind == b"ihdr" else content)
         for kind, content in boxes_in(header.content)

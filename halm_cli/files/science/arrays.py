@@ -17,7 +17,7 @@ from halm_cli.files.common.picture import Picture, Source
 from halm_cli.image.axes import Description, Stack
 from halm_cli.image.frame import Frame
 
-_PIXELS_FOR_EACH_FRAME = 100  # Under --max-pixels a file may claim that share of frames, as each takes memory.
+_PIXELS_FOR_EACH_FRAME = 100  # Each frame takes memory, so a file may claim one for every so many of --max-pixels.
 _GZIP_LEVEL = 3
 _INTEGERS = [f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)]
 
@@ -65,7 +65,7 @@ class ArrayPicture(Picture):
         self.stack_shape = () if first else shape
 
     def _check_stored(self, start: int, shape: Sequence[int], stored: np.dtype) -> None:
-        """For raw samples, with rows and columns last."""
+        """Check that the file holds raw samples of this type and shape. Rows and columns are the last axes."""
         if stored.kind not in "uif" or stored.itemsize > 8:
             raise FileError(f"{self.name} holds samples of type {stored.name}, which is not supported.")
         self._check_size(*shape[-2:])
@@ -109,7 +109,7 @@ class ArrayOutput(Output):
             raise self._refusal(f"{verb} {min(refused)} samples", "Pass --dtype float32 --keep-values")
 
     def _take_calibration(self) -> tuple[float, float]:
-        """That of a picture in another format, if it has just one. The output must then record it."""
+        """The calibration of an input in another format, if all its frames share one. The output must record it."""
         if len(set(self._picture.calibrations)) != 1:
             return 1.0, 0.0
         self._keeps_calibration = True

@@ -31,7 +31,7 @@ class Scene:
 
     number: int | None
     kind: str
-    indices: dict[str, list[int]]  # Those that each dimension takes.
+    indices: dict[str, list[int]]  # The coordinates that occur in each dimension.
     region: tuple[int, int, int, int]  # Left, top, width and height.
 
 
@@ -52,7 +52,7 @@ class Reader(MicroscopePicture):
             self._add_scene(number, kind, tiles, xml)
 
     def _tiles(self) -> dict[tuple[int | None, str], list[Tile]]:
-        """Those at full resolution, by their scene and pixel type."""
+        """The tiles at full resolution, by their scene and pixel type."""
         found: dict[tuple[int | None, str], list[Tile]] = {}
 
         def add(index: int, block: Any) -> bool:

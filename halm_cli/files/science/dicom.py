@@ -45,12 +45,14 @@ def _calibration(dataset: Dataset, index: int) -> tuple[float, float]:
 
 
 def _padding(dataset: Dataset, dtype: np.dtype) -> tuple[float, ...]:
-    """The values of pixels outside the picture, in the order in which a result may step through them to leave."""
+    """The values that mark padding, ordered so that a result which is stepped off each in turn leaves them all."""
     if dtype.kind == "f":
         floats = (dataset.get(f"{kind}PixelPaddingValue") for kind in ("Float", "DoubleFloat"))
         return tuple(value for value in floats if value is not None)
     given = [dataset.get(name) for name in ("PixelPaddingValue", "PixelPaddingRangeLimit")]
-    ends = np.array([end for end in given if isinstance(end, int)], np.int64).astype(dtype).tolist()  # Wraps, as meant.
+    ends = (
+        np.array([end for end in given if isinstance(end, int)], np.int64).astype(dtype).tolist()
+    )  # Wraps on purpose.
     values = range(min(ends), max(ends) + 1) if ends else range(0)
     return tuple(values[::-1] if dataset.PhotometricInterpretation == "MONOCHROME1" else values)
 
@@ -101,7 +103,7 @@ class Reader(ArrayPicture):
         self.places = [place_of(dataset, index, count) for index in range(count)]
         if count > 1 and has_axes(self.places):
             self._arrange()
-        if self._part_unlike_calibrations():
+        if self._split_unlike_calibrations():
             self.arrays = []
 
     def _arrange(self) -> None:

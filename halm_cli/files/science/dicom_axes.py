@@ -53,7 +53,7 @@ class Volumes:
 
     @property
     def step(self) -> float:
-        """The usual one, or 0."""
+        """The median distance between slices, or 0 if it is not known."""
         steps = np.sort(self.steps)
         return float(steps[(len(steps) - 1) // 2]) if len(steps) else 0.0
 
@@ -68,7 +68,7 @@ class Volumes:
         return replace(stack, spacing=spacing, description=replace(stated, voxel=voxel))
 
     def affine(self) -> np.ndarray | None:
-        """As NIfTI's, whose x and y point the other way."""
+        """The affine as NIfTI states it, where x and y point the other way than in DICOM."""
         first, last = self.places[0], self.places[-1]
         if not self.step or self.uneven_steps or not first.pixel:
             return None
@@ -107,7 +107,7 @@ def _indices(dataset: Dataset, index: int, count: int) -> list[tuple[str, int]]:
 
 
 def place_of(dataset: Dataset, index: int, count: int) -> Place:
-    """Of one of the file's `count` frames. A position in the main header is only that of the first."""
+    """The place of one of the file's `count` frames. A position in the main header is only that of the first."""
     indices, plane = _indices(dataset, index, count), group_of(dataset, index, "PlanePositionSequence")
     kind = [value for name, value in indices if name not in _SLICES + _TIMES]
     return Place(
@@ -126,7 +126,7 @@ def are_parallel(one: Place, other: Place) -> bool:
 
 
 def _depths(places: Sequence[Place]) -> np.ndarray | None:
-    """Along the slices' normal, if they have one in common."""
+    """Each slice's position along their normal, or None if they have no normal in common."""
     if not all(place.position and place.orientation and are_parallel(place, places[0]) for place in places):
         return None
     return np.array([place.position for place in places]) @ np.cross(*np.reshape(places[0].orientation, (2, 3)))

@@ -9,7 +9,7 @@ from pydicom.uid import UID, EnhancedMRColorImageStorage, EnhancedMRImageStorage
 from halm_cli.files.science.dicom_axes import numbers_in
 
 _SERIES_OFFSET = 10_000  # Beyond the numbers that scanners give.
-_VOID = (  # With new pixels.
+_STALE_WITH_NEW_PIXELS = (
     *(f"{end}{name}" for end in ("Smallest", "Largest") for name in ("ImagePixelValue", "PixelValueInSeries")),
     *("ExtendedOffsetTable", "ExtendedOffsetTableLengths", "EncapsulatedPixelDataValueTotalLength"),
     *("DigitalSignaturesSequence", "MACParametersSequence"),
@@ -32,7 +32,7 @@ def drop_stale(dataset: Dataset) -> None:
         if any("PixelData" in item and item["PixelData"].is_undefined_length for item in items):
             del parent[element.tag]
 
-    for keyword in _VOID:
+    for keyword in _STALE_WITH_NEW_PIXELS:
         dataset.pop(keyword, None)
     dataset.walk(drop_compressed_icon)
     dataset.preamble = bytes(128)  # A TIFF header there would point to the old places.
@@ -68,7 +68,7 @@ def mark_derived(dataset: Dataset, pixels: bytes, made_by: str) -> None:
 
 
 def _name_series(dataset: Dataset, made_by: str) -> None:
-    """So that a viewer's list tells it from the original."""
+    """Give the series its own UID, number and description, so that a viewer's list tells it from the original."""
     (number,), mark = numbers_in(dataset, "SeriesNumber", 1) or (0,), f"({' '.join(made_by.split()[:2])})"
     dataset.SeriesInstanceUID = _uid(dataset.get("SeriesInstanceUID"), made_by)
     dataset.SeriesNumber = (int(number) + _SERIES_OFFSET) % 2**31
@@ -76,5 +76,5 @@ def _name_series(dataset: Dataset, made_by: str) -> None:
 
 
 def _uid(*parts: object) -> UID:
-    """Under 2.25, the root for UUIDs."""
+    """A UID that depends only on `parts`. It lies under 2.25, the root for UUIDs."""
     return UID(f"2.25.{uuid.uuid5(uuid.NAMESPACE_OID, repr([str(part) for part in parts])).int}")

@@ -64,7 +64,7 @@ def _stored_type(dtype: np.dtype) -> tuple[int, int]:
 
 
 def _other_signedness(values: np.ndarray) -> np.ndarray:
-    """Shifted by half their range."""
+    """Signed values as unsigned ones, or the reverse, shifted by half their range."""
     top_bit = np.array(2 ** (8 * values.itemsize - 1), f"u{values.itemsize}")
     return (values.view(top_bit.dtype) ^ top_bit).view(f"{'u' if values.dtype.kind == 'i' else 'i'}{values.itemsize}")
 
@@ -76,7 +76,7 @@ class Image:
     hdu: Any
     start: int  # Of its data.
     stored: np.dtype
-    shift: int  # What its frames hold, less what is stored.
+    shift: int  # What is added to the stored values to give those of its frames.
     calibration: tuple[float, float]  # From its frames to physical values.
 
 
@@ -133,7 +133,7 @@ class Reader(ArrayPicture):
         return hdu
 
     def _holds_flags(self, hdu: Any) -> bool:
-        """By the middle frame of an extension that follows the file's first data."""
+        """Whether an extension after the file's first data holds flags, judged by its middle frame."""
         header = hdu.header
         names = {"SCI", *(image.hdu.name for image in self.images)}
         is_result = any(str(line).startswith("halm ") for line in header.get("HISTORY", ()))

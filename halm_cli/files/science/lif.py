@@ -15,7 +15,7 @@ from halm_cli.image.frame import Frame
 
 silence_log("liffile")
 
-# Wavelengths are channels, and the slices of an XZ scan follow each other along Y. Any other axis parts stacks.
+# Wavelengths are channels, and the slices of an XZ scan follow each other along Y. Other axes separate stacks.
 _LETTERS = {"T": "T", "Z": "Z", "Y": "Z", "λ": "C", "Λ": "C"}
 
 
@@ -24,7 +24,7 @@ class Part:
     """One stack of an image."""
 
     image: Any
-    fixed: dict[str, int]  # Its place on the axes that part stacks.
+    fixed: dict[str, int]  # Its place on the axes that separate stacks.
     sides: dict[str, int]
 
 
@@ -33,7 +33,7 @@ def _is_channel(axis: str) -> bool:
 
 
 def _step(image: Any, axis: str) -> float:
-    """In metres or seconds."""
+    """The distance between samples along an axis, in metres or seconds, or 0 if it is not known."""
     coordinates = image.coords.get(axis, ())
     return abs(float(coordinates[1] - coordinates[0])) if len(coordinates) > 1 else 0
 

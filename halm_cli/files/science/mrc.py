@@ -100,7 +100,7 @@ class Writer(ArrayOutput):
                 imod[1] |= _SIGNED_BYTES
 
     def _new_header(self) -> Any:
-        """With no cell, unless the voxel size has a unit."""
+        """A header for an input in another format. It states a cell only if the voxel size has a unit."""
         stack, header = self._gray_stack(), _header_of(bytes(HEADER_DTYPE.itemsize), "<")
         if "C" in stack.axes or stack.frames.ndim > 1:
             raise self._refusal("has channels, or more than three axes", "Write .tif")

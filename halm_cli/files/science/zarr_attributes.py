@@ -71,7 +71,7 @@ def image_letters(image: Fields) -> str:
 
 
 def array_letters(array: Path) -> str:
-    """By the names that a bare array gives its axes, if any."""
+    """The letters of a bare array's axes, from the names that it gives them. Empty if it gives none."""
     names = read_json(array / "zarr.json").get("dimension_names") or attributes_of(array).get("_ARRAY_DIMENSIONS")
     return "".join(_letter({"name": name}) for name in names or ())
 

@@ -71,7 +71,7 @@ def imagej_without_values(description: bytes) -> bytes:
 
 
 def drop_imagej_ranges(directory: Directory) -> None:
-    """The same for each channel's range. The tag holds an index of (kind, count), then the items."""
+    """Drop each channel's display range. The tag holds an index of (kind, count), then the items."""
     data, lengths = directory.raw(tags.IMAGEJ_METADATA), directory.integers(tags.IMAGEJ_LENGTHS)
     if not lengths or sum(lengths) != len(data) or lengths[0] % 8 != 4:
         return
