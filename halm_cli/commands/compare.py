@@ -1,7 +1,6 @@
 """PSNR and SSIM of files against a reference."""
 
 from collections.abc import Sequence
-from typing import Any
 
 from halm_cli.commands.paths import check_distinct_files, open_reference
 from halm_cli.commands.scoring import Scaled, check_comparable, on_same_scale, score, with_own_scale
@@ -9,6 +8,7 @@ from halm_cli.errors import FileError, SettingError
 from halm_cli.files import Picture
 from halm_cli.files.common.grids import on_grid_of
 from halm_cli.noise.survey import value_range
+from halm_cli.reports import Report
 from halm_cli.settings import FileOptions
 
 
@@ -22,9 +22,7 @@ def _on_one_scale(truth: Scaled, other: Picture, data_range: float | None) -> tu
     return truth, on_same_scale(truth, other)
 
 
-def compare_files(
-    reference: str, images: Sequence[str], data_range: float | None, files: FileOptions
-) -> dict[str, Any]:
+def compare_files(reference: str, images: Sequence[str], data_range: float | None, files: FileOptions) -> Report:
     """An image that cannot be compared gets an error, and does not stop the rest."""
     check_distinct_files({str(place): path for place, path in enumerate([reference, *images])}, {}, False)
     if files.channel_axis is not None and not any(path.lower().endswith(".npy") for path in (reference, *images)):
@@ -33,7 +31,7 @@ def compare_files(
     with open_reference(reference, files) as picture:
         truth, notes = with_own_scale(picture, data_range)
         for path in images:
-            row: dict[str, Any] = {"image": path, "psnr": None, "ssim": None, "error": None}
+            row: Report = {"image": path, "psnr": None, "ssim": None, "error": None}
             try:
                 with open_reference(path, files) as stored:
                     other = on_grid_of(stored, picture)

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from dataclasses import asdict, replace
-from typing import Any
 
 import numpy as np
 
@@ -16,6 +15,7 @@ from halm_cli.engine.loop import Loop
 from halm_cli.errors import FileError
 from halm_cli.image.windows import from_whole_frames
 from halm_cli.planning.layout import lay_out
+from halm_cli.reports import Report
 from halm_cli.settings import FileOptions, Settings, as_flags
 
 MOST_TRIALS = 90
@@ -48,7 +48,7 @@ def tune_file(
     settings: Settings,
     files: FileOptions,
     advance: Callable[[float], None] | None,
-) -> dict[str, Any]:
+) -> Report:
     check_distinct_files({"IN": source, "--reference": reference}, {}, False)
     with open_input(source, files) as picture, open_reference(reference, files) as clean:
         clean.align_with(picture)

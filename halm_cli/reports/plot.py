@@ -5,16 +5,17 @@ import os
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from halm_cli.engine.history import Record
 from halm_cli.errors import SettingError, missing_extra
 from halm_cli.files.common.guards import display_name
+from halm_cli.image.windows import Box
+from halm_cli.reports import Report
 
-Window = tuple[slice, slice]
-View = Callable[[Window], np.ndarray]  # Part of a frame, as channels on the [0, 1] scale.
+View = Callable[[Box], np.ndarray]  # Part of a frame, as channels on the [0, 1] scale.
 
 OVERVIEW = 900  # The most pixels a side that are drawn.
 CROP = 80
@@ -34,7 +35,7 @@ class Scene(NamedTuple):
     cuts: tuple[np.ndarray, np.ndarray] | None  # Across the frames that were denoised together, before and after.
 
 
-def drawer_for(name: str) -> Callable[[Path, Scene, dict[str, Any]], None]:
+def drawer_for(name: str) -> Callable[[Path, Scene, Report], None]:
     """Check, before any work, that the plot can be drawn."""
     suffix = os.path.splitext(name)[1].lower()
     if suffix not in (".png", ".pdf", ".svg"):
@@ -51,7 +52,7 @@ def _shown(channels: np.ndarray, rgb: bool) -> np.ndarray:
     return np.moveaxis(channels[:3], 0, -1) if rgb else channels.mean(axis=0)
 
 
-def _most_detailed_crop(overview: np.ndarray, step: int, shape: tuple[int, ...]) -> Window:
+def _most_detailed_crop(overview: np.ndarray, step: int, shape: tuple[int, ...]) -> Box:
     """The crop, of a few tried, in which the result varies most from pixel to pixel."""
     gray = np.nan_to_num(overview if overview.ndim == 2 else overview.mean(axis=2))
     rows, columns = (min(CROP, max(side // 3, min(side, 16))) for side in shape)
@@ -66,7 +67,7 @@ def _most_detailed_crop(overview: np.ndarray, step: int, shape: tuple[int, ...])
     return slice(top, top + rows), slice(left, left + columns)
 
 
-def _draw_pictures(axes: Any, scene: Scene, noise_region: Sequence[int] | None) -> None:
+def _draw_pictures(axes: np.ndarray, scene: Scene, noise_region: Sequence[int] | None) -> None:
     from matplotlib.patches import Rectangle
 
     step = math.ceil(max(scene.shape) / OVERVIEW)
@@ -105,7 +106,7 @@ def _draw_pictures(axes: Any, scene: Scene, noise_region: Sequence[int] | None) 
         axes[0, 0].annotate("noise", (x, y), (3, -11), textcoords="offset points", color="cyan")
 
 
-def _draw_curves(axes: Any, history: Sequence[Record], names: Sequence[str], tol: float) -> None:
+def _draw_curves(axes: np.ndarray, history: Sequence[Record], names: Sequence[str], tol: float) -> None:
     from matplotlib.ticker import MaxNLocator
 
     planes: dict[int, list[Record]] = {}
@@ -130,7 +131,7 @@ def _draw_curves(axes: Any, history: Sequence[Record], names: Sequence[str], tol
         axis.grid(alpha=0.3)
 
 
-def _draw(format: str, path: Path, scene: Scene, report: dict[str, Any]) -> None:
+def _draw(format: str, path: Path, scene: Scene, report: Report) -> None:
     import warnings
 
     from matplotlib import rc_context

@@ -2,10 +2,9 @@
 
 import json
 import math
-from typing import Any
 
 
-def _finite(value: Any) -> Any:
+def _finite(value: object) -> object:
     if isinstance(value, dict):
         return {key: _finite(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
@@ -13,6 +12,6 @@ def _finite(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def dumps(value: Any) -> str:
+def dumps(value: object) -> str:
     """JSON has no infinity, so the PSNR of two equal pictures becomes null."""
     return json.dumps(_finite(value), allow_nan=False)

@@ -3,7 +3,8 @@
 import csv
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+
+from halm_cli.reports import Report
 
 COLUMNS = (
     "input", "output", "status", "error", "noise", "sigma", "a", "b", "alpha", "iterations", "converged",
@@ -17,7 +18,7 @@ def _escape_formula(value: object) -> object:
     return f"'{value}" if risky else value
 
 
-def write_summary(path: Path, reports: Sequence[dict[str, Any]]) -> None:
+def write_summary(path: Path, reports: Sequence[Report]) -> None:
     """All text is quoted, or a spreadsheet that splits at semicolons could find a formula inside a name."""
     with path.open("w", newline="", encoding="utf-8", errors="backslashreplace") as stream:
         stream.write(",".join(COLUMNS) + "\n")

@@ -12,7 +12,7 @@ from collections.abc import Callable, Generator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from halm_cli.commands.batch.attempt import attempt, failed_or_skipped, make_folder
 from halm_cli.commands.paths import open_input, open_reference
@@ -21,6 +21,9 @@ from halm_cli.errors import FileError, HalmError, missing_extra
 from halm_cli.files import atomic_output
 from halm_cli.files.common.guards import display_name
 from halm_cli.reports import Report
+
+if TYPE_CHECKING:
+    from distributed import Client, Future
 
 CONNECT_SECONDS = 10
 
@@ -52,7 +55,7 @@ def denoise_bytes(request: Request, contents: dict[str, bytes]) -> tuple[Report,
         return report | {"input": request.source, "output": request.target}, Path(local.target).read_bytes()
 
 
-def _submit(client: Any, request: Request) -> Any:
+def _submit(client: "Client", request: Request) -> "Future":
     """Headers are checked here first, so that a file that cannot be read fails in the usual words."""
     if any(map(os.path.isdir, request.inputs.values())):
         raise FileError("A Zarr store cannot be sent to a cluster. Leave out --scheduler, or use denoise_dask.")
@@ -66,7 +69,7 @@ def _submit(client: Any, request: Request) -> Any:
         return client.submit(denoise_bytes, request, contents, pure=False)
 
 
-def _collect(future: Any, request: Request) -> Report:
+def _collect(future: "Future", request: Request) -> Report:
     try:
         report, content = future.result()
     except Exception as error:  # Whatever ended the worker, or the connection.
@@ -82,7 +85,7 @@ def _collect(future: Any, request: Request) -> Report:
     return report
 
 
-def _connect(address: str) -> Any:
+def _connect(address: str) -> "Client":
     try:
         from distributed import Client
     except ImportError:
@@ -99,7 +102,7 @@ def on_cluster(
 ) -> Generator[Report, None, None]:
     client = _connect(address)
     waiting = list(reversed(requests))
-    running: dict[Any, Request] = {}
+    running: dict[Future, Request] = {}
     try:
         from distributed import wait
 
@@ -125,7 +128,7 @@ def on_cluster(
             client.close(timeout=0.5)
 
 
-def _worker_threads(client: Any, address: str) -> int:
+def _worker_threads(client: "Client", address: str) -> int:
     try:
         return sum(client.nthreads().values())
     except Exception as error:

@@ -7,7 +7,7 @@ in mid-file. Here that costs one file, and Ctrl-C lets every worker remove its t
 import multiprocessing
 from collections.abc import Generator, Sequence
 from contextlib import suppress
-from multiprocessing.connection import wait
+from multiprocessing.connection import Connection, wait
 from typing import Any
 
 from halm_cli.commands.batch.attempt import attempt, failed_or_skipped
@@ -17,7 +17,7 @@ from halm_cli.files.common.atomic import remove_leftovers
 from halm_cli.reports import Report
 
 
-def _serve(connection: Any) -> None:
+def _serve(connection: Connection) -> None:
     raise_on_signals()
     with suppress(Interrupted, EOFError, OSError):
         while True:

@@ -7,7 +7,6 @@ from collections import Counter
 from collections.abc import Callable, Generator, Sequence
 from contextlib import closing, nullcontext
 from dataclasses import dataclass, replace
-from typing import Any
 
 from halm_cli.commands.batch.attempt import attempt, failed_or_skipped, make_folder
 from halm_cli.commands.batch.listing import check_targets, find_entries, find_reference
@@ -97,7 +96,7 @@ class Batch:
             raise SettingError(f"--summary needs a file of its own, not {display_name(options.summary)}.")
         check_not_in_use(options.summary)
 
-    def run(self, finished: Callable[[Report], None], remark: Callable[[str], None]) -> dict[str, Any]:
+    def run(self, finished: Callable[[Report], None], remark: Callable[[str], None]) -> Report:
         """Call `finished` as each file ends. Returns what --json prints."""
         began, options = time.perf_counter(), self.options
         reports: dict[str, Report] = {}

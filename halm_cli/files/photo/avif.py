@@ -4,7 +4,8 @@ import io
 import re
 import struct
 from collections.abc import Iterator
-from typing import Any, BinaryIO
+from functools import partial
+from typing import BinaryIO
 
 import numpy as np
 from imagecodecs import avif_decode, avif_encode
@@ -70,13 +71,9 @@ class Writer(Output):
 
     def _encode(self, frames: Iterator[np.ndarray], stream: BinaryIO) -> None:
         (pixels,), bits = frames, 8 if self.stretches else bits_of(self._frames[0])
-        options: dict[str, Any] = {
-            "level": self._quality or _LOSSLESS,
-            "speed": _SPEED,
-            "bitspersample": bits,
-            "pixelformat": "yuv444",
-        }
-        data = interruptible(lambda: avif_encode(np.ascontiguousarray(pixels), numthreads=1, **options))
+        level = self._quality or _LOSSLESS
+        encode = partial(avif_encode, level=level, speed=_SPEED, bitspersample=bits, pixelformat="yuv444", numthreads=1)
+        data = interruptible(lambda: encode(np.ascontiguousarray(pixels)))
         source, codes = self._picture, self._metadata.colour_codes
         colour = source.colour if isinstance(source, Reader) else struct.pack(">HH", *codes) if codes else None
         stream.write(_COLOUR.sub(lambda old: colour or old[0], data, count=1))

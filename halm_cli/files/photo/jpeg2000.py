@@ -3,7 +3,8 @@
 import io
 import struct
 from collections.abc import Iterator
-from typing import Any, BinaryIO
+from functools import partial
+from typing import BinaryIO
 
 import numpy as np
 from imagecodecs import jpeg2k_decode, jpeg2k_encode
@@ -113,14 +114,8 @@ class Writer(Output):
         (pixels,), frame = frames, self._frames[0]
         if frame.dtype.kind == "i":
             pixels = pixels.clip(-(2 ** (self._bits - 1)), 2 ** (self._bits - 1) - 1)
-        options: dict[str, Any] = {
-            "codecformat": "j2k",
-            "reversible": True,
-            "planar": False,
-            "bitspersample": self._bits,
-            "mct": frame.rgb,
-        }
-        coded = interruptible(lambda: jpeg2k_encode(np.ascontiguousarray(pixels), **options))
+        encode = partial(jpeg2k_encode, codecformat="j2k", reversible=True, planar=False, mct=frame.rgb)
+        coded = interruptible(lambda: encode(np.ascontiguousarray(pixels), bitspersample=self._bits))
         if self._is_bare:
             stream.write(coded)
             return

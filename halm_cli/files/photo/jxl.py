@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, BinaryIO
+from functools import partial
+from typing import BinaryIO
 
 import numpy as np
 from imagecodecs import jpegxl_decode, jpegxl_encode
@@ -187,14 +188,8 @@ class Writer(Output):
     def _encode(self, frames: Iterator[np.ndarray], stream: BinaryIO) -> None:
         (pixels,) = frames
         bits = None if self.stretches or not self._frames[0].white else bits_of(self._frames[0])
-        options: dict[str, Any] = {
-            "lossless": True,
-            "effort": 3,
-            "bitspersample": bits,
-            "planar": False,
-            "usecontainer": True,
-        }
-        codestream, boxes = _split(bytes(interruptible(lambda: jpegxl_encode(np.ascontiguousarray(pixels), **options))))
+        encode = partial(jpegxl_encode, lossless=True, effort=3, bitspersample=bits, planar=False, usecontainer=True)
+        codestream, boxes = _split(bytes(interruptible(lambda: encode(np.ascontiguousarray(pixels)))))
         stream.write(b"".join(box.encoded() for box in (*boxes, *self._boxes)))
         stream.write(Box(b"jxlc", self._with_transfer(codestream)).encoded())
 

@@ -1,7 +1,6 @@
 """Arrays to and from Pillow, for the formats that it decodes or encodes."""
 
 import io
-from typing import Any
 
 import numpy as np
 from PIL import Image
@@ -23,7 +22,7 @@ def to_array(image: Image.Image) -> np.ndarray:
     return pixels
 
 
-def encode(pixels: np.ndarray, mode: str, format: str, **options: Any) -> bytes:
+def encode(pixels: np.ndarray, mode: str, format: str, **options: object) -> bytes:
     """The file that Pillow writes for these pixels. The format's plugin must have been imported."""
     height, width = pixels.shape[:2]
     image = Image.new(mode, (width, height))

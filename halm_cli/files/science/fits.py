@@ -6,7 +6,7 @@ import re
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, BinaryIO
+from typing import BinaryIO, TypeAlias
 
 import numpy as np
 from astropy.io import fits
@@ -20,6 +20,8 @@ from halm_cli.files.science.arrays import ArrayOutput, ArrayPicture
 from halm_cli.image.frame import Frame
 from halm_cli.image.scale import Rescaling
 from halm_cli.noise.survey import value_range
+
+Hdu: TypeAlias = fits.PrimaryHDU | fits.ImageHDU | fits.CompImageHDU
 
 _BLOCK = 2880
 _TYPES = {8: "u1", 16: ">i2", 32: ">i4", 64: ">i8", -32: ">f4", -64: ">f8"}
@@ -49,7 +51,7 @@ def _look_like_flags(pixels: np.ndarray) -> bool:
     return not could_be_counts or 2 * np.sum(marked & (pixels[:, 1:] == pixels[:, :-1])) > marked.sum()
 
 
-def _is_mosaic(hdu: Any) -> bool:
+def _is_mosaic(hdu: Hdu) -> bool:
     """Three planes are the colours of a developed picture, which often keeps the card."""
     patterns = (str(hdu.header.get(key, "")).strip() for key in _MOSAIC_CARDS)
     return hdu.shape[:-2] != (3,) and any(re.fullmatch("(?i)[RGBCMYW]{4}", pattern) for pattern in patterns)
@@ -73,7 +75,7 @@ def _other_signedness(values: np.ndarray) -> np.ndarray:
 class Image:
     """An HDU that holds a picture."""
 
-    hdu: Any
+    hdu: Hdu
     start: int  # Of its data.
     stored: np.dtype
     shift: int  # What is added to the stored values to give those of its frames.
@@ -120,7 +122,7 @@ class Reader(ArrayPicture):
         has_others = len(self.parts) > len(self.images) + 1
         self.metadata.native.append("the FITS headers and other HDUs" if has_others else "the FITS headers")
 
-    def _mended(self, hdu: Any, header_start: int, data_start: int, end: int) -> Any:
+    def _mended(self, hdu: Hdu, header_start: int, data_start: int, end: int) -> Hdu:
         """The HDU, without the characters that the standard forbids in a header, and astropy will not write."""
         stored = self.bytes_at(header_start, data_start)
         header = re.sub(rb"[\x7f-\xff]", b"?", re.sub(rb"[\0-\x1f]", b" ", stored))
@@ -132,7 +134,7 @@ class Reader(ArrayPicture):
         hdu.header = fits.Header.fromstring(header)
         return hdu
 
-    def _holds_flags(self, hdu: Any) -> bool:
+    def _holds_flags(self, hdu: Hdu) -> bool:
         """Whether an extension after the file's first data holds flags, judged by its middle frame."""
         header = hdu.header
         names = {"SCI", *(image.hdu.name for image in self.images)}
@@ -143,7 +145,7 @@ class Reader(ArrayPicture):
         middle = (*(side // 2 for side in hdu.shape[:-2]), slice(None), slice(None))
         return _look_like_flags(hdu.section[middle])
 
-    def _add_image(self, hdu: Any, start: int) -> None:
+    def _add_image(self, hdu: Hdu, start: int) -> None:
         header, stored = hdu.header, np.dtype(_TYPES[hdu.header["BITPIX"]])
         if not isinstance(hdu, fits.CompImageHDU):
             self._check_stored(start, hdu.shape, stored)
@@ -213,18 +215,18 @@ class Writer(ArrayOutput):
                     checked[position] = start
             _update_checksums(stream, checked)
 
-    def _new_header(self) -> tuple[Any, tuple[float, float]]:
+    def _new_header(self) -> tuple[fits.Header, tuple[float, float]]:
         sides = [(f"NAXIS{axis}", side) for axis, side in enumerate(self._shape[::-1], 1)]
         header = fits.Header([("SIMPLE", True), ("BITPIX", 8), ("NAXIS", len(sides)), *sides])
         return header, self._put_new_type(header, self._calibration, 0)
 
-    def _put_new_type(self, header: Any, calibration: tuple[float, float], number: int) -> tuple[float, float]:
+    def _put_new_type(self, header: fits.Header, calibration: tuple[float, float], number: int) -> tuple[float, float]:
         """Returns the calibration that leads from the new frames to physical values."""
         rescaling = self.rescalings.get(number, Rescaling())
         _put_type(header, self._frames[0].dtype, calibration := rescaling.calibration(*calibration), rescaling.hole)
         return calibration
 
-    def _copied_header(self, image: Image, number: int) -> tuple[Any, tuple[float, float]]:
+    def _copied_header(self, image: Image, number: int) -> tuple[fits.Header, tuple[float, float]]:
         header, calibration = image.hdu.header.copy(), image.calibration
         if isinstance(image.hdu, fits.CompImageHDU):  # It may have been a primary HDU, and is an extension now.
             header = fits.ImageHDU(header=header).header
@@ -239,7 +241,7 @@ class Writer(ArrayOutput):
 
     def _write_image(
         self,
-        header: Any,
+        header: fits.Header,
         planned: list[Frame],
         calibration: tuple[float, float],
         frames: Iterator[np.ndarray],
@@ -268,7 +270,7 @@ class Writer(ArrayOutput):
             stream.seek(0, 2)
 
 
-def _put_type(header: Any, dtype: np.dtype, calibration: tuple[float, float], hole: float | None) -> None:
+def _put_type(header: fits.Header, dtype: np.dtype, calibration: tuple[float, float], hole: float | None) -> None:
     """Floats mark missing values by NaN, and have no BLANK."""
     header["BITPIX"], shift = _stored_type(dtype)
     slope, intercept = calibration

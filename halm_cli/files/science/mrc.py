@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
 import numpy as np
 from mrcfile import utils
@@ -22,16 +22,16 @@ _MODES = (0, 1, 2, 3, 4, 6, 12, 16, 101)
 _IMOD_FIELDS, _IMOD_STAMP, _SIGNED_BYTES = 152, 1146047817, 1  # Where its stamp and flags lie, and their values.
 
 
-def _header_of(block: bytes, order: str) -> Any:
+def _header_of(block: bytes, order: str) -> np.recarray:
     return np.frombuffer(bytearray(block), HEADER_DTYPE.newbyteorder(order)).reshape(()).view(np.recarray)
 
 
-def _imod_fields(header: Any) -> np.ndarray:
+def _imod_fields(header: np.recarray) -> np.ndarray:
     """A view of IMOD's stamp and flags."""
     return np.ndarray(2, header.mode.dtype, header.reshape(1).view(np.uint8), _IMOD_FIELDS)
 
 
-def _stored_type(header: Any) -> np.dtype:
+def _stored_type(header: np.recarray) -> np.dtype:
     """Bytes are signed by the standard, but not in IMOD's files without a flag, or if the statistics say so."""
     stamp, flags = _imod_fields(header)
     unsigned = not flags & _SIGNED_BYTES if stamp == _IMOD_STAMP else header.dmin >= 0 and header.dmax > 127
@@ -99,7 +99,7 @@ class Writer(ArrayOutput):
             if dtype == np.int8 and imod[0] == _IMOD_STAMP:
                 imod[1] |= _SIGNED_BYTES
 
-    def _new_header(self) -> Any:
+    def _new_header(self) -> np.recarray:
         """A header for an input in another format. It states a cell only if the voxel size has a unit."""
         stack, header = self._gray_stack(), _header_of(bytes(HEADER_DTYPE.itemsize), "<")
         if "C" in stack.axes or stack.frames.ndim > 1:

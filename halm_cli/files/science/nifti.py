@@ -1,7 +1,7 @@
 """NIfTI-1 and NIfTI-2, through nibabel's headers. x varies fastest, so a frame's rows are y, and its columns x."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
 import numpy as np
 from nibabel.nifti1 import Nifti1Header
@@ -23,12 +23,12 @@ _METRES, _SECONDS = {1: 1, 2: 1e-3, 3: 1e-6}, {8: 1, 16: 1e-3, 24: 1e-6}  # By t
 _LONGEST_SIDE = 2**15 - 1  # In NIfTI-1.
 
 
-def _calibration(header: Any) -> tuple[float, float]:
+def _calibration(header: Nifti1Header) -> tuple[float, float]:
     slope, intercept = header.get_slope_inter()
     return (1.0, 0.0) if slope is None else (slope, intercept)
 
 
-def _affine(header: Any) -> np.ndarray | None:
+def _affine(header: Nifti1Header) -> np.ndarray | None:
     """None if the header states none, or one that makes no sense."""
     if not (header["sform_code"] or header["qform_code"]):
         return None

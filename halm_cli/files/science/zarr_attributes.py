@@ -13,6 +13,7 @@ import numpy as np
 from halm_cli.image.axes import Description
 
 Fields = dict[str, Any]
+Fill = float | str | None  # In JSON, a fill value may also be a word such as "NaN", or base64.
 
 _HOLE_KEYS = ("_FillValue", "missing_value")
 # An axis's letter, by its type or name. Any axis in space is Z.
@@ -103,7 +104,7 @@ def description_of(group: Path, image: Fields, level: Fields) -> Description:
     return Description(name, voxel, interval, channels)
 
 
-def holes_of(array: Path, fill: Any) -> tuple[float, ...]:
+def holes_of(array: Path, fill: Fill) -> tuple[float, ...]:
     """The values that mark missing pixels in a bare array.
 
     In Zarr 2, xarray marks them by the fill value. In Zarr 3 it uses an attribute, and packs a float in base64.
@@ -115,7 +116,7 @@ def holes_of(array: Path, fill: Any) -> tuple[float, ...]:
     return tuple(dict.fromkeys(value for value in map(_as_number, marks) if math.isfinite(value)))
 
 
-def _as_number(mark: Any) -> float:
+def _as_number(mark: Fill) -> float:
     if isinstance(mark, str) and mark.endswith("="):
         return struct.unpack("<d", base64.b64decode(mark))[0]
     return math.nan if mark is None else float(mark)
@@ -159,8 +160,8 @@ def _retype_hole(attributes: Fields, dtype: np.dtype) -> None:
         del attributes["_FillValue"]
 
 
-def _fill_in(dtype: np.dtype, fill: Any) -> Any:
-    """The old fill value, if the new type holds it. It may be a number, a word such as "NaN", or None."""
+def _fill_in(dtype: np.dtype, fill: Fill) -> Fill:
+    """The old fill value, if the new type holds it."""
     if dtype.kind == "f" or fill is None:
         return fill
     return int(fill) if not isinstance(fill, str) and np.iinfo(dtype).min <= fill <= np.iinfo(dtype).max else 0
