@@ -124,7 +124,7 @@ def _draw_curves(axes: np.ndarray, history: Sequence[Record], names: Sequence[st
         axes[1].axhline(tol, color="gray", linestyle=":", label="--tol")
         axes[1].legend()
     if len(chosen) > 1:
-        axes[0].legend(fontsize="small", ncols=1 + len(chosen) // 7)
+        axes[0].legend(fontsize="x-small" if len(chosen) > 6 else "small")
     for axis, title in zip(axes, ("Energy", "Relative change"), strict=True):
         axis.set(title=title, xlabel="iteration")
         axis.xaxis.set_major_locator(MaxNLocator(6, integer=True))
