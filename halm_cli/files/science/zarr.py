@@ -173,7 +173,9 @@ class Writer(Output):
         if not isinstance(source, Reader):
             raise FileError(f"Zarr is written only from Zarr, and {source.name} is not a store. Write .tif.")
         if self._converted and not self._keep_values:
-            raise self._refusal("would be rescaled by --dtype", "Add --keep-values")
+            raise self._refusal(
+                "would be rescaled by --dtype", "Pass --keep-values, with a --dtype that holds the values"
+            )
         self._source, dtype = source, self._frames[0].dtype
         self._ome_xml = source.root / _OME_XML if self._converted and (source.root / _OME_XML).is_file() else None
         if self._ome_xml and dtype.name not in ome.TYPES:
