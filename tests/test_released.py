@@ -63,6 +63,7 @@ MEASURED = "sigma channel_sigmas correlation strength"
 LATER_PARAMETERS = "nodata outliers stack spacing likeness noise_region noise_from nearly_unchanged stripes polish"
 FILLING = "a b model alpha boundary solver tau tol max_iter automatic color refine data_range nodata"
 COUNTS = "outliers_filled masked_pixels"
+DASK_REPORT = f"parameters backend planes iterations converged energy notes warnings {COUNTS}"
 EXTRAS = "plot dask nifti mrc fits dicom zarr all czi nd2 lif heic napari"
 LOG = "plane iteration energy curvature fidelity penalty rel_change seconds"
 SUMMARY = (
@@ -113,10 +114,13 @@ def test_denoise_keeps_its_json_keys():
     found = report("inpaint", "in.png", "out.png", "--mask", "mask.png")
     assert_starts_with(found, f"{REPORT} {COUNTS}")
     assert_starts_with(found["parameters"], FILLING)
-    assert_starts_with(report("denoise", "in.png", "out.png", "--a", 0.01)["parameters"], PARAMETERS)
+    published = report("denoise", "in.png", "out.png", "--a", 0.01)
+    assert_starts_with(published["parameters"], f"{PARAMETERS} {LATER_PARAMETERS}")
     stack = np.stack([sample("ball", "noisy")] * 2).astype("f4")
     tifffile.imwrite("two.tif", stack, imagej=True, metadata={"axes": "CYX"})
-    for channel in report("denoise", "two.tif", "out.tif")["parameters"]["channels"]:
+    parameters = report("denoise", "two.tif", "out.tif")["parameters"]
+    assert_starts_with(parameters, f"{PARAMETERS} {MEASURED} channels {LATER_PARAMETERS}")
+    for channel in parameters["channels"]:
         assert_starts_with(channel, f"{PARAMETERS} {MEASURED}")
 
 
@@ -186,6 +190,13 @@ def test_the_public_names_and_their_fields_stay():
     with pytest.raises(halm_cli.HalmError) as refusal:
         halm_cli.denoise(np.zeros(3))
     assert isinstance(refusal.value, ValueError)
+
+
+def test_the_report_under_dask_keeps_its_keys():
+    stack = np.stack([sample("ball", "noisy")[:32, :32]] * 2)
+    found = halm_cli.denoise_dask_with_report(image=stack, stack_axes="C", mask=None, channel_axis=None)[1].compute()
+    assert_starts_with(found, DASK_REPORT)
+    assert_starts_with(found["parameters"], f"{PARAMETERS} {MEASURED} channels {LATER_PARAMETERS}")
 
 
 def test_the_functions_keep_their_keywords():
