@@ -24,7 +24,7 @@ from halm_cli.image.stabilise import Gaussian, Multiplicative, Poisson, Stabilis
 from halm_cli.image.windows import from_whole_frames
 from halm_cli.noise import local, network
 from halm_cli.noise.bins import pixel_variance, to_bins
-from halm_cli.noise.blocks import BLOCK, TOTAL, band_powers, cut, in_bands, padded
+from halm_cli.noise.blocks import BLOCK, TOTAL, cut, describe, in_bands, padded
 from halm_cli.noise.features import Features, measure_features
 from halm_cli.noise.measure import SPECKLE_FLOOR, read_noise
 from halm_cli.noise.network import KINDS, WIDTHS, Reading
@@ -73,7 +73,7 @@ def _true_noise(noise: np.ndarray, weights: np.ndarray, sparse: bool) -> tuple[n
     rows, columns = noise.shape
     noise, weights = padded(noise, 4 * BLOCK), padded(weights, 4 * BLOCK)
     blocks = cut(weights).mean(axis=-1) ** 4
-    around = _local_mean((band_powers(cut(noise)) @ TOTAL).astype(np.float64), blocks, 5)
+    around = _local_mean((describe(noise).powers @ TOTAL).astype(np.float64), blocks, 5)
     logarithm = np.log(around + 1e-2 * around.mean() + 1e-20) / 2
     logarithm -= _weighted_mean(logarithm, blocks)
     spread = 0.0 if sparse else math.sqrt(_weighted_mean(logarithm**2, blocks))

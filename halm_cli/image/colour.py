@@ -2,15 +2,20 @@
 
 import numpy as np
 
+from halm_cli.kernel import kernel, suits_kernel
+
 OPPONENT = np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[3], [2], [6]])
 
 
 def mix(matrix: np.ndarray | None, planes: np.ndarray) -> np.ndarray:
-    """Apply a 3×3 matrix, if any, along the first axis. Row by row, so that BLAS starts no threads of its own."""
+    """Apply a 3×3 matrix, if any, along the first axis."""
     if matrix is None:
         return planes
-    result = np.empty(planes.shape, planes.dtype)
-    np.matmul(matrix.astype(planes.dtype), planes, out=result, axes=[(0, 1), (0, -1), (0, -1)])  # type: ignore[call-overload]
+    matrix = np.ascontiguousarray(matrix, planes.dtype)
+    if not suits_kernel(planes):
+        return np.einsum("pc,c...->p...", matrix, planes, order="C")
+    result = np.empty(planes.shape, np.float32)
+    kernel.mix(matrix, np.ascontiguousarray(planes), result)
     return result
 
 

@@ -5,15 +5,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from halm_cli.kernel import kernel
+from halm_cli.kernel import kernel, suits_kernel
 
 # The weight of each neighbour when a coarse plane is blurred for doubling. Its finest detail is aliased,
 # and the finer level does better there. `python -m benchmarks.constants` derives it again.
 BLUR = 0.23
-
-
-def _is_native(planes: np.ndarray) -> bool:
-    return kernel is not None and planes.dtype == np.float32 and planes.size > 0
 
 
 def _resampled(kind: int, planes: np.ndarray, factor: float, weight: float = 0.0) -> np.ndarray:
@@ -24,7 +20,7 @@ def _resampled(kind: int, planes: np.ndarray, factor: float, weight: float = 0.0
 
 def halve(planes: np.ndarray) -> np.ndarray:
     """The mean of each 2×2 cell. An odd last row or column counts twice."""
-    if _is_native(planes):
+    if suits_kernel(planes):
         return _resampled(kernel.HALVE, planes, 0.5)
     rows, columns = planes.shape[-2:]
     if rows % 2 or columns % 2:
@@ -46,14 +42,14 @@ def _along_both(operation: Callable[[np.ndarray], np.ndarray], planes: np.ndarra
 
 def blur(planes: np.ndarray, weight: float) -> np.ndarray:
     """Convolve with (weight, 1 − 2·weight, weight) along both axes."""
-    if _is_native(planes):
+    if suits_kernel(planes):
         return _resampled(kernel.BLUR, planes, 1, weight)
     return _along_both(lambda values: (1 - 2 * weight) * values + weight * np.add(*_shifted(values)), planes)
 
 
 def double(planes: np.ndarray) -> np.ndarray:
     """Interpolate linearly between the centres of 2×2 cells."""
-    if _is_native(planes):
+    if suits_kernel(planes):
         return _resampled(kernel.DOUBLE, planes, 2)
 
     def down_rows(values: np.ndarray) -> np.ndarray:

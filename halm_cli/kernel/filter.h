@@ -19,7 +19,7 @@ typedef struct {
 
 INLINE void fill_tables(Tables *t, const Shrinkage *job, Filter f) {
     for (int r = 0; r < BLOCK; r++) {
-        for (int lane = 0; lane < PACK * BLOCK; lane++) {
+        for (int lane = 0; lane < STEP; lane++) {
             int c = lane % BLOCK;
             float square = f.wiener ? COSINE_SQUARES[r] * COSINE_SQUARES[c] : haar_square(8, r) * haar_square(8, c);
             t->variance[r][lane] = job->variance[c * BLOCK + r] * square;
@@ -79,7 +79,7 @@ INLINE void filter_pack(const Shrinkage *job, const Tables *t, Filter f, Blocks 
     rows blocks[GROUP][BLOCK], pilot[GROUP][BLOCK], gain = 1 - (rows){0};
     gather(at.noisy, at.pitch, places, f, blocks);
     if (f.wiener) gather(at.pilot, at.pitch, places, f, pilot);
-    for (int lane = 0; job->gains && lane < PACK * BLOCK; lane++)
+    for (int lane = 0; job->gains && lane < STEP; lane++)
         gain[lane] = job->gains[index + (lane / BLOCK < count ? lane / BLOCK : 0)];
     rows weight = filter(blocks, pilot, t, gain, f);
     if (count < PACK) weight *= t->first_block;

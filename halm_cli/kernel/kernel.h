@@ -83,6 +83,18 @@ typedef struct {
     const float *analysis, *synthesis; /* From a layer's 16 values to its cosines, and back with the window. */
 } Cubes;
 
+/* As in noise/blocks.py. A block's statistics start with the power in each band. */
+enum { AREA = BLOCK * BLOCK, BANDS = 10 };
+enum { MEAN = BANDS, VARIANCE, SKEWNESS, KURTOSIS, TIED_ACROSS, TIED_DOWN, AT_LEAST, AT_GREATEST, STATISTICS };
+#define LEAST_VARIANCE 1e-36f
+typedef struct {
+    Size size;
+    const float *planes;
+    const int32_t *bands; /* Of each cosine. */
+    const float *weights; /* Of each cosine's square in its band. */
+    float least, greatest;
+} BlockCensus;
+
 /* As in polish/layers.py. `outputs` is a multiple of MARGIN, or of twice that if they are unfolded. */
 enum { WIDEST_FILTER = 4 };
 typedef struct {
@@ -101,6 +113,9 @@ typedef struct {
                            int threads, Sums *);
     void (*smooth_holes)(const Grid *, const float *schedule, int count);
     int (*resample)(Resampling, const float *from, ptrdiff_t count, Size, float weight, float *to);
+    void (*mix)(const float matrix[9], const float *from, ptrdiff_t pixels, float *to);
+    void (*standing_out)(const float *planes, ptrdiff_t count, Size, float limit, int8_t *sides);
+    void (*describe_blocks)(const BlockCensus *, float *table);
     int (*match)(const Search *, int32_t *groups);
     int (*shrink)(const Shrinkage *, float *result);
     void (*follow)(const Tracking *, int frame, int32_t *groups);

@@ -220,18 +220,48 @@ static PyObject *finish_call(int fits, int done) {
     return none();
 }
 
+/* How many planes of that size an array holds, or -1 if that is not a whole number. */
+static ptrdiff_t plane_count(Array array, Size s) {
+    ptrdiff_t count = s.rows > 0 && s.columns > 0 ? array.bytes / 4 / s.rows / s.columns : -1;
+    return count >= 0 && holds(array, count * s.rows * s.columns) ? count : -1;
+}
+
 static PyObject *resample(PyObject *self, PyObject *args) {
     Array from, to;
     Size s;
     float weight;
     int kind, done = 0;
     if (!PyArg_ParseTuple(args, "iO&nnfO&", &kind, IN(from), &s.rows, &s.columns, &weight, OUT(to))) return NULL;
-    ptrdiff_t count = s.rows > 0 && s.columns > 0 ? from.bytes / 4 / s.rows / s.columns : -1;
+    ptrdiff_t count = plane_count(from, s);
     int fits = HALVE <= kind && kind <= DOUBLE && count >= 0 && holds(to, count * resampled_size(kind, s));
     if (fits) {
         COMPUTE(done = routines->resample(kind, from.data, count, s, weight, to.data))
     }
     return finish_call(fits, done);
+}
+
+static PyObject *mix(PyObject *self, PyObject *args) {
+    Array matrix, from, to;
+    if (!PyArg_ParseTuple(args, "O&O&O&", IN(matrix), IN(from), OUT(to))) return NULL;
+    ptrdiff_t pixels = from.bytes / 4 / 3;
+    int fits = holds(matrix, 9) && holds(from, 3 * pixels) && holds(to, 3 * pixels);
+    if (fits) {
+        COMPUTE(routines->mix(matrix.data, from.data, pixels, to.data))
+    }
+    return finish_call(fits, 1);
+}
+
+static PyObject *standing_out(PyObject *self, PyObject *args) {
+    Array planes, sides;
+    Size s;
+    float limit;
+    if (!PyArg_ParseTuple(args, "O&nnfO&", IN(planes), &s.rows, &s.columns, &limit, OUT(sides))) return NULL;
+    ptrdiff_t count = plane_count(planes, s);
+    int fits = count >= 0 && holds(planes, sides.bytes);
+    if (fits) {
+        COMPUTE(routines->standing_out(planes.data, count, s, limit, sides.data))
+    }
+    return finish_call(fits, 1);
 }
 
 static PyObject *unfilter(PyObject *self, PyObject *args) {
@@ -270,6 +300,22 @@ static int all_up_to(Array places, ptrdiff_t last) {
     int fits = last >= 0;
     for (ptrdiff_t k = 0; k < places.bytes / 4; k++) fits &= ((const uint32_t *)places.data)[k] <= (uint32_t)last;
     return fits;
+}
+
+static PyObject *describe_blocks(PyObject *self, PyObject *args) {
+    Array planes, bands, weights, table;
+    BlockCensus job;
+    if (!PyArg_ParseTuple(args, "O&nnO&O&ffO&", IN(planes), &job.size.rows, &job.size.columns, IN(bands), IN(weights),
+                          &job.least, &job.greatest, OUT(table)))
+        return NULL;
+    job.planes = planes.data, job.bands = bands.data, job.weights = weights.data;
+    int fits = plane_count(planes, job.size) == 1 && job.size.rows % BLOCK == 0 && job.size.columns % BLOCK == 0 &&
+               holds(bands, AREA) && all_up_to(bands, BANDS - 1) && holds(weights, AREA) &&
+               holds(table, planes.bytes / 4 / AREA * STATISTICS);
+    if (fits) {
+        COMPUTE(routines->describe_blocks(&job, table.data))
+    }
+    return finish_call(fits, 1);
 }
 
 static ptrdiff_t last_block(Size s) { return (s.rows - BLOCK + 1) * s.columns - BLOCK; }
@@ -413,6 +459,9 @@ static PyMethodDef methods[] = {
     {"paper_iteration", paper_iteration, METH_VARARGS, "Run one iteration. Returns the sums and the largest q."},
     {"smooth_holes", smooth_holes, METH_VARARGS, "Sweep the unknown pixels towards a biharmonic surface."},
     {"resample", resample, METH_VARARGS, "Halve, blur or double planes."},
+    {"mix", mix, METH_VARARGS, "Apply a 3×3 matrix to three planes."},
+    {"standing_out", standing_out, METH_VARARGS, "Mark the pixels that lie far above or below their neighbours."},
+    {"describe_blocks", describe_blocks, METH_VARARGS, "Find the statistics of each 8×8 block."},
     {"unfilter", unfilter, METH_VARARGS, "Undo PNG's row filters."},
     {"match", match, METH_VARARGS, "Group similar blocks."},
     {"shrink", shrink, METH_VARARGS, "Filter groups of blocks."},
@@ -438,6 +487,6 @@ PyMODINIT_FUNC PyInit__native(void) {
     PyObject *result = PyModule_Create(&module);
 #define EXPORT(name) if (result && PyModule_AddIntConstant(result, #name, name) < 0) Py_CLEAR(result);
     EACH_PLANE(EXPORT) EXPORT(WEIGHT) EXPORT(MARGIN) EXPORT(MOST_SWEEPS)
-    EXPORT(HALVE) EXPORT(BLUR) EXPORT(DOUBLE)
+    EXPORT(HALVE) EXPORT(BLUR) EXPORT(DOUBLE) EXPORT(STATISTICS)
     return result;
 }

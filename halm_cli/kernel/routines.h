@@ -8,6 +8,8 @@
 #include "paper.h"
 #include "holes.h"
 #include "pyramid.h"
+#include "colour.h"
+#include "outliers.h"
 
 #include "nearest.h"
 #include "match.h"
@@ -17,10 +19,11 @@
 #include "shrink.h"
 #include "track.h"
 #include "cubes.h"
+#include "blocks.h"
 
 #include "convolve.h"
 
 const Routines ROUTINES = {
-    NAME, start, fast_iterations, paper_iteration, smooth_holes, resample,
+    NAME, start, fast_iterations, paper_iteration, smooth_holes, resample, mix, standing_out, describe_blocks,
     match, shrink, follow, match_cubes, shrink_cubes, add_convolution,
 };

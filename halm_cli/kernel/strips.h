@@ -9,7 +9,6 @@ enum {
     NEAR = 10,         /* How far a block may lie from its leader. */
     STRIP_GROUPS = 36, /* Side by side. */
     HELD_ROWS = 2 * NEAR + 1,
-    STEP = PACK * BLOCK, /* Columns that are transformed together. */
     /* With an odd number of cache lines in a row, the rows do not compete for the same places in the cache. */
     ROW_FLOATS = ((STRIDE * (STRIP_GROUPS - 1) + BLOCK + 2 * NEAR) / 2 | 1) * 2 * BLOCK,
     HELD_FLOATS = HELD_ROWS * ROW_FLOATS,

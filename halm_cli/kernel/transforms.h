@@ -3,6 +3,7 @@
 
 /* A `rows` holds the same row of PACK blocks, side by side. */
 #define PACK (LANES == 16 ? 2 : 1)
+enum { STEP = PACK * BLOCK }; /* Its lanes. */
 typedef float rows __attribute__((vector_size(32 * PACK)));
 typedef int32_t irows __attribute__((vector_size(32 * PACK)));
 typedef float row __attribute__((vector_size(32), aligned(4), may_alias));

@@ -1,7 +1,10 @@
-"""Planes as 8×8 blocks, and each block's power in ten bands of its cosine transform."""
+"""Planes as 8×8 blocks, and each block's statistics, such as its power in ten bands of its cosine transform."""
+
+from typing import NamedTuple
 
 import numpy as np
 
+from halm_cli.kernel import kernel, suits_kernel
 from halm_cli.texture.groups import BLOCK, cosine_basis
 
 # Frequencies are taken in pairs. A coefficient's ring is the higher of its two pairs. Ring 0 is one band, and
@@ -21,6 +24,47 @@ _BAND_MEANS = _averaging(_IN_BAND)
 TOTAL = _averaging(_IN_BAND.sum(axis=0))  # From the bands' powers to the variance of a pixel.
 RING_MEANS = _averaging(_IN_BAND.T @ np.eye(RINGS)[RING.ravel()[1:]])  # From the bands' powers to the rings'.
 _COSINES = np.ascontiguousarray(np.kron(cosine_basis(BLOCK), cosine_basis(BLOCK))[1:].T, np.float32)
+_BANDS_AND_WEIGHTS = BAND.astype(np.int32), np.r_[0, _BAND_MEANS.sum(axis=1)].astype(np.float32)  # For the kernel.
+LEAST_VARIANCE = 1e-36  # It keeps the skewness and the kurtosis of a constant block at 0.
+
+
+class Blocks(NamedTuple):
+    """The fields have the shape (..., block rows, block columns). `powers` and `equal` have one more axis."""
+
+    powers: np.ndarray  # In each band. White noise has its variance in all.
+    mean: np.ndarray
+    variance: np.ndarray
+    skewness: np.ndarray
+    kurtosis: np.ndarray
+    # The shares of the pixels that equal the one before, the one above, and each of two given values.
+    equal: np.ndarray
+
+    @property
+    def varies(self) -> np.ndarray:
+        return self.equal[..., 0] < 1
+
+    def select(self, index: int | np.ndarray) -> "Blocks":
+        return Blocks(*(field[index] for field in self))
+
+
+def describe(planes: np.ndarray, extremes: tuple[float, float] = (np.nan, np.nan)) -> Blocks:
+    """`planes` is (..., rows, columns), with sides that are multiples of 8. kernel/blocks.h follows this."""
+    if suits_kernel(planes):
+        *others, rows, columns = planes.shape
+        table = np.empty((*others, rows // BLOCK, columns // BLOCK, kernel.STATISTICS), np.float32)
+        size = planes.size // columns, columns
+        kernel.describe_blocks(np.ascontiguousarray(planes), *size, *_BANDS_AND_WEIGHTS, *extremes, table)
+        return Blocks(table[..., :BANDS], *(table[..., BANDS + k] for k in range(4)), table[..., BANDS + 4 :])
+    blocks = cut(planes)
+    equal = [_ties(blocks, 1), _ties(blocks, BLOCK), *(share(blocks == value) for value in extremes)]
+    mean = blocks[..., 0] + (blocks - blocks[..., :1]).mean(axis=-1)  # This is exact in a constant block.
+    centred = blocks - mean[..., None]
+    variance = np.square(centred).mean(axis=-1)
+    standard = centred / np.sqrt(variance + LEAST_VARIANCE)[..., None]
+    squares = np.square(standard)
+    skewness, kurtosis = (squares * standard).mean(axis=-1), np.square(squares).mean(axis=-1)
+    powers = np.square(centred @ _COSINES) @ _BAND_MEANS
+    return Blocks(powers, mean, variance, skewness, kurtosis, np.stack(equal, axis=-1))
 
 
 def cut(planes: np.ndarray) -> np.ndarray:
@@ -36,14 +80,8 @@ def padded(planes: np.ndarray, multiple: int) -> np.ndarray:
     return np.pad(planes, extra, "symmetric") if any(after for _, after in extra) else planes
 
 
-def band_powers(blocks: np.ndarray) -> np.ndarray:
-    """From (..., 64) to (..., BANDS). White noise has its variance in each. The products are too small to thread."""
-    cosines = blocks @ _COSINES
-    return np.square(cosines, out=cosines) @ _BAND_MEANS
-
-
 def in_bands(spectrum: np.ndarray) -> np.ndarray:
-    """From the (8, 8) variances of a block's cosines to what `band_powers` gives on average."""
+    """From the (8, 8) variances of a block's cosines to what `Blocks.powers` is on average."""
     return spectrum.ravel()[1:] @ _BAND_MEANS
 
 
@@ -53,7 +91,7 @@ def share(flags: np.ndarray) -> np.ndarray:
     return counts.reshape(flags.shape[:-1]) / np.float32(BLOCK**2)
 
 
-def ties(blocks: np.ndarray, step: int = 1) -> np.ndarray:
+def _ties(blocks: np.ndarray, step: int) -> np.ndarray:
     """The share of each block's pixels that equal the one `step` before. It is 1 in a constant block."""
     equal = np.empty(blocks.shape, bool)
     np.equal(blocks.ravel()[step:], blocks.ravel()[:-step], out=equal.ravel()[step:])

@@ -9,6 +9,7 @@ Any change here needs `make fit`.
 """
 
 import math
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +17,7 @@ import numpy as np
 from halm_cli.image.colour import OPPONENT, mix
 from halm_cli.image.holes import filled
 from halm_cli.image.pyramid import halve
-from halm_cli.noise.blocks import BANDS, BLOCK, RING_MEANS, band_powers, cut, padded, share, ties
+from halm_cli.noise.blocks import BANDS, BLOCK, RING_MEANS, Blocks, cut, describe, padded, share
 from halm_cli.noise.padding import tidied
 from halm_cli.noise.survey import spread
 from halm_cli.texture.groups import cosine_basis
@@ -66,32 +67,32 @@ def measure_features(patches: np.ndarray, joint: bool, stabilised: bool) -> Feat
     patches = padded(np.stack(tidy), SIDE)
     hidden = np.isnan(patches)
     channels = filled(patches, hidden)
-    blocks = cut(channels)
-    visible = 1 - share(cut(hidden)) if channels is not patches else np.ones(blocks.shape[:-1], np.float32)
-    extremes = blocks == channels.min(), blocks == channels.max()
-    marks = np.stack([ties(blocks), ties(blocks, BLOCK), *map(share, extremes)], axis=-1)
+    blocks = describe(channels, (float(channels.min()), float(channels.max())))
+    visible = 1 - share(cut(hidden)) if channels is not patches else np.ones(blocks.mean.shape, np.float32)
     # Constant blocks are padding or burnt out, and filled pixels have no noise.
-    used = (marks[..., 0] < 1) & (visible > 0.75 * visible.max())
+    marks, used = blocks.equal, blocks.varies & (visible > 0.75 * visible.max())
     tied = np.array([x[own].mean(axis=0)[:2] if own.any() else (1, 1) for x, own in zip(marks, used, strict=True)])
     repeated, steps = map(np.array, zip(*map(_repeats_and_step, patches), strict=True))
     enlarged = repeated * (repeated < MOST_REPEATED)
     tied = ((tied - enlarged) / (1 - enlarged)).min(axis=1)
-    mixing, colour = None, np.zeros(12)
-    halved = halve(channels)
+    planes, mixing, colour = channels, None, np.zeros(12)
     if joint:
         marks, used = np.stack([marks.mean(axis=0)] * 3), np.stack([used.any(axis=0)] * 3)
         tied[:], repeated[:], steps[:] = tied.min(), repeated.mean(axis=0), steps.max()
-        shares = _channel_shares(blocks, used[0])
-        mixing, colour = OPPONENT / shares, _colour_features(channels, halve(halved), shares)
-        blocks, halved = mix(mixing, blocks), mix(mixing, halved)
-    levels = blocks, cut(halved), cut(halve(halved))
-    powers = band_powers(blocks) * (used / np.maximum(visible, 0.1))[..., None]
+        shares = _channel_shares(blocks.powers, used[0])
+        mixing, colour = OPPONENT / shares, _colour_features(channels, shares)
+        planes = mix(mixing, channels)
+        blocks = describe(planes)
+    halved = halve(planes)
+    levels = blocks, describe(2 * halved), describe(4 * halve(halved))  # White noise is as strong in each.
+    powers = blocks.powers * (used / np.maximum(visible, 0.1))[..., None]
     if joint:  # In gray that is stored as RGB, the chrominances are rounding errors.
         totals = powers.sum(axis=(1, 2, 3, 4))
         powers[totals < 1e-8 * totals[0]] = 0
 
     extents = np.ptp(ranges, axis=1) if not joint else [np.ptp(ranges)] * 3
-    each = map(_plane_features, zip(*levels, strict=True), powers, marks, extents)
+    levels_of_each = ([level.select(index) for level in levels] for index in range(len(planes)))
+    each = map(_plane_features, planes, levels_of_each, powers, marks, extents)
     own, shared, references, darks, means, imbalance = map(np.array, zip(*each, strict=True))
     # Texture hardly reaches the chrominances, so they tell much about the luminance's noise, and the other way.
     others = np.array([shared[1:].mean(axis=0), shared[0], shared[0]]) if joint else np.zeros_like(shared)
@@ -116,20 +117,21 @@ def _repeats_and_step(patches: np.ndarray) -> tuple[list[float], float]:
 
 @np.errstate(over="ignore", invalid="ignore")  # In a blank plane, which has no reference.
 def _plane_features(
-    levels: tuple[np.ndarray, ...], powers: np.ndarray, marks: np.ndarray, extent: float
+    plane: np.ndarray, levels: list[Blocks], powers: np.ndarray, marks: np.ndarray, extent: float
 ) -> tuple[np.ndarray, np.ndarray, float, float, float, float]:
     """The features for this plane alone, those that other planes see too, and `Features`' four numbers."""
     blank = not powers.any()
     used = np.asarray(powers.any(axis=-1) | blank)
-    rings = powers[used] @ RING_MEANS
+    powers = powers[used]
+    rings = powers @ RING_MEANS
     fine = np.sort(rings[:, 2] + rings[:, 3]) / 2
     reference = float(max(fine[: len(fine) * 2 // 5 + 1].mean(), 1e-4 * fine.mean(), 1e-30))
 
     def logarithm(power: np.ndarray) -> np.ndarray:
         return np.log(power / reference + LEAST_POWER)
 
-    means, shape = _moments(levels[0][used] if not used.all() else levels[0].reshape(-1, BLOCK**2), reference)
-    bands, rings = logarithm(powers[used]), logarithm(rings)
+    means, shape = levels[0].mean[used], _skewness_and_kurtosis(levels[0], used, reference)
+    bands, rings = logarithm(powers), logarithm(rings)
     brightness = np.log1p((means - means.min()) / reference**0.5)[:, None]
     table = np.hstack([rings, bands[:, 1:], _anisotropy(bands), shape, marks[used], brightness])
     by_roughness = _group_means(table, rings[:, 1:].sum(axis=1), BY_ROUGHNESS)
@@ -140,18 +142,17 @@ def _plane_features(
         by_roughness[:, 4:],
         by_brightness[:, 1:],
         _quantiles(rings),
-        *_region_features(levels[0], rings, used, reference),
+        *_region_features(plane, rings, used, reference),
     ]
     shared = [np.array([np.log(max(extent**2 / reference, 1e-2)), used.mean()]), by_roughness[:, :4]]
 
     coverage = used.astype(np.float32)
-    for level, blocks in enumerate(levels[1:], 1):
+    for blocks in levels[1:]:
         coverage = halve(coverage)
-        blocks = blocks[coverage >= coverage.max() * 0.75] * 2**level
-        power = band_powers(_in_rows(blocks))
-        power = power.reshape(len(blocks), -1)
-        rings = logarithm(power @ RING_MEANS)
-        table = np.hstack([rings, _anisotropy(logarithm(power)), _moments(blocks, reference)[1]])
+        covered = coverage >= coverage.max() * 0.75
+        powers, shape = blocks.powers[covered], _skewness_and_kurtosis(blocks, covered, reference)
+        rings = logarithm(powers @ RING_MEANS)
+        table = np.hstack([rings, _anisotropy(logarithm(powers)), shape])
         groups = _group_means(table, rings[:, 1:].sum(axis=1), COARSE_BY_ROUGHNESS)
         own += [groups[:, 4:], _quantiles(rings)[::2]]
         shared.append(groups[:, :4])
@@ -160,19 +161,12 @@ def _plane_features(
     return next(flat), next(flat), 0.0 if blank else reference, dark, float(means.mean()), imbalance
 
 
-def _in_rows(blocks: np.ndarray) -> np.ndarray:
-    """Up to 16 blocks to a row: products of that size are quick, and too small for BLAS to start threads."""
-    return blocks.reshape(-1, math.gcd(blocks.size // BLOCK**2, 16), BLOCK**2)
-
-
-def _moments(blocks: np.ndarray, reference: float) -> tuple[np.ndarray, np.ndarray]:
-    """Each block's mean, and its skewness and the logarithm of its kurtosis."""
-    means = np.einsum("nk->n", blocks) / BLOCK**2
-    first = (blocks - means[:, None]) * np.float32(reference**-0.5)
-    second = first * first
-    variance = np.einsum("nk->n", second) / BLOCK**2 + LEAST_POWER
-    third, fourth = np.einsum("nk,nk->n", second, first) / BLOCK**2, np.einsum("nk,nk->n", second, second) / BLOCK**2
-    return means, np.stack([third / variance**1.5, np.log(np.maximum(fourth / variance**2, 1))], axis=1)
+def _skewness_and_kurtosis(blocks: Blocks, chosen: np.ndarray, reference: float) -> np.ndarray:
+    """The second as a logarithm. Both fade to 0 in a block whose variance is only that of rounding."""
+    variance = blocks.variance[chosen]
+    real = variance / (variance + LEAST_POWER * reference)
+    skewness, kurtosis = blocks.skewness[chosen] * real * np.sqrt(real), blocks.kurtosis[chosen] * real * real
+    return np.stack([skewness, np.log(np.maximum(kurtosis, 1))], axis=1)
 
 
 def _anisotropy(bands: np.ndarray) -> np.ndarray:
@@ -182,16 +176,16 @@ def _anisotropy(bands: np.ndarray) -> np.ndarray:
 
 def _group_means(table: np.ndarray, key: np.ndarray, ends: tuple[float, ...]) -> np.ndarray:
     """Sort the rows by `key`, and average each group. With few rows, groups share one."""
-    starts = (np.array([0, *ends[:-1]]) * len(key)).astype(int)
-    counts = np.maximum(np.diff(starts, append=len(key)), 1)
-    return np.add.reduceat(table[np.argsort(key)], starts, dtype=np.float64) / counts[:, None]
+    starts = [int(end * len(key)) for end in (0, *ends)]
+    counts = [[max(stop - start, 1)] for start, stop in pairwise(starts)]
+    return np.add.reduceat(table.take(key.argsort(), axis=0), starts[:-1], dtype=np.float64) / counts
 
 
 def _quantiles(table: np.ndarray) -> np.ndarray:
     return np.sort(table.T)[:, (QUANTILES * len(table)).astype(int)].T
 
 
-def _region_features(blocks: np.ndarray, rings: np.ndarray, used: np.ndarray, reference: float) -> list[np.ndarray]:
+def _region_features(plane: np.ndarray, rings: np.ndarray, used: np.ndarray, reference: float) -> list[np.ndarray]:
     """Uneven noise differs between regions, is steady within one, and keeps the shape of its spectrum."""
     table = np.zeros((*used.shape, 6), np.float32)
     table[used] = np.hstack([rings, rings[:, 2:3] ** 2, np.ones_like(rings[:, :1])])
@@ -203,12 +197,13 @@ def _region_features(blocks: np.ndarray, rings: np.ndarray, used: np.ndarray, re
     regions[:, 4] = np.sqrt(np.maximum(regions[:, 4] - regions[:, 2] ** 2, 0))
     flatter = np.argsort(regions[:, :4].sum(axis=1))[: len(regions) * 3 // 4 + 1]
     patch, down, across = places.T
-    pixels = blocks.reshape(*grid, BLOCK, BLOCK)[patch, down, :, across].swapaxes(2, 3).reshape(-1, SIDE, SIDE)
-    centred = (pixels - pixels.mean(axis=(1, 2), keepdims=True)) * np.float32(reference**-0.5)
+    pixels = plane.reshape(len(plane), grid[1], SIDE, grid[3], SIDE)[patch, down, :, across]
+    means = pixels.mean(axis=(1, 2))
+    centred = (pixels - means[:, None, None]) * np.float32(reference**-0.5)
     return [
         _group_means(regions, regions[:, 2] + regions[:, 3], BY_BRIGHTNESS),
         _periodogram_features(centred[flatter[spread(len(flatter), MOST_PERIODOGRAMS)]]),
-        _octave_features(centred, pixels.mean(axis=(1, 2))),
+        _octave_features(centred, means),
     ]
 
 
@@ -237,23 +232,23 @@ def _periodogram_features(regions: np.ndarray) -> np.ndarray:
     return np.log([_quantiles(power[ring, None])[:, 0] + LEAST_POWER for ring in _FOURIER_RINGS])
 
 
-def _channel_shares(blocks: np.ndarray, used: np.ndarray) -> np.ndarray:
+def _channel_shares(powers: np.ndarray, used: np.ndarray) -> np.ndarray:
     """Each channel's deviation over their root mean square, from the flattest fifth of some blocks.
 
     Channels of equal noise give planes whose noise is independent.
     """
-    some = blocks[:, used][:, :: used.sum() // 1024 + 1] if used.any() else blocks.reshape(3, -1, BLOCK**2)[:, :1]
-    rings = band_powers(_in_rows(some)).reshape(3, -1, BANDS) @ RING_MEANS
+    places = np.flatnonzero(used)[:: np.count_nonzero(used) // 1024 + 1] if used.any() else [0]
+    rings = powers.reshape(3, -1, BANDS)[:, places] @ RING_MEANS
     flat = np.argsort(rings[..., :2].sum(axis=(0, 2)))[: rings.shape[1] // 5 + 1]
     variances = rings[:, flat, 2:].sum(axis=(1, 2), dtype=np.float64)
     variances = np.maximum(variances, max(0.01 * variances.mean(), 1e-30))
     return np.sqrt(variances / variances.mean())
 
 
-def _colour_features(channels: np.ndarray, quartered: np.ndarray, shares: np.ndarray) -> np.ndarray:
+def _colour_features(channels: np.ndarray, shares: np.ndarray) -> np.ndarray:
     """A photograph's channels have much the same edges, and separate stains do not."""
     features = [np.sort(np.log(shares))]
-    for planes in (channels[..., ::8, :], quartered):
+    for planes in (channels[..., ::8, :], halve(halve(channels))):
         steps = np.diff(planes).reshape(3, -1).astype(np.float64)
         products = np.einsum("in,jn->ij", steps, steps)
         sizes = np.sqrt(np.diag(products) + 1e-4 * np.trace(products) + 1e-60)

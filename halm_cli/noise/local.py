@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from halm_cli.image.pyramid import blur
-from halm_cli.noise.blocks import BLOCK, RING_MEANS, band_powers, cut, in_bands, padded, share, ties
+from halm_cli.noise.blocks import BLOCK, RING_MEANS, cut, describe, in_bands, padded, share
 from halm_cli.noise.network import predict
 from halm_cli.noise.noise import PlaneNoise, spread_of
 
@@ -17,9 +17,9 @@ _LOW_OVER_HIGH = np.cos(np.pi * (np.indices((BLOCK, BLOCK)) + 0.5) / BLOCK).mean
 
 def block_powers(planes: np.ndarray, hidden: np.ndarray | None) -> np.ndarray:
     """(planes, block rows, block columns, BANDS), and 0 in blocks that are constant or mostly hidden."""
-    blocks = cut(padded(planes.astype(np.float32, copy=False), BLOCK))
+    blocks = describe(padded(planes.astype(np.float32, copy=False), BLOCK))
     visible = np.float32(1) if hidden is None else 1 - share(cut(padded(hidden, BLOCK)))
-    return band_powers(blocks) * ((ties(blocks) < 1) * (visible > 0.25) / np.maximum(visible, 0.25))[..., None]
+    return blocks.powers * (blocks.varies * (visible > 0.25) / np.maximum(visible, 0.25))[..., None]
 
 
 def relative_rings(powers: np.ndarray, planes: Sequence[PlaneNoise]) -> np.ndarray:

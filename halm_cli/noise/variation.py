@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from halm_cli.image.pyramid import halve
-from halm_cli.noise.blocks import BLOCK, cut, padded
+from halm_cli.noise.blocks import BLOCK, describe, padded
 from halm_cli.noise.spectrum import shading_terms
 from halm_cli.noise.survey import quantile
 
@@ -70,7 +70,7 @@ def measure_variation(halves: np.ndarray) -> Variation:
         squares = np.square(np.diff(quarters, axis=axis), dtype=np.float64)
         kurtoses += np.square(squares).mean(axis=(1, 2)) / (squares.mean(axis=(1, 2)) ** 2 + 1e-300) / 2
     order = np.argsort(deviations)
-    blocks = cut(padded(halves[places], BLOCK)).std(axis=-1)
+    blocks = np.sqrt(describe(padded(halves[places], BLOCK)).variance)
     least = quantile(blocks[blocks > 0], 0.1) if blocks.any() else 0.0
     return Variation(places[order], deviations[order], kurtoses[order], least)
 

@@ -5,11 +5,12 @@ pixels there. Edges, corners and lines score nothing, as two neighbours are like
 still spared if its neighbours rise with it, as a star's do, or if it is part of a small object or ends a line.
 """
 
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from halm_cli.image.holes import filled
+from halm_cli.kernel import kernel, suits_kernel
 
 REACH = 3
 _DOWN, _ACROSS = np.indices((2 * REACH + 1,) * 2).reshape(2, -1) - REACH
@@ -26,34 +27,48 @@ CLUSTER_RISE, CLUSTER_STEPS = 0.1, 3  # Two neighbours that rise by this share a
 STROKE = 4  # So many pixels like it nearby make a dot part of a letter or a pattern.
 
 
+def standing_out(planes: np.ndarray, limit: float) -> np.ndarray:
+    """1 where a pixel lies more than `limit` above the mean of its four neighbours, −1 where below, and otherwise 0.
+
+    `planes` is (planes, rows, columns), and is mirrored at its borders. kernel/outliers.h follows this.
+    """
+    if suits_kernel(planes):
+        sides = np.empty(planes.shape, np.int8)
+        kernel.standing_out(np.ascontiguousarray(planes), *planes.shape[1:], 4 * limit, sides)
+        return sides
+    edged = np.pad(planes, ((0, 0), (1, 1), (1, 1)), "reflect")
+    rise = edged[:, :-2, 1:-1] + edged[:, 2:, 1:-1] + edged[:, 1:-1, :-2] + edged[:, 1:-1, 2:] - 4 * planes
+    return (rise < -4 * limit).astype(np.int8) - (rise > 4 * limit)
+
+
+@lru_cache(16)
+def _mirrored(length: int) -> np.ndarray:
+    """The place along an axis for each one from REACH before its start to REACH after its end."""
+    return np.pad(np.arange(length), REACH, "reflect")
+
+
 class Candidates:
     """The pixels of (planes, rows, columns) that lie beyond the mean of their four neighbours by `least` steps."""
 
     def __init__(self, planes: np.ndarray, step: float, least: float) -> None:
         hidden = np.isnan(planes)
-        edged = np.pad(filled(planes, hidden), ((0, 0), (REACH, REACH), (REACH, REACH)), "reflect")
-        flat, width = edged.ravel(), edged.shape[2]
-        rise = flat[: -2 * width] + flat[2 * width :]
-        rise += flat[width - 1 : -width - 1]
-        rise += flat[width + 1 : 1 - width]
-        rise -= 4 * flat[width:-width]
-        found = np.flatnonzero(np.abs(rise) > 4 * least * step)
-        plane, row, column = np.unravel_index(found + width, edged.shape)
-        row, column = row - REACH, column - REACH
-        inside = (row >= 0) & (row < planes.shape[1]) & (column >= 0) & (column < planes.shape[2])
-        inside[inside] = ~hidden[plane[inside], row[inside], column[inside]]
-        self._flat, self._offsets, self._step = flat, _DOWN * width + _ACROSS, step
-        self._at, self.signs = found[inside] + width, -np.sign(rise[found[inside]])
-        self.places = plane[inside], row[inside], column[inside]
+        self._planes, self._step = np.ascontiguousarray(filled(planes, hidden)), step
+        sides = standing_out(self._planes, least * step).ravel()
+        found = np.flatnonzero(sides != 0)
+        found = found[~hidden.ravel()[found]]
+        self.places = np.unravel_index(found, planes.shape)
+        self.values, self.signs = self._planes.take(found), sides[found]
 
-    @property
-    def values(self) -> np.ndarray:
-        return self._flat[self._at]
+    def _values_around(self, members: np.ndarray | slice, chosen: np.ndarray | slice) -> np.ndarray:
+        _, height, width = self._planes.shape
+        plane, row, column = (axis[chosen, None] for axis in self.places)
+        rows = _mirrored(height)[row + (REACH + _DOWN[members])]
+        columns = _mirrored(width)[column + (REACH + _ACROSS[members])]
+        return self._planes.take((plane * height + rows) * width + columns)
 
     def around(self, members: np.ndarray | slice, chosen: np.ndarray | slice = slice(None)) -> np.ndarray:
         """Neighbours less the pixel, turned so that the pixel is high."""
-        at = self._at[chosen, None]
-        return (self._flat[at + self._offsets[members]] - self._flat[at]) * self.signs[chosen, None]
+        return (self._values_around(members, chosen) - self.values[chosen, None]) * self.signs[chosen, None]
 
     @cached_property
     def neighbours(self) -> np.ndarray:
@@ -69,7 +84,9 @@ class Candidates:
 
     def impulses(self, threshold: float, common: bool) -> np.ndarray:
         """Which candidates are impulses. Unless those are `common`, a dot near strokes counts as part of a letter."""
-        found = self.scores(threshold) > threshold
+        found = self.scores(threshold) > threshold if self.values.size else np.zeros(0, bool)
+        if not found.any():
+            return found
         window = self.around(slice(None), found)
         ground = _median(window[:, _RING == 2])[:, None]
         alike = window > ground / 2
@@ -84,7 +101,7 @@ class Candidates:
 
     def replacements(self, found: np.ndarray, extremes: tuple[float, ...]) -> np.ndarray:
         """The median of the neighbours, other than salt and pepper."""
-        around = self._flat[self._at[found, None] + self._offsets[_RING == 1]]
+        around = self._values_around(_RING == 1, found)
         spoiled = is_among(around, extremes)
         spoiled[spoiled.all(axis=1)] = False
         around, count = np.sort(np.where(spoiled, np.inf, around)), 8 - spoiled.sum(axis=1)

@@ -40,12 +40,12 @@ class Detector:
 
     def _find_points(self, planes: np.ndarray) -> Impulses:
         candidates = Candidates(planes, self.step, 0.75 * (LENIENT if self.extremes else self.threshold))
-        found = candidates.impulses(self.threshold, self.common) | candidates.salt_and_pepper(self.extremes)
-        values = (
-            sum(self.levels) - candidates.values[found]
-            if self.levels
-            else candidates.replacements(found, self.extremes)
-        )
+        found = candidates.impulses(self.threshold, self.common)
+        if self.extremes:
+            found |= candidates.salt_and_pepper(self.extremes)
+        values = candidates.values[found]
+        if values.size:
+            values = sum(self.levels) - values if self.levels else candidates.replacements(found, self.extremes)
         return Impulses(tuple(axis[found] for axis in candidates.places), values)
 
 
