@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from halm_cli.elastica.models import AbsoluteCurvature
-from halm_cli.elastica.operators import Field, Plane
+from halm_cli.elastica.operators import PLANE_BOUND, Field, Plane
 from halm_cli.elastica.problem import Problem
 from halm_cli.elastica.state import EVERYWHERE, Sums, Window
 from halm_cli.elastica.team import Team
@@ -61,7 +61,7 @@ class NativeState:
         problem = self.problem
         if problem.solver == "paper":
             return [self._paper_iteration() for _ in inertias]
-        steps = (1 / problem.step(0), problem.phi.lipschitz, problem.sweep_step(1.0, 8))
+        steps = (1 / problem.step(0), problem.phi.lipschitz, problem.sweep_step(1.0, PLANE_BOUND))
         sums = kernel.fast_iterations(
             self._work.description, self._energy, steps, self._current, tuple(inertias), *self._team.arguments
         )

@@ -12,6 +12,7 @@ Field = NDArray[np.floating]  # (axes, *a plane's shape): the part along each ax
 # as an array (depth, 1, 1), of the distance from each layer to the next. Layers infinitely far apart do not interact.
 Spacing = tuple[Any, ...]
 PIXELS: Spacing = (1.0, 1.0)
+PLANE_BOUND = 8.0  # See `Grid.bound`.
 
 
 class Grid(NamedTuple):
@@ -22,7 +23,7 @@ class Grid(NamedTuple):
     def bound(self) -> Any:
         """4 Σ 1/hₖ², which bounds ‖Δ‖ = ‖∇‖², and is 8 on a plane. Each layer has its own if their distances vary."""
         if self.spacing is PIXELS:
-            return 8.0
+            return PLANE_BOUND
         return sum(2 / h**2 + 2 / (np.roll(h, 1) if np.ndim(h) else h) ** 2 for h in self.spacing)
 
 

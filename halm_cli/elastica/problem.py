@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 
 from halm_cli.elastica.models import MODELS, Model
-from halm_cli.elastica.operators import PIXELS, Grid, Spacing
+from halm_cli.elastica.operators import PIXELS, PLANE_BOUND, Grid, Spacing
 
 
 @dataclass(frozen=True)
@@ -55,8 +55,7 @@ class Problem:
 
         It builds up from 0, as the first steps are long and would overshoot. A volume has that of its planes.
         """
-        step = self.sweep_step(1.0, Grid(self.periodic).bound)
-        return max(0.0, min(iteration / (iteration + 5), 1 - math.sqrt(2 * step)))
+        return max(0.0, min(iteration / (iteration + 5), 1 - math.sqrt(2 * self.sweep_step(1.0, PLANE_BOUND))))
 
     def times(self, factor: float) -> "Problem":
         """The problem with φ multiplied by `factor`."""

@@ -12,7 +12,7 @@ from halm_cli.engine.threads import Threads
 from halm_cli.image import tiles
 from halm_cli.image.frame import Frame, colours, hidden
 from halm_cli.image.holes import frames_around
-from halm_cli.image.windows import Box, crop, shape_of, whole_box
+from halm_cli.image.windows import Box, crop, row_bands, shape_of, whole_box
 from halm_cli.noise.survey import joined_range, value_range
 from halm_cli.outliers.impulses import Impulses, impulses_in, with_guesses
 from halm_cli.patterns.stripes import Stripes
@@ -43,6 +43,10 @@ class MarkedFrame:
     @cached_property
     def is_all_masked(self) -> bool:
         return self.mask is not None and bool(self.mask.all())
+
+    @cached_property
+    def has_hidden_pixels(self) -> bool:
+        return any(hidden(self.pixels[rows], self.frame) is not None for rows in row_bands(self.pixels))
 
     def range_in(self, box: Box) -> tuple[float, float]:
         """The least and greatest values there that are known."""

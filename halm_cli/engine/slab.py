@@ -11,7 +11,6 @@ from halm_cli.engine.threads import Threads
 from halm_cli.image.frame import colours, hidden
 from halm_cli.image.holes import filled, filled_in_depth
 from halm_cli.image.tiles import Tile
-from halm_cli.image.windows import shape_of
 from halm_cli.planning.plan import Plan
 from halm_cli.planning.slabs import Neighbours
 
@@ -29,7 +28,6 @@ class Slab:
         self.frames, self.plan, self.core, self.neighbours = frames, plan, core, neighbours
         self.shape, self.depth = frames[0].frame.shape[:2], (len(frames),) if neighbours else ()
         self._noise_maps = [NoiseMap() for _ in frames]
-        self._all_visible: set[tuple[int, ...]] = set()
 
     def _stacked(self, each: Sequence[np.ndarray]) -> np.ndarray:
         return np.stack(each, axis=-3) if self.depth else each[0]
@@ -78,12 +76,8 @@ class Slab:
         )
 
     def _hidden(self, place: int, tile: Tile) -> np.ndarray | None:
-        """Most tiles have no hidden pixels, and are looked at only once."""
-        if (key := (place, tile.box[0].start, tile.box[1].start, *shape_of(tile.box))) in self._all_visible:
-            return None
-        if (mask := hidden(tile.crop(self.frames[place].pixels), self.frames[place].frame)) is None:
-            self._all_visible.add(key)
-        return mask
+        own = self.frames[place]
+        return hidden(tile.crop(own.pixels), own.frame) if own.has_hidden_pixels else None
 
     def unknown(self, tile: Tile) -> np.ndarray | None:
         """Where each plane has no data. Under joint colour, the other channels stand in for one that is unknown."""

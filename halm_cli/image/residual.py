@@ -1,11 +1,9 @@
 """Checks on the residual, the input minus the result, which should be noise and nothing else."""
 
-from typing import Any
-
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from halm_cli.image.pyramid import blur, double, halve
+from halm_cli.kernel import kernel, suits_kernel
 
 NORMAL_PEAK = 3.89  # The deviations that normal noise reaches at one place in 10,000.
 WHITE_PEAKS = NORMAL_PEAK * 0.375 / np.array([2, 4])  # The same for white noise of deviation 1, in `smoothed`.
@@ -25,26 +23,35 @@ def _reduced(plane: np.ndarray) -> list[np.ndarray]:
     return [half, halve(half)]
 
 
-def _padded(planes: np.ndarray, margins: list[tuple[int, int]], mode: Any = "constant") -> np.ndarray:
-    return np.pad(planes, [(0, 0)] * (planes.ndim - 2) + margins, mode)
+def _in_zeros(planes: np.ndarray, before: int, multiple: int) -> np.ndarray:
+    """With so many zeros on every side, and more below and on the right to make the sides a `multiple`."""
+    *others, rows, columns = planes.shape
+    result = np.zeros((*others, *(side + 2 * before + -side % multiple for side in (rows, columns))), planes.dtype)
+    result[..., before : before + rows, before : before + columns] = planes
+    return result
 
 
 def smoothed(residual: np.ndarray) -> list[np.ndarray]:
     """At half and at quarter size, blurred to a width of about 1.5 and 3 pixels."""
     rows, columns = residual.shape[-2:]
     # Zeros lie beyond the border. Repeating it would average less noise away there.
-    planes = _reduced(_padded(residual, [(4, 4 + -side % 4) for side in (rows, columns)]))
+    half = _in_zeros(halve(_in_zeros(residual, 0, 2) if rows % 2 or columns % 2 else residual), 2, 2)
     return [
         blur(x, 0.25)[..., 4 // k :, 4 // k :][..., : -(-rows // k), : -(-columns // k)]
-        for x, k in zip(planes, (2, 4), strict=True)
+        for x, k in ((half, 2), (halve(half), 4))
     ]
 
 
-def _spots(removed: np.ndarray, kept: np.ndarray, limits: np.ndarray) -> np.ndarray:
-    """Where |removed| + height > limit and |removed| > limit/2.
+def spots_in(removed: np.ndarray, kept: np.ndarray, limits: np.ndarray) -> np.ndarray:
+    """Where |removed| + height > limit and |removed| > limit/2. kernel/spots.h follows this.
 
     The height is that of a spot in the result, `kept`, over the highest of eight places around it.
     """
+    if suits_kernel(kept):
+        found = np.empty(kept.shape, bool)
+        arrays = np.ascontiguousarray(removed), np.ascontiguousarray(kept), np.full(kept.shape, limits, np.float32)
+        kernel.find_spots(*arrays, *kept.shape[-2:], BLURRED_HEIGHT, found)
+        return found
     found = np.abs(removed) > limits / 2
     places = np.unravel_index(np.flatnonzero(found), found.shape)
     signs = np.sign(removed[places])
@@ -60,8 +67,14 @@ def find_spots(
     """At half size: where the smoothed residual exceeds what noise can reach, in each frame."""
     deviations = [1, 1] if local_variance is None else [np.sqrt(local_variance[..., ::k, ::k]) for k in (2, 4)]
     limits = (MARGIN * peak * deviation for peak, deviation in zip(peaks, deviations, strict=True))
-    fine, coarse = map(_spots, smoothed(noisy - result), _reduced(result), limits)
+    fine, coarse = map(spots_in, smoothed(noisy - result), _reduced(result), limits)
     return fine | coarse.repeat(2, axis=-2).repeat(2, axis=-1)[..., : fine.shape[-2], : fine.shape[-1]]
+
+
+def _mirrored(places: np.ndarray, length: int) -> np.ndarray:
+    """Places along an axis. Those beyond its ends are brought back as by a mirror there."""
+    places = places % (2 * length)
+    return np.minimum(places, 2 * length - 1 - places)
 
 
 def restore_spots(
@@ -76,7 +89,7 @@ def restore_spots(
 
     If `sharp`, it is hardly smoothed where it stands out from pixel to pixel, so a narrow event keeps its height.
     """
-    rows, columns = shape = result.shape[-2:]
+    rows, columns = result.shape[-2:]
     found = find_spots(result, noisy, peaks, local_variance)
     if known is not None:
         found |= known
@@ -84,18 +97,21 @@ def restore_spots(
         return result
     near = np.minimum(9 * blur(found.astype(result.dtype), 1 / 3), 1)
     # Spots are few, so only the cells that hold some are smoothed, each with a margin.
-    *frames, down, across = np.nonzero(halve(halve(near)))
-    size, corners = [-(-side // CELL) * CELL for side in shape], (*frames, down * CELL, across * CELL)
-    spare = [(REACH, REACH + full - side) for full, side in zip(size, shape, strict=True)]
-    cells = sliding_window_view(_padded(noisy - result, spare, "symmetric"), (CELL + 2 * REACH,) * 2, (-2, -1))[corners]
+    touched = halve(halve(near)) > 0
+    frames, down, across = np.nonzero(touched.reshape(-1, *touched.shape[-2:]))
+    ys, xs = (CELL * cell[:, None] + np.arange(-REACH, CELL + REACH) for cell in (down, across))
+    places = (frames[:, None] * rows + _mirrored(ys, rows))[:, :, None] * columns + _mirrored(xs, columns)[:, None]
+    cells = noisy.take(places) - result.take(places)
     once, twice, *narrow = (matrix @ cells @ matrix.T for matrix in _SMOOTHING[: 4 if sharp else 2].astype(near.dtype))
     spots = 2 * once - twice  # Nearer a spot's height.
     if sharp:
-        deviation = 1 if local_variance is None else np.sqrt(local_variance[corners])[:, None, None]
+        deviation = 1 if local_variance is None else np.sqrt(local_variance.take(places[:, REACH, REACH, None, None]))
         spots += (np.abs(narrow[0]) / (peaks[0] * deviation) - 1).clip(0, 1) * (narrow[1] - spots)
-    restored = np.zeros((*result.shape[:-2], *size), result.dtype)
-    sliding_window_view(restored, (CELL, CELL), (-2, -1), writeable=True)[corners] = spots
-    return result + double(near)[..., :rows, :columns] * restored[..., :rows, :columns]
+    own = slice(REACH, -REACH)
+    inside = (ys[:, own, None] < rows) & (xs[:, None, own] < columns)
+    places, result = places[:, own, own][inside], result.copy()
+    result.ravel()[places] += double(near)[..., :rows, :columns].take(places) * spots[inside]
+    return result
 
 
 def restore_light(result: np.ndarray, noisy: np.ndarray, light: np.ndarray, weights: np.ndarray | float) -> np.ndarray:

@@ -66,6 +66,12 @@ def crop(plane: np.ndarray, box: Box) -> np.ndarray:
     return plane
 
 
+def row_bands(pixels: np.ndarray) -> list[slice]:
+    """Runs of rows that are small enough for temporary arrays of their size not to matter."""
+    step = max(1, 2**22 // pixels[0].size)
+    return [slice(top, top + step) for top in range(0, len(pixels), step)]
+
+
 def from_whole_frames(decode: Callable[[int], np.ndarray]) -> Read:
     """For frames that can only be had whole. Those of the last call are kept, and freed before others are decoded."""
     kept: dict[int, np.ndarray] = {}

@@ -115,6 +115,8 @@ typedef struct {
     int (*resample)(Resampling, const float *from, ptrdiff_t count, Size, float weight, float *to);
     void (*mix)(const float matrix[9], const float *from, ptrdiff_t pixels, float *to);
     void (*standing_out)(const float *planes, ptrdiff_t count, Size, float limit, int8_t *sides);
+    void (*find_spots)(const float *removed, const float *kept, const float *limits, ptrdiff_t count, Size,
+                       float blurred_height, uint8_t *found);
     void (*describe_blocks)(const BlockCensus *, float *table);
     int (*match)(const Search *, int32_t *groups);
     int (*shrink)(const Shrinkage *, float *result);

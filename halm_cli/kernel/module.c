@@ -264,6 +264,21 @@ static PyObject *standing_out(PyObject *self, PyObject *args) {
     return finish_call(fits, 1);
 }
 
+static PyObject *find_spots(PyObject *self, PyObject *args) {
+    Array removed, kept, limits, found;
+    Size s;
+    float blurred_height;
+    if (!PyArg_ParseTuple(args, "O&O&O&nnfO&", IN(removed), IN(kept), IN(limits), &s.rows, &s.columns, &blurred_height,
+                          OUT(found)))
+        return NULL;
+    ptrdiff_t count = plane_count(removed, s);
+    int fits = count >= 0 && holds(removed, found.bytes) && holds(kept, found.bytes) && holds(limits, found.bytes);
+    if (fits) {
+        COMPUTE(routines->find_spots(removed.data, kept.data, limits.data, count, s, blurred_height, found.data))
+    }
+    return finish_call(fits, 1);
+}
+
 static PyObject *unfilter(PyObject *self, PyObject *args) {
     Array filtered, above, rows;
     Py_ssize_t step;
@@ -461,6 +476,7 @@ static PyMethodDef methods[] = {
     {"resample", resample, METH_VARARGS, "Halve, blur or double planes."},
     {"mix", mix, METH_VARARGS, "Apply a 3×3 matrix to three planes."},
     {"standing_out", standing_out, METH_VARARGS, "Mark the pixels that lie far above or below their neighbours."},
+    {"find_spots", find_spots, METH_VARARGS, "Mark the places where more was removed than noise explains."},
     {"describe_blocks", describe_blocks, METH_VARARGS, "Find the statistics of each 8×8 block."},
     {"unfilter", unfilter, METH_VARARGS, "Undo PNG's row filters."},
     {"match", match, METH_VARARGS, "Group similar blocks."},

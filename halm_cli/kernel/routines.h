@@ -10,6 +10,7 @@
 #include "pyramid.h"
 #include "colour.h"
 #include "outliers.h"
+#include "spots.h"
 
 #include "nearest.h"
 #include "match.h"
@@ -24,6 +25,6 @@
 #include "convolve.h"
 
 const Routines ROUTINES = {
-    NAME, start, fast_iterations, paper_iteration, smooth_holes, resample, mix, standing_out, describe_blocks,
-    match, shrink, follow, match_cubes, shrink_cubes, add_convolution,
+    NAME, start, fast_iterations, paper_iteration, smooth_holes, resample, mix, standing_out, find_spots,
+    describe_blocks, match, shrink, follow, match_cubes, shrink_cubes, add_convolution,
 };

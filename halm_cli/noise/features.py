@@ -42,6 +42,7 @@ _FOURIER_RINGS = [(low <= _RADIUS) & (high > _RADIUS) for low, high in ((2, 5), 
 _REGION_COSINES = cosine_basis(SIDE).astype(np.float32)
 _OCTAVES = np.eye(SIDE.bit_length(), dtype=np.float32)[[k.bit_length() for k in range(SIDE)]]
 _OCTAVES /= _OCTAVES.sum(axis=0)
+_COSINES_ACROSS, _OCTAVES_DOWN = _REGION_COSINES.T.copy(), _OCTAVES.T.copy()  # Products are quicker in this order.
 
 
 class Features(NamedTuple):
@@ -71,7 +72,7 @@ def measure_features(patches: np.ndarray, joint: bool, stabilised: bool) -> Feat
     visible = 1 - share(cut(hidden)) if channels is not patches else np.ones(blocks.mean.shape, np.float32)
     # Constant blocks are padding or burnt out, and filled pixels have no noise.
     marks, used = blocks.equal, blocks.varies & (visible > 0.75 * visible.max())
-    tied = np.array([x[own].mean(axis=0)[:2] if own.any() else (1, 1) for x, own in zip(marks, used, strict=True)])
+    tied = np.array([[_mean_of(x[..., k], own) for k in (0, 1)] for x, own in zip(marks, used, strict=True)])
     repeated, steps = map(np.array, zip(*map(_repeats_and_step, patches), strict=True))
     enlarged = repeated * (repeated < MOST_REPEATED)
     tied = ((tied - enlarged) / (1 - enlarged)).min(axis=1)
@@ -102,6 +103,10 @@ def measure_features(patches: np.ndarray, joint: bool, stabilised: bool) -> Feat
     detail, context = shared[:, 2:], np.hstack([shared[:, :1], context[:, :6]])
     likeness = abs(colour[3:9]).max()
     return Features(rows, detail, context, references, darks, means, imbalance, tied, steps, likeness, mixing)
+
+
+def _mean_of(shares: np.ndarray, used: np.ndarray) -> float:
+    return float(shares[used].mean()) if used.any() else 1.0
 
 
 def _repeats_and_step(patches: np.ndarray) -> tuple[list[float], float]:
@@ -213,7 +218,8 @@ def _octave_features(regions: np.ndarray, means: np.ndarray) -> np.ndarray:
     That of coarse noise is the same everywhere, and levels off at the lowest frequencies. A scene's goes on rising.
     The brighter regions are also taken alone, as the flattest of all may be the air around a body.
     """
-    powers = _OCTAVES.T @ np.square(_REGION_COSINES @ regions @ _REGION_COSINES.T) @ _OCTAVES
+    cosines = _REGION_COSINES @ (regions @ _COSINES_ACROSS)
+    powers = _OCTAVES_DOWN @ np.square(cosines, out=cosines) @ _OCTAVES
     table = np.log(powers.reshape(len(regions), -1)[:, 1:] + LEAST_POWER)
     roughness = table.sum(axis=1)
     flatter = table[np.argsort(roughness)[: len(table) // 2 + 1]]

@@ -101,7 +101,8 @@ def read_noise(
         reading, kinds = network.read(features, sigma), ["gaussian" if own == "none" else own for own in kinds]
     noise = Noise(stabiliser, features.mixing, _planes(features, reading, kinds))
 
-    low, high = (limit if np.mean(patches == limit) > PILED_UP else None for limit in (sample.low, sample.high))
+    many = PILED_UP * patches.size
+    low, high = (limit if np.count_nonzero(patches == limit) > many else None for limit in (sample.low, sample.high))
     could_be_clipped = (odds[:, KINDS.index("clipped")] > odds.max(axis=1) - CLIPPED_ODDS).all()
     piled = set(kinds) <= {"gaussian", "clipped"} and could_be_clipped and (low, high) != (None, None)
     if (piled or set(kinds) == {"clipped"}) and noise.sigma:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import cycle
+from itertools import cycle, product
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +11,7 @@ import numpy as np
 from halm_cli.image.frame import Frame, colours, hidden, largest_shape
 from halm_cli.image.source import Source, parts_of
 from halm_cli.image.tiles import Tile
-from halm_cli.image.windows import Box, Read
+from halm_cli.image.windows import Box, Read, row_bands
 
 PATCH = 64
 # An eighth of the pixels is looked at, within these bounds. Colour shows more noise in each patch.
@@ -90,7 +90,7 @@ def patch_windows(shape: Sequence[int], patch: tuple[int, int], frames: int, mos
             starts = [min(max(centre - size // 2, 0), side - size) for centre in spread(side, count)]
         return [slice(start, start + size) for start in starts]
 
-    return [(y, x) for y in spans(shape[0], patch[0], down) for x in spans(shape[1], patch[1], across)]
+    return list(product(spans(shape[0], patch[0], down), spans(shape[1], patch[1], across)))
 
 
 def patch_shape(frames: Sequence[Frame]) -> tuple[int, int]:
@@ -101,7 +101,7 @@ def patch_shape(frames: Sequence[Frame]) -> tuple[int, int]:
 
 def as_patches(pieces: Sequence[np.ndarray], frame: Frame, unknown: Sequence[np.ndarray | None] = ()) -> np.ndarray:
     """`unknown` holds each piece's flags, (channels or 1, rows, columns)."""
-    stack = np.stack(pieces)
+    stack = np.array(pieces) if len(pieces) > 1 else pieces[0][None]
     patches = colours(stack, frame).astype(np.promote_types(frame.dtype, np.float32), order="C")
     if (mask := hidden(stack, frame)) is not None:
         patches[mask] = np.nan
@@ -119,8 +119,7 @@ def as_channels(pixels: np.ndarray, frame: Frame, mask: np.ndarray | None) -> np
 def value_range(pixels: np.ndarray, frame: Frame, unknown: np.ndarray | None = None) -> tuple[float, float]:
     """The least and greatest values that are visible and known; (inf, −inf) if there are none."""
     ranges = []
-    step = max(1, 2**22 // pixels[0].size)
-    for rows in (slice(top, top + step) for top in range(0, len(pixels), step)):
+    for rows in row_bands(pixels):
         values, mask = colours(pixels[rows], frame), hidden(pixels[rows], frame)
         if unknown is not None:
             mask = unknown[:, rows] if mask is None else mask | unknown[:, rows]

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from halm_cli.image.pyramid import halve
 from halm_cli.image.windows import Box
 from halm_cli.noise.survey import spread
 
@@ -55,11 +54,11 @@ def pattern_in(patches: np.ndarray, windows: Sequence[Box]) -> str | None:
         min(np.mean(diagonal**2), apart) > CLEAR * chance + FAINT * colour and colour > LEAST_COLOUR * noise
     )
     is_woven_in = np.var(others) + np.var(diagonal) < 4 * chance + FAINT * colour < np.var(brightness[known])
-    if not has_two_greens or _count_values(some) < FEWEST_VALUES:
-        return None
-    if has_three_colours and not is_woven_in:
-        return "mosaic"
-    return "chequers" if np.mean(diagonal**2) > STRONG * chance + LEAST_COLOUR * noise else None
+    is_mosaic = has_three_colours and not is_woven_in
+    is_chequered = np.mean(diagonal**2) > STRONG * chance + LEAST_COLOUR * noise
+    if has_two_greens and (is_mosaic or is_chequered) and _count_values(some) >= FEWEST_VALUES:
+        return "mosaic" if is_mosaic else "chequers"
+    return None
 
 
 def _count_values(patches: np.ndarray) -> int:
@@ -77,9 +76,16 @@ def _alternations(patches: np.ndarray, corners: np.ndarray) -> tuple[np.ndarray,
     smooth = values[:, :-2] + 2 * values[:, 1:-1] + values[:, 2:]
     smooth = (smooth[..., :-2] + 2 * smooth[..., 1:-1] + smooth[..., 2:]) / 16
     fine = values[:, 1:-1, 1:-1] - smooth
-    down, across = (
-        1 - 2 * ((corners[:, axis, None] + np.arange(side)) % 2) for axis, side in enumerate((rows, columns))
-    )
-    signs = across[:, None], down[..., None], across[:, None] * down[..., None]
-    means = (halve(halve(halve(halve(x)))) for x in (smooth, *(fine * own for own in signs)))
-    return next(means), float(np.nanmean(fine**2)) if not np.isnan(fine).all() else 0.0, list(means)
+    # In each block, the sum on each sub-grid. A patch that starts on an odd row or column has the opposite sign.
+    sums = fine.reshape(len(fine), rows // 16, 8, 2, columns).sum(axis=2)
+    sums = sums.reshape(len(fine), rows // 16, 2, columns // 16, 16) @ np.tile(np.eye(2), (8, 1)) / 16**2
+    (first, second), (third, fourth) = sums.transpose(2, 4, 0, 1, 3)
+    down, across = 1 - 2 * (corners.T[..., None, None] % 2)
+    amplitudes = [
+        across * (first - second + third - fourth),
+        down * (first + second - third - fourth),
+        down * across * (first - second - third + fourth),
+    ]
+    brightness = smooth.reshape(len(fine), rows // 16, 16, columns).mean(axis=2).reshape(*first.shape, 16).mean(axis=3)
+    known = fine[~np.isnan(fine)]
+    return brightness, float(np.square(known).mean()) if known.size else 0.0, amplitudes

@@ -28,6 +28,7 @@ COSINES_IN_WAVELETS = (haar_basis(BLOCK) @ cosine_basis(BLOCK).T) ** 2
 _LAGS = np.arange(BLOCK + 1)
 # From a spectrum to the covariance at each distance. With its two ends halved, white noise gives exactly 0.
 _TO_LAGS = np.cos(np.pi / BLOCK * np.outer(_LAGS, _LAGS)) * np.r_[0.5, np.ones(BLOCK - 1), 0.5] / BLOCK
+_TO_LAGS = _TO_LAGS @ np.eye(BLOCK)[_LAGS.clip(0, BLOCK - 1)]  # The highest cosine stands in for the next one.
 
 
 def padded(plane: np.ndarray, dtype: type = np.float32) -> np.ndarray:
@@ -49,8 +50,8 @@ def search_offsets(reach: int) -> tuple[np.ndarray, np.ndarray]:
 
 def covariances(variance: Plane, offsets: np.ndarray) -> np.ndarray:
     """Of the noise in two pixels at each offset, from its cosine spectrum, which tells nothing past a block's width."""
-    down, across = np.abs(offsets).clip(0, BLOCK).T
-    return (_TO_LAGS @ np.pad(variance, (0, 1), "edge") @ _TO_LAGS.T)[down, across].clip(0)
+    down, across = np.minimum(np.abs(offsets), BLOCK).T
+    return np.maximum(_TO_LAGS @ variance @ _TO_LAGS.T, 0)[down, across]
 
 
 def search_for(variance: Plane, reach: int) -> tuple[np.ndarray, np.ndarray]:
