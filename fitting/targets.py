@@ -219,7 +219,7 @@ def tuning_rows(data: Path, seed: tuple[int, ...]) -> Rows | None:
 
     def errors(strengths: np.ndarray, tilt: float = 0, smoothness: float = 0) -> np.ndarray:
         tunings = [Tuning(strength, tilt, smoothness) for strength in (strengths * factors).tolist()]
-        tried = replace(noise, planes=[replace(p, tuning=t) for p, t in zip(noise.planes, tunings, strict=True)])
+        tried = noise._replace(planes=[replace(p, tuning=t) for p, t in zip(noise.planes, tunings, strict=True)])
         plan = plan_for_noise(tried, [frame], Scale(), min(pixels.shape[:2]) >= BLOCK, Settings())
         output = OutputFrame(pixels, frame, plan.scale, Conversion())
         denoise_into([output], Slab([MarkedFrame(pixels, frame)], plan), 1, Callbacks())

@@ -1,7 +1,7 @@
 """The Python functions `denoise` and `inpaint`."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import numpy as np
@@ -231,7 +231,7 @@ def _run(
     stack_axes: str | None = None,
 ) -> Result:
     source, axes, marker = source_of(image, mask, channel_axis, stack_axes)
-    source, array = replace(source, noise=noise_source(noise_from, axes)), np.asanyarray(image)
+    source, array = source._replace(noise=noise_source(noise_from, axes)), np.asanyarray(image)
     wanted = None if part is None else Part(part, axes, source.frames[0].dtype)
     job = plan_job(source, lay_out(source, settings, inpainting), settings.threads)
     callbacks = Callbacks(None if progress is None else Progress(progress).advance, callback, keeps_history=True)
@@ -263,7 +263,7 @@ def _denoise_whole(source: Source, job: Job, callbacks: Callbacks, axes: Axes) -
 
 def _denoise_part(source: Source, job: Job, callbacks: Callbacks, part: Part) -> tuple[np.ndarray, Loop]:
     blocks = list(blocks_for_part(source, job, part.frames, part.box))
-    loop = Loop(source, job, replace(callbacks, on_iteration=None), blocks)
+    loop = Loop(source, job, callbacks._replace(on_iteration=None), blocks)
     loop.write_blocks(part.write)
     loop.totals.ranges.clear()  # A part does not show how many bits the image uses.
     if callbacks.on_iteration:

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 
 from halm_cli.engine.outcome import KEEP_LIGHT, Outcome
 from halm_cli.errors import HalmError
@@ -28,7 +27,7 @@ def with_keywords(message: str) -> str:
 
 def outcome_with_keywords(outcome: Outcome) -> Outcome:
     notes, warnings = ([with_keywords(text) for text in texts] for texts in (outcome.notes, outcome.warnings))
-    return replace(outcome, notes=notes, warnings=warnings)
+    return outcome._replace(notes=notes, warnings=warnings)
 
 
 @contextmanager

@@ -3,7 +3,7 @@
 import math
 from bisect import bisect_left
 from collections.abc import Sequence
-from dataclasses import asdict, replace
+from dataclasses import replace
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
@@ -135,4 +135,4 @@ def _chunk_of(finished: Finished, shape: Sequence[int], totals: Totals) -> np.nd
 
 
 def _report_on(job: Job, totals: list[Totals]) -> dict[str, object]:
-    return asdict(outcome_with_keywords(outcome_of(job, sum_totals(totals))))
+    return outcome_with_keywords(outcome_of(job, sum_totals(totals)))._asdict()

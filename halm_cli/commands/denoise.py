@@ -54,7 +54,7 @@ def denoise_file(request: Request, advance: Callable[[float], None] | None = Non
         noise = None
         if request.noise_from is not None:
             noise = opened.enter_context(open_reference(request.noise_from, files)).as_source()
-        source = replace(picture.as_source(whole_frames=not output.can.windows), masks=masks, noise=noise)
+        source = picture.as_source(whole_frames=not output.can.windows)._replace(masks=masks, noise=noise)
         settings = request.settings
         if request.in_batch and settings.color == "joint" and not has_rgb(picture.frames):
             settings = replace(settings, color="separate")
@@ -62,7 +62,7 @@ def denoise_file(request: Request, advance: Callable[[float], None] | None = Non
         job = plan_job(source, lay_out(source, settings, request.inpainting), settings.threads)
         scales = [job.method_for(index).plan.scale for index in range(len(picture.frames))]
         noisy = Scaled(picture, picture.read_windows, scales, picture, request.settings)
-        job = replace(job, conversion=calibrate(output, noisy, files))
+        job = job._replace(conversion=calibrate(output, noisy, files))
         truth = on_same_scale(noisy, clean) if clean else None
         keeps_history = bool(request.log or request.plot)
         reference = partial(reference_tiles, truth, picture) if truth and keeps_history else None

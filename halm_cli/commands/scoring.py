@@ -1,8 +1,8 @@
 """Put two pictures on one scale and in one orientation, and measure PSNR and SSIM."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cache, partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,8 +19,7 @@ from halm_cli.reports.metrics import RADIUS, Score, bands
 from halm_cli.settings import Settings
 
 
-@dataclass(frozen=True)
-class Scaled:
+class Scaled(NamedTuple):
     """A picture, its pixels, and each frame's scale."""
 
     picture: Picture

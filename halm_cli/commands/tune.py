@@ -64,7 +64,7 @@ def tune_file(
         def denoised(chosen: Settings) -> Scaled:
             stored = picture.as_source(whole_frames=True)
             frames = list(Loop(stored, plan_job(stored, lay_out(stored, chosen), chosen.threads), Callbacks()).frames())
-            return replace(noisy, read=from_whole_frames(frames.__getitem__))
+            return noisy._replace(read=from_whole_frames(frames.__getitem__))
 
         def psnr(chosen: Settings) -> float:
             if advance:

@@ -45,13 +45,13 @@ def denoise_block(job: Job, block: Block, given: Sequence[FramePixels], callback
             lambda x: x._replace(stripes=patterns.stripes_of(x.pixels, frame, x.mask)), given
         )
     if patterns.mosaic:
-        return _sub_grid_by_sub_grid(job, block, given, replace(callbacks, on_iteration=None))
+        return _sub_grid_by_sub_grid(job, block, given, callbacks._replace(on_iteration=None))
     return BlockWork(job, block, given, callbacks).run()
 
 
 def _frame_by_frame(job: Job, block: Block, given: Sequence[FramePixels], callbacks: Callbacks) -> Finished:
     side_by_side = min(job.threads, len(given))
-    job = replace(job, threads=job.threads // side_by_side)
+    job = job._replace(threads=job.threads // side_by_side)
 
     def denoise(place: int) -> Finished:
         return denoise_block(job, Block([block.frames[place]], slice(0, 1), block.window), [given[place]], callbacks)

@@ -1,7 +1,7 @@
 """What a caller wants to be told during a run."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,8 +12,7 @@ from halm_cli.image.windows import Box
 Reference = Callable[[Tile], np.ndarray]  # A tile of the clean picture's channels, on the [0, 1] scale.
 
 
-@dataclass(frozen=True)
-class Callbacks:
+class Callbacks(NamedTuple):
     on_progress: Callable[[float], None] | None = None  # Gets the share of the work just done, from any thread.
     on_iteration: Callable[[Record], object] | None = None  # Called from the caller's thread, in order.
     reference: Callable[[int, Box], Reference] | None = None  # For a window on the frame of that index.
@@ -22,4 +21,4 @@ class Callbacks:
     def for_share(self, share: float) -> "Callbacks":
         """For a part of the work."""
         advance = self.on_progress
-        return replace(self, on_progress=(lambda done: advance(done * share)) if advance else None)
+        return self._replace(on_progress=(lambda done: advance(done * share)) if advance else None)

@@ -4,8 +4,9 @@ Only boxes around the holes are worked on. Wide holes are first filled at half s
 moves an edge by a pixel or so in an iteration.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -48,13 +49,12 @@ def inpaint_frame(
     runs = FrameInpainter(frame, mask, plan, threads, callbacks, reference).fill(pixels, result)
     if frame.alpha:
         alpha = Frame(frame.shape[:2], frame.dtype, white=frame.white)
-        own = replace(plan, scale=type_scale(alpha), contrast=1.0, mixing=None, refine=False)
+        own = plan._replace(scale=type_scale(alpha), contrast=1.0, mixing=None, refine=False)
         FrameInpainter(alpha, mask, own, threads, Callbacks()).fill(pixels[..., -1], result[..., -1])
     return result, runs
 
 
-@dataclass(frozen=True)
-class Region:
+class Region(NamedTuple):
     """A box around some holes, at one level of the pyramid."""
 
     planes: np.ndarray  # In units of the contrast, with 0 where unknown.

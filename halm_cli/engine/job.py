@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -46,13 +46,12 @@ class Method(NamedTuple):
     patterns: Patterns
 
 
-@dataclass(frozen=True)
-class Job:
+class Job(NamedTuple):
     layout: Layout
     methods: dict[int, Method]  # By channel.
     threads: int
     better_stacks: list[str]  # The choices of --stack that would remove more noise.
-    conversion: Conversion = field(default_factory=Conversion)
+    conversion: Conversion = Conversion()
 
     def method_for(self, index: int) -> Method:
         return self.methods[self.layout.frames[index].channel]
@@ -60,7 +59,7 @@ class Job:
 
 def plan_job(source: Source, layout: Layout, threads: int | None) -> Job:
     """By default there is a thread for each core."""
-    source, settings = replace(source, frames=layout.frames), layout.settings
+    source, settings = source._replace(frames=layout.frames), layout.settings
     threads = source.defer(_threads_for)(layout, threads or core_count())
     channels = survey.channels_of(layout.frames)
     methods = [_plan_channel(source, layout, indices) for indices in channels.values()]
@@ -163,12 +162,12 @@ def _choose_method(
         plan = make_plan(frames, found, settings, volume=volume)
         speckled = plan.stages and isinstance(plan.stabiliser, Speckle)
         if speckled and not all(block.window.is_whole for block in layout.blocks()):
-            plan = replace(plan, speckle_factors=_speckle_factors(make_plan(frames, found, settings), found))
+            plan = plan._replace(speckle_factors=_speckle_factors(make_plan(frames, found, settings), found))
         filling = plan_first_guess(frames[0], found, plan, settings) if masked else None
     notes = (*plan.notes, *notes_on(patterns, found, plan.automatic and bool(plan.stages)))
     colour = {"color": "bayer"} if patterns.mosaic and patterns.mosaic != "chequers" else {}
-    plan = replace(plan, notes=notes, parameters=plan.parameters | colour)
-    plan = replace(plan, nearly_unchanged=plan.nearly_unchanged and not patterns.lines)
+    plan = plan._replace(notes=notes, parameters=plan.parameters | colour)
+    plan = plan._replace(nearly_unchanged=plan.nearly_unchanged and not patterns.lines)
     return Method(plan, filling, detectors_for(plan, detectors, settings), patterns)
 
 
@@ -177,7 +176,7 @@ def _speckle_factors(plan: Plan, found: Survey) -> np.ndarray:
     mosaic = np.moveaxis(found.mosaic(found.patches.shape[1]), 0, -1)
     frame = Frame(mosaic.shape, mosaic.dtype)
     output = OutputFrame(mosaic, frame, plan.scale, Conversion())
-    slab = Slab([MarkedFrame(mosaic, frame)], replace(plan, speckle_factors=np.ones(frame.channels)))
+    slab = Slab([MarkedFrame(mosaic, frame)], plan._replace(speckle_factors=np.ones(frame.channels)))
     denoise_into([output], slab, 1, Callbacks())
     before, after = (np.nansum(pixels, axis=(0, 1), dtype=np.float64) for pixels in (mosaic, output.pixels))
     return np.divide(before, after, out=np.ones_like(before), where=(before > 0) & (after > 0))

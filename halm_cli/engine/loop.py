@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from itertools import accumulate
 
 import numpy as np
@@ -78,7 +77,7 @@ class Loop:
 
         whole = block.window.is_whole and block.frames[block.core] == solve
         live = report and whole and not (block.series and self.job.layout.settings.automatic)
-        callbacks = replace(self.callbacks, on_iteration=on_iteration if live else None)
+        callbacks = self.callbacks._replace(on_iteration=on_iteration if live else None)
         frames, totals = denoise_block(self.job, block, self._reader.read(block), callbacks)
         self.totals.add(totals)
         if report and not reported and self._is_last_window(block) and block.frames[block.core][-1] == solve[-1]:

@@ -1,6 +1,6 @@
 """What the user is told of a run. It follows from the job and the totals alone, however the blocks were run."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from halm_cli.engine.job import Job
 from halm_cli.engine.totals import Totals
@@ -15,8 +15,7 @@ FEW_FILLED = 1e-4  # Of the pixels.
 MOST_WITHOUT_NEIGHBOURS = 0.1  # Of a stack. More is worth a note.
 
 
-@dataclass(frozen=True)
-class Outcome:
+class Outcome(NamedTuple):
     """The fields are keys of the JSON report."""
 
     parameters: dict[str, object]

@@ -1,7 +1,6 @@
 """Plan for a channel's mosaic and stripes, and take them out of its survey."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -87,7 +86,7 @@ def _without_patterns(found: Survey, patterns: Patterns, offsets: list[np.ndarra
         shown = shown._replace(pieces=np.stack(plain, axis=1))
     if patterns.mosaic:
         patches, shown = side_by_side(patches), shown and shown._replace(pieces=one_by_one(shown.pieces))
-    return found if patches is found.patches else replace(found, shown=shown).with_patches(patches)
+    return found if patches is found.patches else found._replace(shown=shown).with_patches(patches)
 
 
 def notes_on(patterns: Patterns, found: Survey, looks_for_stripes: bool) -> list[str]:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,8 +16,7 @@ def guess_channel_axis(shape: tuple[int, ...]) -> int | None:
     return len(shape) - 1 if len(shape) > 2 and shape[-1] <= 4 else None
 
 
-@dataclass(frozen=True)
-class Description:
+class Description(NamedTuple):
     """What a file states about a stack, for an output in another format. A number that it does not state is 0."""
 
     name: str = ""

@@ -1,7 +1,6 @@
 """Which stored values count as 0 and 1. Parameters and metrics all refer to that [0, 1] scale."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -10,8 +9,7 @@ from numpy.typing import DTypeLike
 from halm_cli.image.frame import Frame
 
 
-@dataclass(frozen=True)
-class Scale:
+class Scale(NamedTuple):
     black: float = 0.0
     span: float = 1.0
     own: bool = False  # Whether it is the range of the values, and not that of their type.

@@ -2,8 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
-from typing import ParamSpec, Protocol, TypeVar
+from typing import NamedTuple, ParamSpec, Protocol, TypeVar
 
 import numpy as np
 
@@ -27,8 +26,7 @@ def at_once(function: Callable[Arguments, Value]) -> Callable[Arguments, Value]:
     return function
 
 
-@dataclass(frozen=True)
-class Source:
+class Source(NamedTuple):
     """Under Dask, `read` and `masks` only promise their pixels.
 
     So whatever works on pixels is called as `source.defer(function)(pixels)`, and its result is only handed on to

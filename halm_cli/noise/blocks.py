@@ -54,7 +54,8 @@ def describe(planes: np.ndarray, extremes: tuple[float, float] = (np.nan, np.nan
         table = np.empty((*others, rows // BLOCK, columns // BLOCK, kernel.STATISTICS), np.float32)
         size = planes.size // columns, columns
         kernel.describe_blocks(np.ascontiguousarray(planes), *size, *_BANDS_AND_WEIGHTS, *extremes, table)
-        return Blocks(table[..., :BANDS], *(table[..., BANDS + k] for k in range(4)), table[..., BANDS + 4 :])
+        mean, variance, skewness, kurtosis = (table[..., BANDS + k] for k in range(4))
+        return Blocks(table[..., :BANDS], mean, variance, skewness, kurtosis, table[..., BANDS + 4 :])
     blocks = cut(planes)
     equal = [_ties(blocks, 1), _ties(blocks, BLOCK), *(share(blocks == value) for value in extremes)]
     mean = blocks[..., 0] + (blocks - blocks[..., :1]).mean(axis=-1)  # This is exact in a constant block.

@@ -59,7 +59,7 @@ def measure_noise(
             tuning = tuning._replace(strength=min(tuning.strength, MOST_MAPPED_STRENGTH), tilt=min(tuning.tilt, 0))
         planes.append(PlaneNoise.white(0) if drawn[index] else replace(plane, tuning=tuning))
     step = 0.0 if noise.stabiliser.name in STABILISED else min(float(features.steps.max()), sample.extent / 64)
-    return replace(noise, planes=planes, step=step)
+    return noise._replace(planes=planes, step=step)
 
 
 def read_noise(
@@ -106,8 +106,8 @@ def read_noise(
     could_be_clipped = (odds[:, KINDS.index("clipped")] > odds.max(axis=1) - CLIPPED_ODDS).all()
     piled = set(kinds) <= {"gaussian", "clipped"} and could_be_clipped and (low, high) != (None, None)
     if (piled or set(kinds) == {"clipped"}) and noise.sigma:
-        noise = replace(noise, stabiliser=ClippedGaussian.fitted(patches, low, high, noise.sigma))
-    return replace(noise, black=low if joint and kinds[0] == "sensor" else None), features, reading
+        noise = noise._replace(stabiliser=ClippedGaussian.fitted(patches, low, high, noise.sigma))
+    return noise._replace(black=low if joint and kinds[0] == "sensor" else None), features, reading
 
 
 def find_stabiliser(sample: Survey, kinds: list[str], zero: float | None, features: Features | None) -> Stabiliser:

@@ -71,8 +71,7 @@ def spread_of(planes: Sequence[PlaneNoise]) -> float:
     return sum(plane.spread for plane in planes) / len(planes)
 
 
-@dataclass(frozen=True)
-class Noise:
+class Noise(NamedTuple):
     stabiliser: Stabiliser
     mixing: np.ndarray | None  # From channels to planes, under joint colour.
     planes: list[PlaneNoise]
@@ -104,12 +103,12 @@ class Noise:
             stabiliser = replace(stabiliser, sigma=sigma) if sigma else Gaussian()
         if self.sigma <= sigma / 4:
             mixing = None if self.mixing is None else OPPONENT
-            return replace(
-                self, stabiliser=stabiliser, mixing=mixing, planes=[PlaneNoise.white(sigma)] * len(self.planes)
+            return self._replace(
+                stabiliser=stabiliser, mixing=mixing, planes=[PlaneNoise.white(sigma)] * len(self.planes)
             )
         factor = sigma / self.sigma
         planes = [
             PlaneNoise(p.spectrum * factor**2, p.peaks * factor, p.tuning._replace(strength=max(p.tuning.strength, 1)))
             for p in self.planes
         ]
-        return replace(self, stabiliser=stabiliser, planes=planes)
+        return self._replace(stabiliser=stabiliser, planes=planes)

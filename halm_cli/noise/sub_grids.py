@@ -5,7 +5,6 @@ and put back in their places, the finest detail of the flattest blocks is nearly
 """
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
@@ -25,7 +24,7 @@ def bounded_by_sub_grids(noise: Noise, patches: np.ndarray) -> Noise:
     """`patches` is (patches, rows, columns) on the [0, 1] scale, with the four sub-grids as quarters."""
     even = noise.stabiliser.name != "poisson" and not noise.uneven_groups
     bound = _finest_deviation(noise.stabiliser.forward(patches[None])[0], 1 if even else BINS)
-    return replace(noise, planes=[PlaneNoise.white(bound)]) if noise.sigma > MARGIN * bound else noise
+    return noise._replace(planes=[PlaneNoise.white(bound)]) if noise.sigma > MARGIN * bound else noise
 
 
 def _finest_deviation(patches: np.ndarray, bins: int) -> float:

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
 from itertools import cycle, product
 from typing import NamedTuple
 
@@ -27,8 +26,7 @@ class Shown(NamedTuple):
     orientation: int  # How they are displayed.
 
 
-@dataclass(frozen=True)
-class Survey:
+class Survey(NamedTuple):
     low: float  # Of the visible, finite colour values.
     high: float
     patches: np.ndarray  # (channels, patches, rows, columns) of stored values as floats; NaN where hidden.
@@ -44,7 +42,7 @@ class Survey:
     def with_patches(self, patches: np.ndarray) -> "Survey":
         """With these in place of its own, and with their range."""
         low, high = np.nan_to_num(visible_range(patches)).tolist()
-        return replace(self, low=low, high=high, patches=patches)
+        return self._replace(low=low, high=high, patches=patches)
 
     def some_patches(self, most: int) -> np.ndarray:
         count = self.patches.shape[1]
@@ -195,13 +193,13 @@ def take_survey(source: Source, indices: Sequence[int], most: int | None = None,
 def _with_sample(survey: Survey, sampled: list[Patches], frame: Frame, shown: Shown | None) -> Survey:
     each = [own.of_frame(0, frame) for own in sampled]
     alpha = np.stack([piece[0, ..., -1] for own in sampled for piece in own.pixels])[None] if frame.alpha else None
-    return replace(survey, alpha=alpha, shown=shown).with_patches(np.concatenate(each, axis=1) if each[1:] else each[0])
+    return survey._replace(alpha=alpha, shown=shown).with_patches(np.concatenate(each, axis=1) if each[1:] else each[0])
 
 
 def with_ranges(survey: Survey, ranges: Sequence[tuple[float, float]]) -> Survey:
     """The survey, with the range that spans all these, if they hold any value."""
     low, high = joined_range(ranges)
-    return replace(survey, low=low, high=high) if low <= high else survey
+    return survey._replace(low=low, high=high) if low <= high else survey
 
 
 def range_parts(source: Source, indices: Sequence[int], halo: int) -> Iterator[tuple[list[int], Tile]]:

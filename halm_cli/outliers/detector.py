@@ -1,7 +1,7 @@
 """Choose, from a sample of one channel, how high a pixel must score to be an impulse."""
 
 import math
-from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,8 +16,7 @@ COMMON = 2e-4  # The share of the pixels from which they are not.
 STRICT_CHANCE = 1e-7  # That a pixel of noise passes for an impulse.
 
 
-@dataclass(frozen=True)
-class Detector:
+class Detector(NamedTuple):
     """For one channel, on its stored values."""
 
     step: float  # The deviation that the steps between pixels show, over the whole sample.
@@ -69,16 +68,16 @@ def make_detector(patches: np.ndarray, forced: bool) -> Detector | None:
     detector = Detector(step, extremes=extremes, found_any=bool(plain.any()), levels=levels)
     if forced:
         threshold = LENIENT if plain.sum() > many else STRICT
-        return replace(detector, threshold=threshold, common=True, found_any=True, forced=True)
+        return detector._replace(threshold=threshold, common=True, found_any=True, forced=True)
     if not detector.found_any:
         return detector
     start, slope = _tail(some, step, extremes)
     strict = max(STRICT, start + slope * math.log(0.01 / STRICT_CHANCE))
     count = np.count_nonzero(candidates.impulses(strict, False) & ~is_among(candidates.values, extremes))
     if count <= many:
-        return replace(detector, threshold=strict, found_any=bool(count or extremes))
+        return detector._replace(threshold=strict, found_any=bool(count or extremes))
     # Lower the threshold until the tail of the noise would add one false impulse for every three found.
-    return replace(detector, threshold=max(LENIENT, start + slope * math.log(0.03 * patches.size / count)), common=True)
+    return detector._replace(threshold=max(LENIENT, start + slope * math.log(0.03 * patches.size / count)), common=True)
 
 
 def _tail(patches: np.ndarray, step: float, extremes: tuple[float, ...]) -> tuple[float, float]:

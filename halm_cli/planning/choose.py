@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -96,13 +95,13 @@ def make_plan(
         kind_note(settings.noise, plan.stabiliser),
         alpha_note(survey.alpha) if settings.automatic else None,
     )
-    plan = replace(plan, parameters=problem.settings | decisions | plan.parameters, notes=tuple(filter(None, notes)))
+    plan = plan._replace(parameters=problem.settings | decisions | plan.parameters, notes=tuple(filter(None, notes)))
     if settings.automatic and plan.stages and plan.stabiliser.name != "poisson":  # Sparse counts have runs of 0 too.
-        plan = replace(plan, padding=tuple(map(padding_values, survey.patches)))
+        plan = plan._replace(padding=tuple(map(padding_values, survey.patches)))
     if settings.polish and plan.noise:
         from halm_cli.planning.polishing import plan_polish
 
-        plan = replace(plan, polishing=plan_polish(plan.noise, plan))
+        plan = plan._replace(polishing=plan_polish(plan.noise, plan))
     pixels = max(frame.shape[0] * frame.shape[1] for frame in frames)
 
     def tiled(plan: Plan, volume: Volume | None) -> Plan:
@@ -116,8 +115,8 @@ def make_plan(
             tuple(stage_with_neighbours(stage, k, settings) for stage in stages) for k, stages in enumerate(alone)
         )
         solved = next((stage.problem for stage in levels[0] if stage), problem).settings
-        plan = replace(plan, levels=levels, parameters=plan.parameters | solved, for_planes=tiled(plan, None))
-        plan = replace(plan, polishing=Polishing(note=NOT_POLISHED_WITH_NEIGHBOURS if settings.polish else None))
+        plan = plan._replace(levels=levels, parameters=plan.parameters | solved, for_planes=tiled(plan, None))
+        plan = plan._replace(polishing=Polishing(note=NOT_POLISHED_WITH_NEIGHBOURS if settings.polish else None))
     return tiled(on_volume(plan, volume.spacing), volume)
 
 
@@ -128,10 +127,10 @@ def _automatic_plan(
     noise, warnings, nearly_nothing = choose_noise(sample, scale, settings.noise, joint, settings)
     # Counts may have an offset.
     origin = sample.low if noise.stabiliser.name == "poisson" else min(sample.low, scale.zero)
-    plan = replace(plan_for_noise(noise, frames, scale, refine, settings), light_origin=origin, warnings=warnings)
-    plan = replace(plan, nearly_unchanged=nearly_nothing and settings.sigma != 0 and settings.strength != 0)
+    plan = plan_for_noise(noise, frames, scale, refine, settings)._replace(light_origin=origin, warnings=warnings)
+    plan = plan._replace(nearly_unchanged=nearly_nothing and settings.sigma != 0 and settings.strength != 0)
     if len(frames) > 1 and settings.sigma is None and not sample.shown:
-        plan = replace(plan, floors=usual_floors(noise.stabiliser.forward(sample.patches), len(frames)))
+        plan = plan._replace(floors=usual_floors(noise.stabiliser.forward(sample.patches), len(frames)))
     return plan, next((stage.problem for stage in plan.levels[0] if stage), chosen_problem(0, 1, settings))
 
 
@@ -169,7 +168,7 @@ def _given_plan(sample: Survey, scale: Scale, joint: bool, refine: bool, setting
 def _on_scale(survey: Survey, scale: Scale) -> Survey:
     """The patches on the [0, 1] scale, with their own range."""
     shown = survey.shown and survey.shown._replace(pieces=scale.to_unit(survey.shown.pieces, np.float32))
-    return replace(survey, shown=shown).with_patches(scale.to_unit(survey.patches, np.float32))
+    return survey._replace(shown=shown).with_patches(scale.to_unit(survey.patches, np.float32))
 
 
 def _describe(noise: Noise, settings: Settings) -> dict[str, object]:

@@ -1,6 +1,7 @@
 """The plan for filling holes. `python -m benchmarks.inpainting` shows what a change to a constant does."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,8 +25,7 @@ WIDE_ITERATIONS = 300  # At each level of the pyramid.
 PATCHES = 13  # Enough for the scale and the contrast.
 
 
-@dataclass(frozen=True)
-class FillPlan:
+class FillPlan(NamedTuple):
     scale: Scale
     contrast: float  # On the [0, 1] scale. The work is done in multiples of it.
     mixing: np.ndarray | None  # From channels to planes, under joint colour.
@@ -66,7 +66,7 @@ def plan_filling(frame: Frame, survey: Survey, scale: Scale, backend: str, setti
 def plan_first_guess(frame: Frame, survey: Survey, plan: Plan, settings: Settings) -> FillPlan:
     """For the masked pixels of a picture that is denoised. With --a or --b, no texture is added to them."""
     own = Settings(color=settings.color, refine=plan.automatic)
-    return replace(plan_filling(frame, survey, plan.scale, plan.backend, own), smooth=plan.automatic)
+    return plan_filling(frame, survey, plan.scale, plan.backend, own)._replace(smooth=plan.automatic)
 
 
 def plan_inpainting(frame: Frame, survey: Survey, backend: str, settings: Settings) -> tuple[Plan, FillPlan]:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -35,8 +35,7 @@ class Block(NamedTuple):
     series: Series | None = None  # If the frames are denoised together.
 
 
-@dataclass(frozen=True)
-class Layout:
+class Layout(NamedTuple):
     frames: Sequence[Frame]  # As the settings ask to read them.
     stacks: Sequence[Stack]
     series: Sequence[Series]

@@ -1,7 +1,6 @@
 """Every decision about one channel of a picture or stack. All its frames and tiles follow the same plan."""
 
 import math
-from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -20,8 +19,7 @@ SPECKLE_HALO = 48  # Its light is restored twice over, which reaches twice as fa
 POLISH_HALO = 40  # The network looks around in a result that is itself less exact near a tile's border.
 
 
-@dataclass(frozen=True)
-class Stage:
+class Stage(NamedTuple):
     """What happens to one plane at one level of the pyramid."""
 
     problem: Problem
@@ -49,8 +47,7 @@ class Polishing(NamedTuple):
     note: str | None = None  # Why some planes or all are left as they are.
 
 
-@dataclass(frozen=True)
-class Plan:
+class Plan(NamedTuple):
     scale: Scale
     stabiliser: Stabiliser
     mixing: np.ndarray | None  # From channels to planes, under joint colour.
@@ -67,7 +64,7 @@ class Plan:
     for_planes: "Plan | None" = None  # In a plan for a volume, that for a frame that is denoised alone.
     padding: tuple[tuple[float, ...], ...] = ()  # Each channel's stored values whose constant areas stay as they are.
     nearly_unchanged: bool = False  # Whether the automatic method found hardly any noise.
-    polishing: Polishing = field(default_factory=Polishing)
+    polishing: Polishing = Polishing()
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
 

@@ -82,7 +82,7 @@ def chosen_stage(noise: Noise, plane: int, level: int, refine: bool, settings: S
     second = (
         SECOND_SOLVE.times(own.tuning.smoothness) if own.tuning.smoothness and level == 0 and not chrominance else None
     )
-    return replace(stage, variance=variance / unit**2, with_threshold_pilot=not chrominance, second_solve=second)
+    return stage._replace(variance=variance / unit**2, with_threshold_pilot=not chrominance, second_solve=second)
 
 
 def noise_with_neighbours(noise: Noise) -> Noise:
@@ -93,7 +93,7 @@ def noise_with_neighbours(noise: Noise) -> Noise:
         strength, tilt, smoothness = plane.tuning
         return Tuning(min(strength, strength**kept), kept * tilt, smoothness)
 
-    return replace(noise, planes=[replace(plane, tuning=tuning(plane)) for plane in noise.planes])
+    return noise._replace(planes=[replace(plane, tuning=tuning(plane)) for plane in noise.planes])
 
 
 def stage_with_neighbours(stage: Stage | None, level: int, settings: Settings) -> Stage | None:
@@ -105,11 +105,11 @@ def stage_with_neighbours(stage: Stage | None, level: int, settings: Settings) -
         problem = overridden(
             replace(problem, alpha=VOLUME_ALPHA, max_iter=VOLUME_ITERATIONS).times(VOLUME_WEIGHT), settings
         )
-    return replace(stage, problem=problem, with_threshold_pilot=stage.with_threshold_pilot and not level)
+    return stage._replace(problem=problem, with_threshold_pilot=stage.with_threshold_pilot and not level)
 
 
 def on_volume(plan: Plan, spacing: Spacing) -> Plan:
     def spaced(stage: Stage | None) -> Stage | None:
-        return stage and replace(stage, problem=replace(stage.problem, spacing=spacing))
+        return stage and stage._replace(problem=replace(stage.problem, spacing=spacing))
 
-    return replace(plan, levels=tuple(tuple(map(spaced, stages)) for stages in plan.levels))
+    return plan._replace(levels=tuple(tuple(map(spaced, stages)) for stages in plan.levels))

@@ -1,7 +1,6 @@
 """What is measured on each slab of a stack: which of its frames are denoised together, and how they are coupled."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -127,5 +126,5 @@ def places_to_leave_alone(plan: Plan, frames: Iterable[np.ndarray]) -> list[np.n
 
 def would_help(plan: Plan, patches: np.ndarray) -> bool:
     """Whether frames like these are alike, with noise of their own."""
-    slab = plan_slab(replace(plan, floors=None), patches, (1.0, 1.0, 1.0))
+    slab = plan_slab(plan._replace(floors=None), patches, (1.0, 1.0, 1.0))
     return [len(part.places) for part in slab.parts] == [patches.shape[1]]

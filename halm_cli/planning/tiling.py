@@ -48,14 +48,14 @@ def probe_window(shape: tuple[int, ...]) -> tuple[slice, ...]:
 def for_tiles(plan: Plan, survey: Survey, volume: Volume | None = None) -> Plan:
     """Give each plane as many iterations as a probe takes to reach `tol`: patches side by side, or the volume's."""
     if all(stage.problem.tol == 0 for stage in plan.stages):
-        return replace(plan, tiled=True)
+        return plan._replace(tiled=True)
 
     def counted(stage: Stage | None, plane: np.ndarray) -> Stage | None:
         if stage is None:
             return None
         solution = minimise(plane / stage.unit, stage.problem.rescaled(1 / stage.unit), plan.backend)
         problem = replace(stage.problem, tol=0.0, max_iter=len(solution.sums))
-        return replace(stage, problem=problem, capped=not solution.converged)
+        return stage._replace(problem=problem, capped=not solution.converged)
 
     probe = survey.mosaic(PROBE_PATCHES) if volume is None or volume.probe is None else volume.probe
     channels = plan.scale.to_unit(probe, plan.dtype)
@@ -63,7 +63,7 @@ def for_tiles(plan: Plan, survey: Survey, volume: Volume | None = None) -> Plan:
     for stages in plan.levels:
         levels.append(tuple(map(counted, stages, planes)))
         planes = halve(planes)
-    return replace(plan, levels=tuple(levels), tiled=True)
+    return plan._replace(levels=tuple(levels), tiled=True)
 
 
 def overlap(settings: Settings) -> int:

@@ -39,7 +39,7 @@ def test_a_stray_value_is_clipped():
 def test_doubt_limits_the_strength_of_the_luminance_alone(monkeypatch):
     patches = surveyed(sample("astronaut", "noisy"))
     noise, *rest = measure.read_noise(patches, 0, None, True)
-    doubted = replace(noise, planes=[replace(plane, doubt=(0.01, 0.1)) for plane in noise.planes])
+    doubted = noise._replace(planes=[replace(plane, doubt=(0.01, 0.1)) for plane in noise.planes])
     monkeypatch.setattr(measure, "read_noise", lambda *arguments: (doubted, *rest))
     monkeypatch.setattr(network, "tune", lambda *arguments: [Tuning(2)] * 3)
     assert [plane.tuning.strength for plane in measure.measure_noise(patches, 0, None, True).planes] == [1, 2, 2]

@@ -65,7 +65,7 @@ class Volumes:
         depth, pixel = self.step / 1000 or stated.voxel[0], stated.voxel[1:]
         spacing = Stack.of((), "", [depth, *pixel]).spacing
         voxel = [0 if self.uneven_steps else depth, *pixel]
-        return replace(stack, spacing=spacing, description=replace(stated, voxel=voxel))
+        return replace(stack, spacing=spacing, description=stated._replace(voxel=voxel))
 
     def affine(self) -> np.ndarray | None:
         """The affine as NIfTI states it, where x and y point the other way than in DICOM."""

@@ -1,7 +1,7 @@
 """Leica LIF, for reading only, through liffile. Each image is a stack, and so is each tile of a mosaic."""
 
 from contextlib import ExitStack
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 from xml.etree.ElementTree import Element
 
@@ -89,7 +89,7 @@ class Reader(MicroscopePicture):
         voxel = [depth, *(_step(image, axis) if axis in "XYZ" else 0.0 for axis in plane)]
         description = Description(image.path, voxel, _step(image, "T"), _channel_names(image, sides))
         for place in np.ndindex(*(outer[axis] for axis in apart)):
-            named = replace(description, name=" ".join([image.path, *(str(step + 1) for step in place)]))
+            named = description._replace(name=" ".join([image.path, *(str(step + 1) for step in place)]))
             self._add_array(frame, tuple(sides.values()), axes, voxel, description=named)
             self._parts.append(Part(image, dict(zip(apart, place, strict=True)), sides))
 

@@ -1,7 +1,6 @@
 """Nikon ND2, for reading only, through nd2. Each stage position is a stack."""
 
 from contextlib import ExitStack
-from dataclasses import replace
 
 import numpy as np
 from nd2 import ND2File
@@ -32,7 +31,7 @@ class Reader(MicroscopePicture):
             point.name for loop in file.experiment if loop.type == "XYPosLoop" for point in loop.parameters.points
         ]
         for position in range(loops["P"]):
-            own = replace(description, name=dict(enumerate(points)).get(position) or "")
+            own = description._replace(name=dict(enumerate(points)).get(position) or "")
             self._add_array(frame, tuple(sides.values()), axes, description.voxel, description=own)
         numbers = Stack.of(tuple(loops.values())).frames
         self._numbers = np.moveaxis(numbers, list(loops).index("P"), 0).reshape(loops["P"], -1)
