@@ -13,7 +13,7 @@ from halm_cli.elastica.operators import Plane
 from halm_cli.texture import groups, native_groups
 from halm_cli.texture.groups import BLOCK, STRIDE, Groups, cosine_basis, haar_basis
 
-REACH = 10  # How far, in pixels, to look for similar blocks.
+REACH = 10  # How far, in pixels, to look for similar blocks. Beyond NEAR in kernel/strips.h, filtering is slower.
 DENSE_REACH = 5  # Beyond this, at every other place only.
 NOISE_IN_GUIDE = 0.5  # The share of the removed noise that is put back for matching; flat areas then match widely.
 OVERLAP_PENALTY = 1.0  # Blocks within two pixels share most of their noise, so they average less of it away.

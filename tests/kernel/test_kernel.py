@@ -13,11 +13,13 @@ from halm_cli.elastica.models import MODELS
 from halm_cli.elastica.problem import Problem
 from halm_cli.elastica.state import active_around
 from halm_cli.files.photo.png import decode
-from halm_cli.image import pyramid
+from halm_cli.image import colour, pyramid, residual
 from halm_cli.kernel import kernel
+from halm_cli.noise import blocks
+from halm_cli.outliers.candidates import standing_out
 from halm_cli.polish.layers import Filters, add_convolution
 from halm_cli.texture import cubes, groups, native_groups, tracks
-from halm_cli.texture.refine import WINDOW
+from halm_cli.texture.refine import WINDOW, search_offsets
 from tests.support import noisy, psnr, sample
 
 SHAPES = [(1, 1), (1, 2), (2, 1), (2, 2), (3, 15), (1, 16), (4, 17), (17, 1), (5, 32), (30, 33)]
@@ -171,6 +173,68 @@ def test_grouping_and_shrinking_agree_with_numpy(shape):
         assert psnr(native, numpy) > 70
 
 
+@pytest.mark.parametrize("reach", [10, 11])  # Up to 10, the kernel works in strips.
+@pytest.mark.parametrize("shape", [(16, 16), (56, 20), (28, 148), (48, 152), (24, 300)])
+def test_shrinking_agrees_with_numpy_wherever_the_blocks_lie(shape, reach):
+    rng = np.random.default_rng(0)
+    plane, pilot = rng.normal(5, 2, (2, *shape)).astype(np.float32)
+    leaders = np.mgrid[: shape[0] - 7 : 4, : shape[1] - 7 : 4][..., None]
+    moves = rng.integers(-reach, reach + 1, (*leaders.shape[:3], 16)) * (np.arange(16) > 0)
+    rows, columns = ((own + move).clip(0, side - 8) for own, move, side in zip(leaders, moves, shape, strict=True))
+    found, gains = (rows * shape[1] + columns).astype(np.int32), 0.1 + 3 * rng.random(rows.shape[:2])
+    for guide, whole in ((None, False), (pilot, False), (pilot, True)):
+        arguments = plane, guide, found, whole, rng.random((8, 8)) + 0.5, WINDOW, gains
+        assert psnr(native_groups.shrink(*arguments), groups.shrink(*arguments)) > 70
+
+
+@pytest.mark.parametrize(
+    "reach", [3, 4, 10]
+)  # The kernel sorts their offsets in whole batches, or with some left over.
+def test_groups_are_the_nearest_blocks_in_order(reach):
+    plane = np.random.default_rng(0).integers(0, 8, (36, 84)).astype(np.float32)  # Sums of these are exact.
+    offsets, _ = search_offsets(reach)
+    found = (module.match(plane, offsets, np.ones(len(offsets), np.float32)) for module in (native_groups, groups))
+    np.testing.assert_array_equal(*(own[1:-1, 1:-1] for own in found))
+
+
+@pytest.mark.parametrize("shape", [(8, 8), (8, 136), (3, 24, 40), (2, 2, 64, 8)])
+@pytest.mark.parametrize("unit", [1e-12, 1, 1e12])
+def test_the_blocks_statistics_agree_with_numpy(shape, unit):
+    counts = np.random.default_rng(0).poisson(2, shape).astype(np.float32)
+    counts[..., :8, 8:16] = 3
+    planes, extremes = (counts + 100) * np.float32(unit), np.float32([100, 103]) * np.float32(unit)
+    native, numpy = (blocks.describe(planes.astype(dtype), extremes.tolist()) for dtype in ("f4", "f8"))
+    np.testing.assert_array_equal(native.equal, numpy.equal)
+    for ours, theirs, size in zip(native[:-1], numpy[:-1], (unit**2, unit, unit**2, 1, 1), strict=True):
+        assert ours.dtype == np.float32
+        np.testing.assert_allclose(ours / size, theirs / size, rtol=1e-4, atol=1e-4)
+    assert not native.powers[~native.varies].any()
+
+
+def test_the_candidates_for_outliers_agree_with_numpy():
+    for shape in [*SHAPES, (3, 150)]:
+        planes = np.random.default_rng(0).integers(0, 20, (3, *shape))
+        np.testing.assert_array_equal(*(standing_out(planes.astype(dtype), 3.1) for dtype in ("f4", "f8")))
+    assert set(standing_out(planes.astype("f4"), 3.1).ravel()) == {-1, 0, 1}
+
+
+@pytest.mark.parametrize("frames", [(), (3,)])
+def test_spots_agree_with_numpy(frames):
+    for shape in SHAPES:
+        removed, kept, limits = np.random.default_rng(0).integers(-9, 10, (3, *frames, *shape))
+        for own in (np.abs(limits) + 0.05, 7.05):
+            native, numpy = (residual.spots_in(removed.astype(t), kept.astype(t), own) for t in ("f4", "f8"))
+            np.testing.assert_array_equal(native, numpy)
+    assert (native & (np.abs(removed) < 7)).any()
+
+
+def test_mixing_colours_agrees_with_numpy():
+    for shape in SHAPES:
+        planes = np.random.default_rng(0).random((*shape, 3), np.float32).T
+        native, numpy = (colour.mix(colour.OPPONENT.T, planes.astype(dtype)) for dtype in ("f4", "f8"))
+        np.testing.assert_allclose(native, numpy, atol=1e-6)
+
+
 @pytest.mark.parametrize("shape", [*SHAPES, (70, 67, 3)])
 def test_the_automatic_pipeline_agrees_with_numpy(shape):
     image = noisy(np.full(shape, 0.5), 0.1)
@@ -208,6 +272,15 @@ def test_arrays_that_do_not_fit_are_refused():
         native_groups.shrink(plane, None, np.full((3, 3, 16), 200, np.int32), False, np.ones((8, 8)), WINDOW)
     with pytest.raises(ValueError, match="do not fit"):
         add_convolution(np.zeros((16, 15, 16), "f4"), plane[..., None], Filters(plane[:1, None, None], plane[0]))
+    flags = np.zeros((16, 15), bool)
+    for function, arguments in {
+        kernel.mix: (plane[0, :9], plane, plane),
+        kernel.standing_out: (plane, 16, 16, 1, flags),
+        kernel.find_spots: (plane, plane, plane, 16, 16, 1, flags),
+        kernel.describe_blocks: (plane, 16, 16, np.zeros(64, np.int32), plane[:4], 0, 1, plane),
+    }.items():
+        with pytest.raises(ValueError, match="do not fit"):
+            function(*arguments)
 
 
 def test_the_process_keeps_its_denormals():
