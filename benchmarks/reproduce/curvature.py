@@ -49,7 +49,8 @@ def against_gaussian_curvature(out: Path) -> str:
         images = {"Gaussian curvature": runs[0](), "tac": runs[1](), "TV": tuned_tv(noisy, clean)}
         times = "{:.2f} / {:.2f}".format(*seconds(*runs, rounds=1))
         rows.append((name, str(sigma), *(psnr(image, clean) for image in images.values()), times))
-        gallery += [{"clean": clean, "noisy": noisy} | images] * (sigma == SIGMAS[-1])
+        if sigma == SIGMAS[-1]:
+            gallery.append({"clean": clean, "noisy": noisy} | images)
     rows.append(("mean", "", *np.mean([row[2:5] for row in rows], axis=0), ""))
     draw_gallery(out / "gaussian_curvature.png", gallery)
     return table(("PSNR", "σ", "Gaussian curvature", "HALM, `tac`", "Tuned TV", "Seconds in NumPy, of the two"), rows)

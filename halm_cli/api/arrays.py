@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from halm_cli.errors import ImageError, SettingError
 from halm_cli.image.axes import Axes, Stack, guess_channel_axis
 from halm_cli.image.frame import Frame
-from halm_cli.image.masks import as_flags
+from halm_cli.image.masks import marked_pixels
 from halm_cli.image.source import Source
 from halm_cli.image.windows import Read, crop
 
@@ -59,7 +59,9 @@ def checked_mask(mask: Array, axes: Axes) -> Array:
         flags = mask != 0
     elif mask.shape[:-1] in fitting and mask.shape[-1] <= 4:  # In colour, or with alpha.
         rows = np.asarray(mask).reshape(-1, *mask.shape[-2:])
-        flags = as_flags(rows, Frame(rows.shape, rows.dtype, alpha=rows.shape[2] % 2 == 0)).reshape(mask.shape[:-1])
+        flags = marked_pixels(rows, Frame(rows.shape, rows.dtype, alpha=rows.shape[2] % 2 == 0)).reshape(
+            mask.shape[:-1]
+        )
     elif mask.shape == axes.shape:
         flags = (mask != 0).any(axis=axes.channel_axis)
     else:

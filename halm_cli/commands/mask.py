@@ -12,7 +12,7 @@ from halm_cli.errors import FileError
 from halm_cli.files import Picture, open_picture
 from halm_cli.files.common.grids import on_grid_of
 from halm_cli.image.axes import Stack
-from halm_cli.image.masks import as_flags
+from halm_cli.image.masks import marked_pixels
 from halm_cli.image.windows import Box, Read
 from halm_cli.settings import FileOptions
 
@@ -43,7 +43,7 @@ def open_masks(path: str, picture: Picture, files: FileOptions, opened: ExitStac
         slope, intercept = mask.calibrations[index] if mask.calibrations else (1, 0)
         if slope and intercept:  # A physical 0 is stored as another number.
             pixels = (np.abs(pixels + np.float64(intercept / slope)) > 0.5).astype(pixels.dtype)
-        return np.ascontiguousarray(as_flags(pixels, replace(mask.frames[index], shape=pixels.shape), mask.lossy))
+        return np.ascontiguousarray(marked_pixels(pixels, replace(mask.frames[index], shape=pixels.shape), mask.lossy))
 
     flags = mask.reader_like(picture, flags_of)
 

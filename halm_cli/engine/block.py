@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from halm_cli.engine.block_pixels import FramePixels, on_sub_grid
+from halm_cli.engine.block_pixels import FramePixels, window_on_sub_grid
 from halm_cli.engine.callbacks import Callbacks
 from halm_cli.engine.history import Run
 from halm_cli.engine.holes import inpaint_frame
@@ -63,7 +63,7 @@ def _frame_by_frame(job: Job, block: Block, given: Sequence[FramePixels], callba
 def _sub_grid_by_sub_grid(job: Job, block: Block, given: Sequence[FramePixels], callbacks: Callbacks) -> Finished:
     frames, totals, frame = list[np.ndarray](), Totals(), job.layout.frames[block.frames[0]]
     for grid in SUB_GRIDS:
-        if (window := on_sub_grid(block.window, grid)).pixels:
+        if (window := window_on_sub_grid(block.window, grid)).pixels:
             own = [each.on_sub_grid(grid, frame) for each in given]
             parts, counted = BlockWork(job, block._replace(window=window), own, callbacks).run()
             frames = frames or [np.empty(shape_of(block.window.core) + part.shape[2:], part.dtype) for part in parts]
@@ -81,7 +81,9 @@ class BlockWork:
         self.frame, self.core = job.layout.frames[block.frames[0]], block.window.inner
         self.plan, self.filling, self.detectors, _ = job.method_for(block.frames[0])
         self.callbacks = callbacks.for_share(block.window.pixels / math.prod(self.frame.shape[:2]))
-        self.wanted, self.marked, self.totals = range(len(given))[block.core], self._mark(), Totals()
+        self.wanted = range(len(given))[block.core]
+        self.marked = self._mark_unknown()
+        self.totals = Totals()
 
     def run(self) -> Finished:
         for place in self.wanted:
@@ -92,15 +94,15 @@ class BlockWork:
         for place in (place for place in self.wanted if place not in outputs):
             outputs[place], runs = self._denoise_alone(place, self.core, self.callbacks)
             self._count_solve(runs)
-        for output in outputs.values() if self.plan.automatic else ():
-            if output.light.any():
+        for output in outputs.values():
+            if self.plan.automatic and output.light.any():
                 light = output.light - self.plan.light_origin * self.block.window.pixels
                 self.totals.add(Totals(light={self.frame.channel: light}))
         return [outputs[place].pixels for place in self.wanted], self.totals
 
     def _denoise_together(self, series: Series) -> dict[int, OutputFrame]:
         """Those of the wanted frames whose neighbours help."""
-        samples = np.stack([self._sample(place) for place in range(len(self.given))], axis=1)
+        samples = np.stack([self._take_sample(place) for place in range(len(self.given))], axis=1)
         found, outputs = plan_slab(self.plan, samples, series.spacing), dict[int, OutputFrame]()
         self.totals.strides.add(found.independence and found.independence.stride)
         for part in found.parts:
@@ -115,10 +117,8 @@ class BlockWork:
         if not (places := part.places[own].tolist()):
             return {}
         frames = [self.marked[place].with_mask_filled(self.filling, self.threads) for place in part.places]
-        slab, made = (
-            Slab(frames, self.plan, own, part),
-            [self._output_for(x, self.plan, self.core) for x in frames[own]],
-        )
+        slab = Slab(frames, self.plan, own, part)
+        made = [self._output_for(frame, self.plan, self.core) for frame in frames[own]]
         self._count_polish(self.plan)
         self._count_solve(denoise_into(made, slab, self.threads, self.callbacks.for_share(len(places)), self.core))
         if self.plan.automatic:
@@ -138,7 +138,7 @@ class BlockWork:
     def _denoise_alone(self, place: int, core: Box, callbacks: Callbacks) -> tuple[OutputFrame, list[Run]]:
         plan = usual = self.plan.for_planes or self.plan
         if usual.floors is not None:
-            plan = plan_for_frame(usual, self._sample(place), self.frame, self.job.layout.settings)
+            plan = plan_for_frame(usual, self._take_sample(place), self.frame, self.job.layout.settings)
         if plan is not usual:
             self.totals.measured_apart[self.block.frames[place]] = plan.warnings
         self._count_polish(plan)
@@ -159,7 +159,7 @@ class BlockWork:
         output.copy_source()
         return output.pixels
 
-    def _mark(self) -> list[MarkedFrame]:
+    def _mark_unknown(self) -> list[MarkedFrame]:
         marked, settings = [], self.job.layout.settings
         for pixels, mask, _, reference, stripes in self.given:
             frame = replace(self.frame, shape=pixels.shape)
@@ -174,7 +174,7 @@ class BlockWork:
             marked = with_hits(marked, self.plan)
         return with_masked_frames_filled(marked)
 
-    def _sample(self, place: int) -> np.ndarray:
+    def _take_sample(self, place: int) -> np.ndarray:
         """Patches from all over the frame, with NaN where it is unknown."""
         marked, patches = self.marked[place], self.given[place].patches
         if patches:

@@ -78,7 +78,7 @@ def _by_frame(
     ]
 
 
-def on_sub_grid(window: Tile, grid: Box) -> Tile:
+def window_on_sub_grid(window: Tile, grid: Box) -> Tile:
     def halved(box: Box) -> Box:
         rows, columns = (
             slice(span.start // 2, (span.stop - own.start + 1) // 2) for span, own in zip(box, grid, strict=True)

@@ -94,13 +94,14 @@ class FrameInpainter:
         """Write the holes of `result`. Returns each plane's iterations at full size."""
         parts = []
         for box, holes in regions(self.mask, 2 * MARGIN):
-            if (unknown := self._unknown(pixels, box)).all():  # The holes lie in an area of hidden pixels.
+            if (unknown := self._find_unknown(pixels, box)).all():  # The holes lie in an area of hidden pixels.
                 holes = np.pad(
                     holes, [(span.start, side - span.stop) for span, side in zip(box, self.mask.shape, strict=True)]
                 )
-                if (unknown := self._unknown(pixels, box := whole_box(self.mask.shape))).all():
+                box = whole_box(self.mask.shape)
+                if (unknown := self._find_unknown(pixels, box)).all():
                     raise ImageError("All pixels outside the mask are hidden, so there is nothing to fill from.")
-            region, mixing, low, high = self._region(pixels, box, unknown, holes)
+            region, mixing, low, high = self._read_region(pixels, box, unknown, holes)
             parts += self._fill_region(region)
             places = np.flatnonzero(holes)
             found = region.planes.reshape(self.frame.channels, -1)[:, places]
@@ -120,7 +121,7 @@ class FrameInpainter:
                 run.pixels, run.errors = self.mask.size, [error + known for error in run.errors]
         return runs
 
-    def _unknown(self, pixels: np.ndarray, box: Box) -> np.ndarray:
+    def _find_unknown(self, pixels: np.ndarray, box: Box) -> np.ndarray:
         """Masked, or hidden in any channel. In RGB, no data in one channel alone is a saturated colour."""
         frame, unknown = self.frame, self.mask[box]
         if (marks := hidden(pixels[box], frame)) is None:
@@ -129,7 +130,7 @@ class FrameInpainter:
             unknown, marks = unknown | marks.all(axis=0), hidden(pixels[box], replace(frame, nodata=()))
         return unknown if marks is None else unknown | marks.any(axis=0)
 
-    def _region(
+    def _read_region(
         self, pixels: np.ndarray, box: Box, unknown: np.ndarray, holes: np.ndarray
     ) -> tuple[Region, np.ndarray | None, np.ndarray, np.ndarray]:
         """Returns the region, its mixing, and each channel's least and greatest known value, to clip the filling to."""
@@ -169,14 +170,14 @@ class FrameInpainter:
         problem = plan.problem if is_wide or region.level else replace(plan.problem, max_iter=plan.thin_iterations)
         active, weights, runs = active_around(unknown), ~unknown * self.dtype(KNOWN_WEIGHT), []
         bridge(planes, thin)
-        for index, (plane, own) in enumerate(zip(planes, self._problems(problem, planes), strict=True)):
+        for index, (plane, own) in enumerate(zip(planes, self._scale_problems(problem, planes), strict=True)):
             runs.append(run := Run(0))
             truth = (
                 None
                 if region.reference is None
                 else np.where(region.holes[core], region.reference[index][core], np.nan)
             )
-            record = partial(self._record, run, truth, (down, across))
+            record = partial(self._record_step, run, truth, (down, across))
             start = smooth_holes(plane, thin, active, plan.backend)
             solution = minimise(start, own, plan.backend, (down, across), record, truth is not None, weights, active)
             np.copyto(plane, solution.image, where=unknown)
@@ -188,7 +189,7 @@ class FrameInpainter:
             self.on_progress(np.count_nonzero(region.holes[core]) / self.hole_pixels)
         return planes[:, down, across], runs
 
-    def _problems(self, problem: Problem, planes: np.ndarray) -> list[Problem]:
+    def _scale_problems(self, problem: Problem, planes: np.ndarray) -> list[Problem]:
         """With weights in proportion to each plane's range, edges lie alike in all planes, and get no fringe."""
         problem = problem.rescaled(1 / self.plan.contrast)
         if not self.plan.automatic or self.plan.mixing is None:
@@ -196,7 +197,7 @@ class FrameInpainter:
         ranges = np.ptp(planes[:, ::2, ::2], axis=(1, 2)) + 1e-9
         return [problem.rescaled(max(float(share), 0.01)) for share in ranges / ranges.max()]
 
-    def _record(
+    def _record_step(
         self, run: Run, truth: np.ndarray | None, inner: Box, sums: Sums, seconds: float, image: np.ndarray
     ) -> None:
         self.threads.stop_if_failed()

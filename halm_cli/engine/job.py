@@ -11,7 +11,7 @@ from halm_cli.engine.callbacks import Callbacks
 from halm_cli.engine.marked import MarkedFrame
 from halm_cli.engine.memory import threads_that_fit
 from halm_cli.engine.outliers import Detectors, detectors_for, find_outliers, make_detectors, without_outliers
-from halm_cli.engine.output import Conversion, OutputFrame
+from halm_cli.engine.output import Conversion, OutputFrame, mean_factors
 from halm_cli.engine.patterns import Patterns, notes_on, plan_patterns
 from halm_cli.engine.pyramid import denoise_into
 from halm_cli.engine.slab import Slab
@@ -96,14 +96,15 @@ def _plan_channel(source: Source, layout: Layout, indices: list[int]) -> Method:
     found = survey.take_survey(source, indices, PATCHES if layout.inpainting else None, shown)
     patterns, found = plan_patterns(source, layout, indices, found)
     detectors = [] if layout.inpainting else defer(make_detectors)(found, settings)
-    found, ranges = defer(_without_outliers)(found, detectors), []
-    # The whole range may set the scale, or the contrast with which holes are filled.
+    found = defer(_without_outliers)(found, detectors)
+    ranges = []  # The whole range may set the scale, or the contrast with which holes are filled.
     if source.masks or not (settings.data_range or survey.has_declared_range(frame)):
         for run, window in survey.range_parts(source, indices, REACH):
             pixels, masks = source.read(run, window.box), source.masks(run, window.box) if source.masks else None
             ranges.append(defer(_range_in)(pixels, masks, frame, window.inner, found, detectors, patterns))
-    series, probe = next((own for own in layout.series if own.frames[0] == indices[0]), None), None
+    series = next((own for own in layout.series if own.frames[0] == indices[0]), None)
     shape = len(series.frames) if series else 1, *frame.shape[:2]
+    probe = None
     if series and is_tiled(settings, math.prod(shape)) and not has_fixed_iterations(settings):
         along, rows, columns = probe_window(shape)
         probe = defer(_probe_from)(source.read(series.frames[along], (rows, columns)), frame, patterns)
@@ -132,7 +133,8 @@ def _range_in(
     patterns: Patterns,
 ) -> tuple[float, float]:
     """The least and greatest values of the survey and of these frames, other than masked ones and outliers."""
-    low, high, detectors = found.low, found.high, [] if patterns.mosaic else detectors
+    low, high = found.low, found.high
+    detectors = [] if patterns.mosaic else detectors
     for place, pixels in enumerate(frames):
         own, mask = replace(frame, shape=pixels.shape), masks[place] if masks else None
         least, most = MarkedFrame(pixels, own, mask).range_in(core)
@@ -178,5 +180,5 @@ def _speckle_factors(plan: Plan, found: Survey) -> np.ndarray:
     output = OutputFrame(mosaic, frame, plan.scale, Conversion())
     slab = Slab([MarkedFrame(mosaic, frame)], plan._replace(speckle_factors=np.ones(frame.channels)))
     denoise_into([output], slab, 1, Callbacks())
-    before, after = (np.nansum(pixels, axis=(0, 1), dtype=np.float64) for pixels in (mosaic, output.pixels))
-    return np.divide(before, after, out=np.ones_like(before), where=(before > 0) & (after > 0))
+    sums = np.array([np.nansum(pixels, axis=(0, 1), dtype=np.float64) for pixels in (mosaic, output.pixels)])
+    return mean_factors(*sums)

@@ -98,7 +98,9 @@ def with_hits(frames: Sequence[MarkedFrame], plan: Plan) -> list[MarkedFrame]:
         return plan.stabiliser.forward(plan.scale.to_unit(channels, np.float32))
 
     result = list(frames)
-    for place, own in enumerate(frames if len(frames) > 2 else ()):
+    if len(frames) < 3:
+        return result
+    for place, own in enumerate(frames):
         middle = min(max(place, 1), len(frames) - 2)
         first, second = (k for k in (middle - 1, middle, middle + 1) if k != place)
         hits = np.stack(list(map(find_hits, stable(place), stable(first), stable(second))))

@@ -73,8 +73,10 @@ class OutputFrame:
         self._tile_sums: dict[tuple[int, int], np.ndarray] = {}
 
     def _check_values_fit(self) -> None:
-        dtype, marks_holes = self.output.dtype, self.rescaling is not None and self.rescaling.hole is not None
-        frame, ranges = self.frame if marks_holes else replace(self.frame, nodata=()), []
+        dtype = self.output.dtype
+        marks_holes = self.rescaling is not None and self.rescaling.hole is not None
+        frame = self.frame if marks_holes else replace(self.frame, nodata=())
+        ranges = []
         for source in (self.source_in(tile.core) for tile in tiles.cover(frame.shape, 0, False)):
             if dtype.kind != "f" and not marks_holes and is_missing(source).any():
                 raise ImageError(f"Some values are not finite, which {dtype} cannot hold. Choose a float for --dtype.")
@@ -84,7 +86,7 @@ class OutputFrame:
         if low < float(limits.min) - 0.5 or high > float(limits.max) + 0.5:
             raise ImageError(
                 f"The values run from {low:g} to {high:g}, which {dtype} cannot hold. "
-                "Choose a wider --dtype, or leave out --keep-values."
+                "Choose a wider --dtype or, unless the output is Zarr, leave out --keep-values."
             )
 
     @property
@@ -152,13 +154,18 @@ class OutputFrame:
         if (self.output, before) == (self.frame, after):
             return values
         if self.keep_values and before is self.scale:  # Exactly, and not by way of [0, 1].
-            if self.frame.dtype.kind == "f" != self.output.dtype.kind:
+            if self.frame.dtype.kind == "f" and self.output.dtype.kind != "f":
                 return np.rint(np.where(is_missing(values), 0, values))  # Holes are marked later.
             return values
         unit = before.to_unit(values, np.float64)
         with np.errstate(over="ignore"):  # No-data values may be the largest that their type holds.
             converted = after.from_unit(unit if self.output.dtype.kind == "f" else np.nan_to_num(unit), self.output)
             return converted.astype(self.output.dtype)
+
+
+def mean_factors(before: np.ndarray, after: np.ndarray) -> np.ndarray:
+    """The factors that bring each channel's sum back to what it was, or 1 where either sum is not positive."""
+    return np.divide(before, after, out=np.ones_like(before), where=(before > 0) & (after > 0))
 
 
 class MeanRestorer:
@@ -175,8 +182,7 @@ class MeanRestorer:
         """Pass the tiles on, multiplied by `factors`, or else by those measured here."""
         boxes = [tile.core for tile in tiles.cover(self.output.frame.shape, 0, False)]
         if factors is None:
-            before, after = np.sum([self._sums(box) for box in boxes], axis=0)
-            factors = np.divide(before, after, out=np.ones_like(before), where=(before > 0) & (after > 0))
+            factors = mean_factors(*np.sum([self._sums(box) for box in boxes], axis=0))
         for box in boxes:
             self.output.store(box, self.channels[(..., *box)] * factors[:, None, None] + self.zero)
 

@@ -29,18 +29,19 @@ class Patterns(NamedTuple):
 
 def plan_patterns(source: Source, layout: Layout, indices: list[int], found: Survey) -> tuple[Patterns, Survey]:
     defer, settings, frames = source.defer, layout.settings, [source.frames[index] for index in indices]
-    lines, sums, offsets = settings.stripes and turned_lines(settings.stripes, source.orientation), None, []
+    lines = settings.stripes and turned_lines(settings.stripes, source.orientation)
 
     def whole(index: int) -> tuple[Sequence[np.ndarray], Sequence[np.ndarray] | None, Frame]:
         box = whole_box(source.frames[index].shape)
         return source.read([index], box), source.masks([index], box) if source.masks else None, source.frames[index]
 
+    sums = None
     if lines and len(frames) > 1 and len({frame.shape for frame in frames}) == 1:
         for index in indices:
             sums = defer(_add_frame)(sums, *whole(index))
     patterns = defer(_choose_patterns)(frames[0], found, settings, lines, sums)
-    for member, windows in sampled_windows(frames).items() if lines else ():
-        offsets.append(defer(_offsets_in)(patterns, windows, *whole(indices[member])))
+    sampled = sampled_windows(frames) if lines else {}
+    offsets = [defer(_offsets_in)(patterns, windows, *whole(indices[member])) for member, windows in sampled.items()]
     return patterns, defer(_without_patterns)(found, patterns, offsets)
 
 
@@ -77,7 +78,8 @@ def _offsets_in(
 
 
 def _without_patterns(found: Survey, patterns: Patterns, offsets: list[np.ndarray]) -> Survey:
-    patches, shown = found.patches - np.concatenate(offsets, axis=1) if offsets else found.patches, found.shown
+    patches = found.patches - np.concatenate(offsets, axis=1) if offsets else found.patches
+    shown = found.shown
     if shown and patterns.lines:
         plain = [
             own - estimate_stripes(own, patterns.lines, bool(patterns.mosaic)).at(whole_box(own.shape[1:]))

@@ -33,8 +33,9 @@ def denoise_into(
     if not plan.stages:
         (output,) = outputs
         output.copy_source()
-        for tile in tiles.cover(slab.shape, tiles.ALIGN, False, 1, core) if slab.frames[0].stripes else ():
-            output.store(within(tile.core, core), slab.scaled(tile)[(..., *tile.inner)])
+        if slab.frames[0].stripes:
+            for tile in tiles.cover(slab.shape, tiles.ALIGN, False, 1, core):
+                output.store(within(tile.core, core), slab.scaled(tile)[(..., *tile.inner)])
         return [Run(0) for _ in range(plan.planes)]
     pyramid = Pyramid(slab, core, Threads(threads), callbacks)
     if not isinstance(plan.stabiliser, Speckle):
@@ -105,7 +106,7 @@ class Pyramid:
             finer = pyramid[-1] if pyramid else None
             pyramid.append(np.empty((self.plan.planes, *self.slab.depth, *shape), self.plan.dtype))
             self.threads.map(partial(self._halve, finer, pyramid[-1]), tiles.cover(larger, 0, False, *self.slab.depth))
-        finer = coarse = None
+        coarse = None
         while pyramid:
             coarse = self._denoise_level(len(pyramid), pyramid.pop(), coarse)
         return coarse

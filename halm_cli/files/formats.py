@@ -17,7 +17,7 @@ from halm_cli.errors import FileError, HalmError, SettingError, missing_extra
 from halm_cli.files.common import win32
 from halm_cli.files.common.guards import display_name, reading
 from halm_cli.files.common.output import Output
-from halm_cli.files.common.picture import Picture, Source
+from halm_cli.files.common.picture import Input, Picture
 from halm_cli.files.common.signatures import GZIP, START_BYTES, ZIPPED, format_by_name, identify, is_store, split_suffix
 from halm_cli.settings import FORMATS, MAX_PIXELS, READ_ONLY_SUFFIXES
 
@@ -64,7 +64,7 @@ def open_picture(
 
         open_file = partial(open_picture, max_pixels=max_pixels, channel_axis=channel_axis, as_mask=as_mask)
         with reading(name):
-            return Reader(Source(io.BytesIO(), name, max_pixels, None, path, as_mask), open_file, folder_axis, names)
+            return Reader(Input(io.BytesIO(), name, max_pixels, None, path, as_mask), open_file, folder_axis, names)
     stream = io.BytesIO() if is_folder else _open_seekable(path, name)
     try:
         with reading(name):
@@ -77,7 +77,7 @@ def open_picture(
             raise SettingError(f"--channel-axis is for .npy files, and {name} is not one.")
         reader = _module(format, name).Reader
         with reading(name):
-            return reader(Source(stream, name, max_pixels, channel_axis, path, as_mask))
+            return reader(Input(stream, name, max_pixels, channel_axis, path, as_mask))
     except BaseException:
         stream.close()
         raise

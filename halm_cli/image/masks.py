@@ -5,7 +5,7 @@ import numpy as np
 from halm_cli.image.frame import Frame, colours
 
 
-def as_flags(pixels: np.ndarray, frame: Frame, lossy: bool = False) -> np.ndarray:
+def marked_pixels(pixels: np.ndarray, frame: Frame, lossy: bool = False) -> np.ndarray:
     """Non-zero in any colour marks a pixel. In a `lossy` file, which rings around edges, over half the greatest does.
 
     Strokes of one colour on a transparent layer are marked by their alpha, even if they are black.

@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 
 from halm_cli.errors import FileError
-from halm_cli.files.common.picture import Picture, Source
+from halm_cli.files.common.picture import Input, Picture
 from halm_cli.image.axes import Stack
 
 _TOLERANCE = 0.1  # In voxels.
@@ -56,7 +56,7 @@ class _Turned(Picture):
     format = "turned"
 
     def __init__(self, picture: Picture, axes: list[int], flips: list[bool]) -> None:
-        super().__init__(Source(io.BytesIO(), picture.name, 0, None, "", False))
+        super().__init__(Input(io.BytesIO(), picture.name, 0, None, "", False))
         (stack,), (width, height, self._depth) = picture.stacks, (_sides(picture)[axis] for axis in axes)
         volumes = _volumes(stack)
         self._picture, self._axes, self._flips = picture, axes, flips

@@ -15,11 +15,11 @@ from halm_cli.files.common.metadata import Metadata
 from halm_cli.image.axes import Stack
 from halm_cli.image.frame import Frame
 from halm_cli.image.orientation import displayed_shape, inverse, orient
-from halm_cli.image.source import Source as FrameSource
+from halm_cli.image.source import Source
 from halm_cli.image.windows import Box, Read, from_whole_frames, whole_box
 
 
-class Source(NamedTuple):
+class Input(NamedTuple):
     """A seekable stream, and how to read it."""
 
     stream: BinaryIO
@@ -35,7 +35,7 @@ class Picture(ABC):
 
     format: ClassVar[str]
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: Input) -> None:
         self.name = source.name
         self.frames: Sequence[Frame] = ()
         self.notes: list[str] = []
@@ -90,14 +90,14 @@ class Picture(ABC):
             return from_whole_frames(lambda index: other.as_stored(self.upright(convert(index, self.read(index)))))
         return lambda indices, box: list(map(convert, indices, self.read_windows(indices, box)))
 
-    def as_source(self, whole_frames: bool = False) -> FrameSource:
+    def as_source(self, whole_frames: bool = False) -> Source:
         """The frames for the engine. With `whole_frames`, it ignores the chunks in which they are stored."""
         stacks = [replace(stack, chunks=()) if whole_frames else stack for stack in self.stacks]
         # --stack refuses a stack that has only channels, but one such scene must not stop the others.
         if any(stack.frames.size > stack.channels.max() + 1 for stack in stacks):
             stacks = [stack for stack in stacks if stack.chunks or stack.frames.size > stack.channels.max() + 1]
         slope = abs(self.calibrations[0][0]) if self.calibrations else None
-        return FrameSource(self.frames, self.read_windows, stacks, orientation=self.metadata.orientation, slope=slope)
+        return Source(self.frames, self.read_windows, stacks, orientation=self.metadata.orientation, slope=slope)
 
     def reorder(self, order: Sequence[int]) -> None:
         """From now on, frame k is the one stored at `order[k]`. It is for pictures that are only read."""

@@ -10,7 +10,7 @@ import numpy as np
 from halm_cli.errors import FileError
 from halm_cli.files.common.guards import display_name
 from halm_cli.files.common.names import format_in_folder
-from halm_cli.files.common.picture import Picture, Source
+from halm_cli.files.common.picture import Input, Picture
 from halm_cli.files.folder.order import OWN_FOLDERS, check_numbering, gap_note, natural_key, several_series
 from halm_cli.image.axes import Description, Stack
 from halm_cli.image.frame import Frame
@@ -39,7 +39,7 @@ class Reader(Picture):
     format = "folder"
 
     def __init__(
-        self, source: Source, open_file: Callable[[str], Picture], axis: str, names: Sequence[str] | None = None
+        self, source: Input, open_file: Callable[[str], Picture], axis: str, names: Sequence[str] | None = None
     ) -> None:
         super().__init__(source)
         self.path, self._open_file = source.path, open_file

@@ -14,7 +14,7 @@ from halm_cli.files.common.bits import pack_rows, unpack_rows
 from halm_cli.files.common.metadata import ICC, RESOLUTION, dpi_from_metric, metric_from_dpi
 from halm_cli.files.common.output import Capabilities, Output
 from halm_cli.files.common.palette import Palette
-from halm_cli.files.common.picture import Picture, Source
+from halm_cli.files.common.picture import Input, Picture
 from halm_cli.files.photo import pillow
 from halm_cli.image.frame import Frame
 
@@ -29,7 +29,7 @@ _PERCEPTUAL_INTENT = 4
 class Reader(Picture):
     format = "bmp"
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: Input) -> None:
         super().__init__(source)
         (size,) = struct.unpack_from("<I", start := self._take(_FILE + 4), _FILE)
         header = self._take(size - 4)

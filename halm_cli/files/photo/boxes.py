@@ -9,7 +9,7 @@ import numpy as np
 
 from halm_cli.files.common.bands import bands_of
 from halm_cli.files.common.guards import interruptible, silence_log
-from halm_cli.files.common.picture import Picture, Source
+from halm_cli.files.common.picture import Input, Picture
 from halm_cli.image.frame import Frame
 
 silence_log("imagecodecs")
@@ -41,7 +41,7 @@ def boxes_in(data: bytes) -> Iterator[Box]:
 class BoxedPicture(Picture):
     """It is decoded on opening, as only the pixels tell for sure what samples there are."""
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: Input) -> None:
         super().__init__(source)
         data = self._take(self._size)
         self.bits = self._read_header(data)

@@ -4,14 +4,14 @@ import numpy as np
 from PIL.GifImagePlugin import GifImageFile
 
 from halm_cli.files.common.palette import Palette
-from halm_cli.files.common.picture import Picture, Source
+from halm_cli.files.common.picture import Input, Picture
 from halm_cli.files.photo import pillow
 
 
 class Reader(Picture):
     format = "gif"
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: Input) -> None:
         super().__init__(source)
         width, height = np.frombuffer(self._take(10)[6:], "<u2").tolist()
         self._check_size(height, width)

@@ -11,7 +11,7 @@ from PIL.JpegImagePlugin import JpegImageFile
 from halm_cli.errors import FileError
 from halm_cli.files.common.metadata import COMMENT, EXIF, ICC, RESOLUTION, XMP, Metadata
 from halm_cli.files.common.output import DEFAULT_QUALITY, Capabilities, Output
-from halm_cli.files.common.picture import Picture, Source
+from halm_cli.files.common.picture import Input, Picture
 from halm_cli.files.photo import exif, pillow
 from halm_cli.image.frame import Frame
 
@@ -48,7 +48,7 @@ class Segment(NamedTuple):
 class Reader(Picture):
     format = "jpeg"
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: Input) -> None:
         super().__init__(source)
         self.segments = list(_segments(self._stream))
         headers = [data for marker, data in self.segments if marker in _FRAME_HEADERS]

@@ -13,7 +13,7 @@ from halm_cli.files.common.bits import pack_rows, unpack_rows
 from halm_cli.files.common.metadata import COMMENT
 from halm_cli.files.common.output import Capabilities, Output
 from halm_cli.files.common.palette import Palette
-from halm_cli.files.common.picture import Picture, Source
+from halm_cli.files.common.picture import Input, Picture
 from halm_cli.image.frame import Frame
 
 _BILEVEL = Palette(np.array([255, 0], np.uint8))
@@ -24,7 +24,7 @@ _NEXT_PICTURE = re.compile(rb"\s*P[1-7]\s")
 class Reader(Picture):
     format = "pnm"
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: Input) -> None:
         super().__init__(source)
         kind = int(self._take(2)[1:])
         self.is_bilevel, self._is_text, rgb = kind in (1, 4), kind <= 3, kind in (3, 6)

@@ -5,7 +5,7 @@ import numpy as np
 
 from halm_cli.errors import FileError
 from halm_cli.files.common.guards import interruptible
-from halm_cli.files.common.picture import Picture, Source
+from halm_cli.files.common.picture import Input, Picture
 from halm_cli.files.photo import pillow  # noqa: F401 - it lifts Pillow's own limit on the size.
 from halm_cli.image.frame import Frame
 
@@ -17,7 +17,7 @@ class Reader(Picture):
 
     format = "simple"
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: Input) -> None:
         super().__init__(source)
         if self._take(4) in _DEEP_SGI:  # It would be cut to 8 bits.
             raise FileError(f"{self.name} is a 16-bit SGI file, which is not supported. Convert it to TIFF.")

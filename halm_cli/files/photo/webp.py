@@ -9,7 +9,7 @@ from PIL.WebPImagePlugin import WebPImageFile
 
 from halm_cli.files.common.metadata import EXIF, ICC, RESOLUTION, XMP
 from halm_cli.files.common.output import DEFAULT_QUALITY, Capabilities, Output
-from halm_cli.files.common.picture import Picture, Source
+from halm_cli.files.common.picture import Input, Picture
 from halm_cli.files.photo import exif, pillow
 from halm_cli.image.frame import Frame
 
@@ -21,7 +21,7 @@ _LOSSLESS_EFFORT = {"method": 0, "quality": 50}
 class Reader(Picture):
     format = "webp"
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: Input) -> None:
         super().__init__(source)
         kinds = self._chunk_kinds()
         if kinds.count(b"ANMF") > 1:

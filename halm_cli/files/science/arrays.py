@@ -13,7 +13,7 @@ from halm_cli.errors import FileError
 from halm_cli.files.common.atomic import scratch_beside
 from halm_cli.files.common.bands import read_array
 from halm_cli.files.common.output import Output
-from halm_cli.files.common.picture import Picture, Source
+from halm_cli.files.common.picture import Input, Picture
 from halm_cli.image.axes import Description, Stack
 from halm_cli.image.frame import Frame
 
@@ -23,7 +23,7 @@ _INTEGERS = [f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64
 
 
 class ArrayPicture(Picture):
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: Input) -> None:
         super().__init__(source)
         self.frames: list[Frame] = []
         self.arrays: list[Stack] = []

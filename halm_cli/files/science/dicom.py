@@ -25,7 +25,7 @@ from pydicom.uid import (
 from halm_cli.errors import FileError
 from halm_cli.files.common.guards import reading, silence_log
 from halm_cli.files.common.output import Capabilities, Output
-from halm_cli.files.common.picture import Source
+from halm_cli.files.common.picture import Input
 from halm_cli.files.science.arrays import ArrayPicture
 from halm_cli.files.science.dicom_axes import arrange, group_of, has_axes, numbers_in, place_of
 from halm_cli.files.science.dicom_derived import drop_stale, mark_derived, mark_rgb
@@ -60,7 +60,7 @@ def _padding(dataset: Dataset, dtype: np.dtype) -> tuple[float, ...]:
 class Reader(ArrayPicture):
     format = "dicom"
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: Input) -> None:
         super().__init__(source)
         dataset = self.dataset = dcmread(self._stream, force=True)
         dataset.buffer = None  # Or each copy would try to copy the stream.

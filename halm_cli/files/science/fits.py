@@ -15,7 +15,7 @@ from halm_cli.errors import FileError
 from halm_cli.files.common.bands import bands, write_array
 from halm_cli.files.common.guards import reading
 from halm_cli.files.common.output import Capabilities
-from halm_cli.files.common.picture import Source
+from halm_cli.files.common.picture import Input
 from halm_cli.files.science.arrays import ArrayOutput, ArrayPicture
 from halm_cli.image.frame import Frame
 from halm_cli.image.scale import Rescaling
@@ -85,7 +85,7 @@ class Image:
 class Reader(ArrayPicture):
     format = "fits"
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: Input) -> None:
         super().__init__(source)
         self.images: list[Image] = []
         self.parts: list[range | int] = []  # The bytes to copy, and between them the numbers of the images.

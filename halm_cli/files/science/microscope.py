@@ -7,12 +7,12 @@ from abc import abstractmethod
 from contextlib import ExitStack
 
 from halm_cli.errors import FileError
-from halm_cli.files.common.picture import Source
+from halm_cli.files.common.picture import Input
 from halm_cli.files.science.arrays import ArrayPicture
 
 
 class MicroscopePicture(ArrayPicture):
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: Input) -> None:
         super().__init__(source)
         with ExitStack() as opened:
             self._add_scenes(self._path_of(source, opened), opened)
@@ -29,7 +29,7 @@ class MicroscopePicture(ArrayPicture):
     def _note_missing_planes(self) -> None:
         self.notes.append(f"{self.name}: some of its planes were not recorded, and are read as black.")
 
-    def _path_of(self, source: Source, opened: ExitStack) -> str:
+    def _path_of(self, source: Input, opened: ExitStack) -> str:
         """What came through a pipe is copied to a file with a name."""
         if source.path != "-" and os.path.isfile(source.path):
             return os.path.abspath(source.path)

@@ -12,7 +12,7 @@ from mrcfile.dtypes import HEADER_DTYPE
 from halm_cli.errors import FileError
 from halm_cli.files.common.bands import write_array
 from halm_cli.files.common.output import Capabilities
-from halm_cli.files.common.picture import Source
+from halm_cli.files.common.picture import Input
 from halm_cli.files.science.arrays import ArrayOutput, ArrayPicture
 from halm_cli.image.axes import Description
 from halm_cli.image.frame import Frame
@@ -41,7 +41,7 @@ def _stored_type(header: np.recarray) -> np.dtype:
 class Reader(ArrayPicture):
     format = "mrc"
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: Input) -> None:
         super().__init__(source)
         block = self._take(HEADER_DTYPE.itemsize)
         # The machine stamp is often missing or wrong, so the byte order is the one in which the header makes sense.

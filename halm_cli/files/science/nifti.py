@@ -11,7 +11,7 @@ from nibabel.spatialimages import HeaderDataError
 from halm_cli.errors import FileError
 from halm_cli.files.common.bands import write_array
 from halm_cli.files.common.output import Capabilities
-from halm_cli.files.common.picture import Source
+from halm_cli.files.common.picture import Input
 from halm_cli.files.science.arrays import ArrayOutput, ArrayPicture
 from halm_cli.image.axes import Description, Stack
 from halm_cli.image.frame import Frame
@@ -42,7 +42,7 @@ def _affine(header: Nifti1Header) -> np.ndarray | None:
 class Reader(ArrayPicture):
     format = "nifti"
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: Input) -> None:
         super().__init__(source)
         kind = Nifti2Header if self.bytes_at(4, 7) == b"n+2" else Nifti1Header
         header = self.header = kind(self.bytes_at(0, kind.sizeof_hdr), check=False)

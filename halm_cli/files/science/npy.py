@@ -12,7 +12,7 @@ from halm_cli.errors import FileError, SettingError
 from halm_cli.files.common.bands import bands, read_array, write_array
 from halm_cli.files.common.output import Capabilities, Output
 from halm_cli.files.common.palette import Palette, look_ahead
-from halm_cli.files.common.picture import Picture, Source
+from halm_cli.files.common.picture import Input, Picture
 from halm_cli.image.axes import Axes, guess_channel_axis
 
 # In Fortran order each plane is spread over the whole file, so one pass gathers this much.
@@ -48,7 +48,7 @@ class Layout(Axes):
 class Reader(Picture):
     format = "npy"
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: Input) -> None:
         super().__init__(source)
         if npy_format.read_magic(self._stream) == (1, 0):
             shape, self._fortran, self.stored = npy_format.read_array_header_1_0(self._stream)

@@ -17,7 +17,7 @@ from halm_cli.files.common import ome
 from halm_cli.files.common.atomic import atomic_folder
 from halm_cli.files.common.guards import display_name, reading
 from halm_cli.files.common.output import Capabilities, Output
-from halm_cli.files.common.picture import Source
+from halm_cli.files.common.picture import Input
 from halm_cli.files.common.signatures import is_store
 from halm_cli.files.science import zarr_attributes as attributes
 from halm_cli.files.science.arrays import ArrayPicture
@@ -81,7 +81,7 @@ class Level:
 class Reader(ArrayPicture):
     format = "zarr"
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: Input) -> None:
         super().__init__(source)
         self.root, self.levels = Path(source.path), list[Level]()
         self._kept: tuple[Level, Piece, np.ndarray] | None = None

@@ -8,7 +8,7 @@ import numpy as np
 
 from halm_cli.files.common.bands import bands, bands_of
 from halm_cli.files.common.palette import Palette
-from halm_cli.files.common.picture import Picture, Source
+from halm_cli.files.common.picture import Input, Picture
 from halm_cli.files.photo.png.chunks import GRAY, INDEXED, RGB, SAMPLES, SIGNATURE, Chunk, Header, metadata_of
 from halm_cli.image.frame import Frame
 
@@ -16,7 +16,7 @@ from halm_cli.image.frame import Frame
 class Reader(Picture):
     format = "png"
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: Input) -> None:
         super().__init__(source)
         self._stream.seek(len(SIGNATURE))
         self._data_spans: list[tuple[int, int]] = []

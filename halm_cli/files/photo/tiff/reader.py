@@ -12,7 +12,7 @@ from tifffile import TIFF, TiffFile, TiffPage
 from halm_cli.errors import FileError
 from halm_cli.files.common.bands import read_array
 from halm_cli.files.common.guards import interruptible, reading, silence_log
-from halm_cli.files.common.picture import Picture, Source
+from halm_cli.files.common.picture import Input, Picture
 from halm_cli.files.common.signatures import refusal_of
 from halm_cli.files.photo.ifd import SUB_IFDS, Directory, DirectoryReader
 from halm_cli.files.photo.tiff import descriptions, gdal, segments, tags
@@ -49,7 +49,7 @@ class Page:
 class Reader(Picture):
     format = "tiff"
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: Input) -> None:
         super().__init__(source)
         reader = DirectoryReader(self._stream)
         self.directories, self.is_big = reader.all(), reader.big
