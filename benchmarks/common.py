@@ -5,6 +5,7 @@ import sys
 import time
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -78,6 +79,16 @@ def seconds(*works: Callable[[], object], rounds: int) -> list[float]:
             work()
             least[index] = min(least[index], time.perf_counter() - began)
     return least
+
+
+def fastest_of(*rivals: Callable[[], object], ours: Callable[[], object], rounds: int) -> tuple[float, float]:
+    """Our time, and that of the fastest rival."""
+    mine, *theirs = seconds(ours, *rivals, rounds=rounds)
+    return mine, min(theirs)
+
+
+def on_either_type(peer: Callable[..., object], noisy: np.ndarray, *arguments: object, **options: object) -> list:
+    return [partial(peer, noisy.astype(dtype), *arguments, **options) for dtype in (np.float32, np.float64)]
 
 
 def in_parallel(work: Callable[..., Any], *columns: Iterable[Any]) -> list[Any]:

@@ -10,7 +10,7 @@ from skimage.restoration import inpaint_biharmonic
 
 from halm_cli import denoise, inpaint
 
-from .common import channel_axis, data_folder, pictures_in, psnr, seconds, table
+from .common import channel_axis, data_folder, fastest_of, on_either_type, pictures_in, psnr, table
 from .pictures import as_bytes, scratches, with_gaussian
 
 MASKS: dict[str, Callable[[tuple[int, ...], int], np.ndarray]] = {
@@ -21,19 +21,14 @@ MASKS: dict[str, Callable[[tuple[int, ...], int], np.ndarray]] = {
 
 def _filled(clean: np.ndarray, mask: np.ndarray, rounds: int) -> list[float]:
     """Each method's PSNR, and the seconds of the biharmonic one and of halm."""
-    image, results = clean.copy(), {}
+    image = clean.copy()
     image[mask] = 0
-
-    def run(name: str) -> None:
-        ours = name == "halm"
-        results[name] = (
-            inpaint(image, mask).image if ours else inpaint_biharmonic(image, mask, channel_axis=channel_axis(image))
-        )
-
-    times = seconds(partial(run, "biharmonic"), partial(run, "halm"), rounds=rounds)
+    rivals = on_either_type(inpaint_biharmonic, image, mask, channel_axis=channel_axis(image))
+    ours = partial(inpaint, image.astype(np.float32), mask)
+    mine, theirs = fastest_of(*rivals, ours=ours, rounds=rounds)
     telea = cv2.inpaint(as_bytes(image), mask.astype(np.uint8), 3, cv2.INPAINT_TELEA) / 255
     alone = inpaint(image, mask, a=0.02, b=0).image, inpaint(image, mask, refine=False).image
-    return [*(psnr(result, clean) for result in (telea, results["biharmonic"], *alone, results["halm"])), *times]
+    return [*(psnr(result, clean) for result in (telea, rivals[-1](), *alone, ours().image)), theirs, mine]
 
 
 def holes(data: Path) -> Iterator[tuple[object, ...]]:

@@ -3,7 +3,7 @@
 import subprocess
 import sys
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
@@ -17,7 +17,7 @@ from halm_cli.engine.threads import core_count
 from halm_cli.kernel import kernel
 
 from . import ffdnet, limits, plain
-from .common import PAPER_SIGMA, channel_axis, seconds, table
+from .common import PAPER_SIGMA, channel_axis, fastest_of, on_either_type, seconds, table
 from .peers import block_matching
 from .pictures import as_bytes, cells, photograph, with_gaussian
 
@@ -43,16 +43,6 @@ def race(work: str, rival: str, ours: float, theirs: float) -> Row:
         f"{theirs * 1e3:.0f}",
         f"{theirs / ours:.{1 if theirs > 2 * ours else 2}f}×",
     )
-
-
-def fastest_of(*rivals: Callable[[], object], ours: Callable[[], object], rounds: int) -> tuple[float, float]:
-    """Our time, and that of the fastest rival."""
-    mine, *theirs = seconds(ours, *rivals, rounds=rounds)
-    return mine, min(theirs)
-
-
-def on_either_type(peer: Callable[..., object], noisy: np.ndarray, *arguments: object, **options: object) -> list:
-    return [partial(peer, noisy.astype(dtype), *arguments, **options) for dtype in (np.float32, np.float64)]
 
 
 def race_on_each(work: str, rival: str, times: list[tuple[float, float]]) -> Row:
