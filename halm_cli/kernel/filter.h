@@ -82,14 +82,15 @@ INLINE void filter_pack(const Shrinkage *job, const Tables *t, Filter f, Blocks 
     for (int lane = 0; job->gains && lane < STEP; lane++)
         gain[lane] = job->gains[index + (lane / BLOCK < count ? lane / BLOCK : 0)];
     rows weight = filter(blocks, pilot, t, gain, f);
-    if (count < PACK) weight *= t->first_block;
+    if (count < PACK) weight *= t->first_block; /* The spare lanes repeat the first group, and add nothing. */
     for (int r = 0; r < BLOCK; r++) {
         rows x[GROUP], factor = weight * t->taper[r];
         float *line = at.total + r * at.pitch;
         UNROLL for (int k = 0; k < f.size; k++) x[k] = blocks[k][r];
         from_haar(x, f.size);
         UNROLL for (int g = 0; g < PACK; g++)
-            UNROLL for (int k = 0; k < f.size; k++) *(row *)(line + places[g][k]) += row_of(factor, g) * row_of(x[k], g);
+            UNROLL for (int k = 0; k < f.size; k++)
+                *(row *)(line + places[g][k]) += row_of(factor, g) * row_of(x[k], g);
     }
     for (int g = 0; g < PACK && g < count; g++)
         for (int k = 0; k < f.size; k++) corners[job->groups[(index + g) * GROUP + k]] += weight[g * BLOCK];

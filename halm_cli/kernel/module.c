@@ -431,9 +431,9 @@ static PyObject *add_convolution(PyObject *self, PyObject *args) {
         return NULL;
     c.from = from.data, c.weights = weights.data, c.bias = bias.data, c.outputs = bias.bytes / 4;
     Size s = c.size;
-    int done = 0, fits = is_volume(from, c.inputs, s) && 0 < c.stride && c.stride <= c.side && c.side <= WIDEST_FILTER &&
-                         (c.side - c.stride) % 2 == 0 && s.rows % c.stride == 0 && s.columns % c.stride == 0 &&
-                         c.outputs % (c.unfold ? 2 * MARGIN : MARGIN) == 0 &&
+    int done = 0, fits = is_volume(from, c.inputs, s) && 0 < c.stride && c.stride <= c.side &&
+                         c.side <= WIDEST_FILTER && (c.side - c.stride) % 2 == 0 && s.rows % c.stride == 0 &&
+                         s.columns % c.stride == 0 && c.outputs % (c.unfold ? 2 * MARGIN : MARGIN) == 0 &&
                          holds(weights, c.side * c.side * c.inputs * c.outputs) &&
                          holds(to, s.rows / c.stride * (s.columns / c.stride) * c.outputs);
     if (fits) {

@@ -1,6 +1,6 @@
 /* candidates.standing_out. */
 
-/* Four times the pixel's distance from the mean of its four neighbours. */
+/* Four times the amount by which the mean of its four neighbours lies above the pixel. */
 INLINE float rise_at(const float *above, const float *here, const float *below, ptrdiff_t left, ptrdiff_t j,
                      ptrdiff_t right) {
     return above[j] + below[j] + here[left] + here[right] - 4 * here[j];
@@ -17,11 +17,10 @@ static void standing_out(const float *planes, ptrdiff_t count, Size s, float lim
         for (ptrdiff_t i = 0; i < s.rows; i++, sides += s.columns) {
             const float *here = planes + i * s.columns, *above = planes + mirrored_before(i, s.rows) * s.columns;
             const float *below = planes + mirrored_after(i, s.rows) * s.columns;
-            for (ptrdiff_t j = 1; j < last; j++) sides[j] = side_of(rise_at(above, here, below, j - 1, j, j + 1), limit);
-            for (ptrdiff_t j = 0; j <= last; j += last ? last : 1) {
-                float rise = rise_at(above, here, below, mirrored_before(j, s.columns), j, mirrored_after(j, s.columns));
-                sides[j] = side_of(rise, limit);
-            }
+            for (ptrdiff_t j = 1; j < last; j++)
+                sides[j] = side_of(rise_at(above, here, below, j - 1, j, j + 1), limit);
+            sides[0] = side_of(rise_at(above, here, below, last > 0, 0, last > 0), limit);
+            if (last) sides[last] = side_of(rise_at(above, here, below, last - 1, last, last - 1), limit);
         }
     }
 }

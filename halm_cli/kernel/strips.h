@@ -60,8 +60,8 @@ INLINE void give_row(float *held, ptrdiff_t columns, ptrdiff_t width, int cosine
     }
 }
 
-/* The groups from `first` to before `stop` in each row of leaders. `held` has three times HELD_FLOATS, and its last
- * third holds zeros before and after. */
+/* The groups from `first` to before `stop` in each row of leaders. `held` has HELD_FLOATS each for the noisy plane,
+ * the pilot and the sums. The sums must be zeros, and are left as zeros. */
 INLINE void filter_strip(const Shrinkage *job, const Tables *t, Filter f, ptrdiff_t first, ptrdiff_t stop, float *held,
                          float *total, float *corners) {
     int32_t columns = job->size.columns, across = columns / STRIDE - 1, last_row = job->size.rows - BLOCK;
