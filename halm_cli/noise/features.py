@@ -82,7 +82,7 @@ def measure_features(patches: np.ndarray, joint: bool, stabilised: bool) -> Feat
         tied[:], repeated[:], steps[:] = tied.min(), repeated.mean(axis=0), steps.max()
         shares = _channel_shares(blocks.powers, used[0])
         mixing, colour = OPPONENT / shares, _colour_features(channels, shares)
-        planes = mix(mixing, channels)
+        planes = _mix_with_rounding(mixing, channels)
         blocks = describe(planes)
     halved = halve(planes)
     levels = blocks, describe(2 * halved), describe(4 * halve(halved))  # White noise is as strong in each.
@@ -103,6 +103,19 @@ def measure_features(patches: np.ndarray, joint: bool, stabilised: bool) -> Feat
     detail, context = shared[:, 2:], np.hstack([shared[:, :1], context[:, :6]])
     likeness = abs(colour[3:9]).max()
     return Features(rows, detail, context, references, darks, means, imbalance, tied, steps, likeness, mixing)
+
+
+def _mix_with_rounding(mixing: np.ndarray, channels: np.ndarray) -> np.ndarray:
+    """As `mix`, but a chrominance of equal channels holds rounding errors on every processor.
+
+    A fused multiply-add leaves those, and the networks were fitted to them. Exact zeros would change the reading.
+    """
+    planes = mix(mixing, channels)
+    for plane, weights in zip(planes[1:], mixing[1:], strict=True):
+        if plane.max() == 0 == plane.min():
+            exact = weights[0] * channels[0].astype(np.float64)
+            plane[:] = exact - exact.astype(plane.dtype)
+    return planes
 
 
 def _mean_of(shares: np.ndarray, used: np.ndarray) -> float:

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from halm_cli.image.stabilise import Gaussian
-from halm_cli.noise import measure, network
+from halm_cli.noise import features, measure, network
 from halm_cli.noise.noise import LEVELS, Noise, PlaneNoise, Tuning
 from halm_cli.noise.padding import tidied
 from halm_cli.noise.survey import Survey
@@ -34,6 +34,24 @@ def test_a_stray_value_is_clipped():
     channel = FLAT.copy()
     channel[0, 5, 5] = 1e6
     assert tidied(channel)[0].max() < 30
+
+
+def test_gray_that_is_stored_as_rgb_is_read_alike_with_and_without_a_fused_multiply_add(monkeypatch):
+    def fused(matrix, planes):
+        total = np.zeros_like(planes)
+        for weights, plane in zip(matrix.astype(np.float32).T, planes, strict=True):
+            total = (total + np.multiply.outer(weights, plane, dtype=np.float64)).astype(np.float32)
+        return total
+
+    def unfused(matrix, planes):
+        return sum(map(np.multiply.outer, matrix.astype(np.float32).T, planes))
+
+    gray, strengths = surveyed(np.dstack([noisy(sample("camera"), 0.08)] * 3)), []
+    for mix in (fused, unfused):
+        monkeypatch.setattr(features, "mix", mix)
+        luminance = measure.measure_noise(gray, 0, None, True).planes[0]
+        strengths.append(luminance.variance**0.5 * luminance.tuning.strength)
+    assert strengths[1] == pytest.approx(strengths[0], rel=0.01)
 
 
 def test_doubt_limits_the_strength_of_the_luminance_alone(monkeypatch):
