@@ -5,12 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from halm_cli import denoise
 from halm_cli.image.stabilise import Gaussian
 from halm_cli.noise import features, measure, network
 from halm_cli.noise.noise import LEVELS, Noise, PlaneNoise, Tuning
 from halm_cli.noise.padding import tidied
 from halm_cli.noise.survey import Survey
-from tests.support import noisy, sample
+from tests.support import noisy, psnr, sample
 
 FLAT = noisy(np.zeros((1, 128, 128)), 1)
 
@@ -52,6 +53,12 @@ def test_gray_that_is_stored_as_rgb_is_read_alike_with_and_without_a_fused_multi
         luminance = measure.measure_noise(gray, 0, None, True).planes[0]
         strengths.append(luminance.variance**0.5 * luminance.tuning.strength)
     assert strengths[1] == pytest.approx(strengths[0], rel=0.01)
+
+
+def test_blocks_in_which_red_and_blue_are_burnt_out_do_not_count_for_their_difference():
+    bright = sample("astronaut") * (2.2, 1.3, 2.6)
+    image, clean = noisy(bright, 0.02).clip(0, 1), bright.clip(0, 1)
+    assert psnr(denoise(image).image, clean) > psnr(image, clean) + 0.7
 
 
 def test_doubt_limits_the_strength_of_the_luminance_alone(monkeypatch):
