@@ -43,8 +43,10 @@ def frames_around(blank: np.ndarray) -> dict[int, tuple[int, int, float]]:
 
     At either end of the stack, both are the same. It is empty if all frames are blank.
     """
+    if blank.all():
+        return {}
     others, found = np.flatnonzero(~blank), {}
-    for place in np.flatnonzero(blank).tolist() if others.size else ():
+    for place in np.flatnonzero(blank).tolist():
         before, after = others[(np.searchsorted(others, place) + np.array([-1, 0])).clip(0, len(others) - 1)].tolist()
         found[place] = before, after, (place - before) / (after - before) if after > before else 0.0
     return found

@@ -51,7 +51,9 @@ def parts_of(
     Frames that are not stored in chunks come whole, one by one. Without a `halo`, no frame is cut.
     """
     waiting = set(indices)
-    for stack in (stack for stack in stacks if stack.chunks):
+    for stack in stacks:
+        if not stack.chunks:
+            continue
         frame, lengths = frames[stack.frames.flat[0]], stack.chunks[:-2]
         windows = (
             tiles.whole(frame.shape) if halo is None else tiles.grid(frame.shape, stack.chunks[-2:], halo, periodic)

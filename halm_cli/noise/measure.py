@@ -50,12 +50,14 @@ def measure_noise(
     """
     noise, features, reading = read_noise(sample, zero, kind, joint, fitted, sigma)
     rounding = noise.sigma < np.minimum(sample.extent / 255, features.steps)
-    drawn = (features.tied > TIED_IN_DRAWING / (1 + rounding)) & (noise.stabiliser.name != "poisson")
+    most_tied = np.where(rounding, TIED_IN_DRAWING / 2, TIED_IN_DRAWING)
+    drawn = (features.tied > most_tied) & (noise.stabiliser.name != "poisson")
     planes = []
     for index, (plane, tuning) in enumerate(zip(noise.planes, network.tune(features, reading), strict=True)):
-        if plane.doubt and (noise.mixing is None or index == 0):  # Texture hardly reaches the chrominances.
+        chrominance = noise.mixing is not None and index > 0
+        if plane.doubt and not chrominance:  # Texture hardly reaches the chrominances.
             tuning = tuning._replace(strength=min(tuning.strength, 1))
-        if plane.spread > UNEVEN and abs(plane.correlation) < WHITE and (noise.mixing is None or index == 0):
+        if plane.spread > UNEVEN and abs(plane.correlation) < WHITE and not chrominance:
             tuning = tuning._replace(strength=min(tuning.strength, MOST_MAPPED_STRENGTH), tilt=min(tuning.tilt, 0))
         planes.append(PlaneNoise.white(0) if drawn[index] else replace(plane, tuning=tuning))
     step = 0.0 if noise.stabiliser.name in STABILISED else min(float(features.steps.max()), sample.extent / 64)
@@ -117,7 +119,8 @@ def find_stabiliser(sample: Survey, kinds: list[str], zero: float | None, featur
     levels = features.references.tolist(), features.darks.tolist(), features.means.tolist()
     for kind, law, reference, dark, mean in zip(kinds, laws.tolist(), *levels, strict=True):
         sigma = math.sqrt(law[0] * reference)
-        gain, light = law[1] * math.sqrt(reference), law[2] * sigma if zero is None or zero >= dark else dark - zero
+        gain = law[1] * math.sqrt(reference)
+        light = law[2] * sigma if zero is None or zero >= dark else dark - zero
         stabiliser: Stabiliser = Gaussian()
         if kind == "poisson" and reference and gain * (sample.high - dark) > LEAST_GROWTH * sigma**2:
             stabiliser = Poisson(gain, dark - sigma**2 / gain, math.sqrt(sigma**2 + gain * max(mean - dark, 0)))
@@ -136,8 +139,8 @@ def _planes(features: Features, reading: Reading, kinds: list[str]) -> list[Plan
         spectrum, peaks, bounds, (spread,), _, _, (odds,), _ = (field[index] for field in reading)
         white = network.probability(odds)
         spectrum = np.exp((1 - white) * spectrum + white * np.log(pixel_variance(np.exp(spectrum))))
-        # The check multiplies these by MARGIN. A fitted peak above the normal one already errs high, so needs none.
         spectrum = reference * from_bins(spectrum)
+        # `find_spots` multiplies the peaks by MARGIN. A fitted peak already errs high, so it is divided by that first.
         peaks = np.sqrt(np.maximum(reference * np.exp(peaks) / MARGIN**2, spectrum[0, :2, :2].mean() * WHITE_PEAKS**2))
         least, most = np.sqrt(reference * np.exp(bounds))
         doubt = (least, most) if most > DOUBT_RATIO * least else None

@@ -18,7 +18,7 @@ from halm_cli.noise.local import block_powers
 from halm_cli.noise.noise import PlaneNoise
 from halm_cli.noise.survey import quantile, spread
 from halm_cli.texture.groups import BLOCK, STRIDE
-from halm_cli.texture.refine import BACKENDS, padded
+from halm_cli.texture.refine import BACKENDS, offsets_within, padded
 from halm_cli.texture.volume import FRAMES
 
 # The steps within a frame over those to the next, as mean squares at half size. For pure noise it is 1.
@@ -126,7 +126,7 @@ def _closer_in_other(first: np.ndarray, second: np.ndarray, reach: int, backend:
     """For each 4×4 pixels, the logarithm of how much closer a match the other frame has than their own elsewhere."""
     own, other = padded(first), padded(second - _usual_step(_cells(second - first)))
     blocks = sliding_window_view(own, (BLOCK, BLOCK))
-    offsets = np.mgrid[-reach : reach + 1, -reach : reach + 1].reshape(2, -1).T.astype(np.int32)
+    offsets = offsets_within(reach)
 
     def distances(target: np.ndarray, tried: np.ndarray) -> np.ndarray:
         pairs = BACKENDS[backend].match(own, tried, np.full(len(tried), 1e-30, np.float32), target, 2)

@@ -42,8 +42,9 @@ def coefficients() -> dict[str, np.ndarray]:
     """Weights are stored as bytes, with a factor for each output."""
     stored = np.load(COEFFICIENTS)
     values = {name: stored[name].astype(np.float32) for name in stored.dtype.names}
-    for name in (name for name in values if name.endswith("weights")):
-        values[name] *= values[f"{name} factor"]
+    for name in values:
+        if name.endswith("weights"):
+            values[name] *= values[f"{name} factor"]
     return values
 
 

@@ -43,7 +43,8 @@ def padding_values(channel: np.ndarray) -> tuple[float, ...]:
 def tidied(channel: np.ndarray) -> tuple[np.ndarray, tuple[float, float]]:
     """With padding hidden, and stray values clipped. Also gives the range of most values."""
     low, high = bulk_range(channel)
-    for value in (low, high, inner := _inner_padding(channel)):
+    inner = _inner_padding(channel)
+    for value in (low, high, inner):
         if low < value == inner < high or (value in (low, high) and _is_padding(channel, value)):
             channel = np.where(channel == value, np.nan, channel)
             low, high = bulk_range(channel)

@@ -29,7 +29,7 @@ class Variation(NamedTuple):
 
     @property
     def deviation(self) -> float:
-        """The most in the flattest patches."""
+        """The greatest deviation among the flattest patches."""
         return float(self.deviations[self.flattest].max(initial=0))
 
     @property
@@ -62,11 +62,13 @@ def measure_variation(halves: np.ndarray) -> Variation:
     """`halves` is (patches, rows, columns) of one plane at half size, with NaN where hidden."""
     values = halves.reshape(len(halves), -1)
     places = np.flatnonzero(np.ptp(values, axis=1) > 0) if min(halves.shape[1:]) >= 8 else np.zeros(0, int)
+    if not places.size:
+        return Variation(places, np.zeros(0), np.zeros(0), 0.0)
     values, basis = values[places] - values[places, :1], _shading_basis(halves.shape[1:])
     residuals = (values - (values @ basis) @ basis.T).reshape(len(places), *halves.shape[1:])
     deviations, quarters = np.sqrt(np.square(residuals, dtype=np.float64).mean(axis=(1, 2))), halve(residuals)
     kurtoses = np.zeros(len(places))
-    for axis in (1, 2) if places.size else ():
+    for axis in (1, 2):
         squares = np.square(np.diff(quarters, axis=axis), dtype=np.float64)
         kurtoses += np.square(squares).mean(axis=(1, 2)) / (squares.mean(axis=(1, 2)) ** 2 + 1e-300) / 2
     order = np.argsort(deviations)

@@ -52,7 +52,8 @@ def make_detector(patches: np.ndarray, forced: bool) -> Detector | None:
     """From one channel's patches. `forced`, for --outliers remove, disregards the tail of the noise."""
     low, high = visible_range(patches)
     some = patches[spread(len(patches), 8)]
-    steps = np.abs(np.diff(np.where((some == low) | (some == high), np.nan, some), axis=1 + (some.shape[2] > 1)))
+    axis = 2 if some.shape[2] > 1 else 1
+    steps = np.abs(np.diff(np.where((some == low) | (some == high), np.nan, some), axis=axis))
     # Without the steps of 0, one photon on black, or one dot of a drawing, is a usual step.
     steps = steps[steps >= 0 if forced else steps > 0]
     step = quantile(steps, 0.5) / MEDIAN_STEP if steps.size else 0.0

@@ -52,7 +52,8 @@ def _aligned(other: np.ndarray, plane: np.ndarray) -> np.ndarray:
 
 def _deviation(differences: np.ndarray) -> float:
     steps = np.abs(differences[::2, ::2])
-    return quantile(steps, 0.5) / MEDIAN_STEP if (steps := steps[steps > 0]).size else 0.0
+    steps = steps[steps > 0]
+    return quantile(steps, 0.5) / MEDIAN_STEP if steps.size else 0.0
 
 
 def _cores(plane: np.ndarray, highest: np.ndarray, lowest: np.ndarray, rise: float, fall: float) -> np.ndarray:

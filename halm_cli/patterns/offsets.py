@@ -66,7 +66,7 @@ def _alternating(means: np.ndarray, places: np.ndarray, width: int) -> np.ndarra
     signed = means * (-1.0) ** places
     step = quantile(signed, 0.5)
     clear = abs(step) * np.sqrt(len(signed)) > 6 * quantile(np.abs(signed - step), 0.5)
-    return -step / 2 * (-1.0) ** np.arange(width) * clear
+    return -step / 2 * (-1.0) ** np.arange(width) if clear else np.zeros(width)
 
 
 def _flatness(residuals: np.ndarray, known: np.ndarray) -> np.ndarray:
@@ -93,7 +93,7 @@ def _offset_variance(steps: np.ndarray, weights: np.ndarray) -> float:
     # A second difference multiplies the variance of white noise by 6, and its power by (2 sin πf)⁴.
     scaled = both**2 / (6 * NORMAL_MEDIAN), powers / (2 * np.sin(np.pi * frequencies[high])) ** 4 / EXPONENTIAL_MEDIAN
     pairs = [(quantile(common, 0.5), quantile(differing, 0.5)) for common, differing in scaled]
-    return min((common - differing) * (common > CLEAR * differing) for common, differing in pairs)
+    return min(common - differing if common > CLEAR * differing else 0.0 for common, differing in pairs)
 
 
 def _solve(steps: np.ndarray, weights: np.ndarray) -> np.ndarray:

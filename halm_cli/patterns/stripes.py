@@ -65,7 +65,8 @@ def _offsets_of(plane: np.ndarray, mosaic: bool) -> np.ndarray:
         return column_offsets(plane)
     offsets = np.zeros(plane.shape[1])
     for rows, columns in SUB_GRIDS:
-        offsets[columns] += column_offsets(plane[rows, columns]) / 2 if plane[rows, columns].size else 0
+        if plane[rows, columns].size:
+            offsets[columns] += column_offsets(plane[rows, columns]) / 2
     return offsets
 
 

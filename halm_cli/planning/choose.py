@@ -66,8 +66,9 @@ def make_plan(
     """Plan for the frames of one channel, which are denoised with their neighbours if they form a `volume`."""
     scale = scale or choose_scale(frames[0], survey, settings.data_range)
     sample = _on_scale(survey, scale)
-    # None leaves it to the measurement.
-    joint = frames[0].is_plain_rgb and (settings.color == "joint" if settings.color or not settings.automatic else None)
+    joint: bool | None = frames[0].is_plain_rgb and settings.color == "joint"
+    if frames[0].is_plain_rgb and settings.automatic and not settings.color:
+        joint = None  # The measurement decides.
     shape = largest_shape(frames)
     thin = min(shape) < BLOCK  # Its blocks would be mirror images, noise and all.
     if settings.refine and thin:

@@ -65,7 +65,8 @@ def chosen_stage(noise: Noise, plane: int, level: int, refine: bool, settings: S
     """None where there is no noise to remove."""
     own, chrominance = noise.planes[plane], noise.mixing is not None and plane > 0
     strength = settings.chosen_strength * own.tuning.strength * (COARSE_TILT if level else FINE_TILT) ** own.tuning.tilt
-    strength *= WITH_SECOND_SOLVE ** (own.tuning.smoothness * (refine and not chrominance))
+    smoothness = own.tuning.smoothness if refine and not chrominance else 0
+    strength *= WITH_SECOND_SOLVE**smoothness
     variance = own.at(level) * strength**2 * ((COARSE if refine else UNREFINED_COARSE) if level else 1)
     unit = math.sqrt(variance[:3, :3].ravel()[1:].mean())  # The low frequencies are what elastica must beat.
     if unit < 1e-9:
@@ -79,9 +80,7 @@ def chosen_stage(noise: Noise, plane: int, level: int, refine: bool, settings: S
     )
     if not refine:
         return stage
-    second = (
-        SECOND_SOLVE.times(own.tuning.smoothness) if own.tuning.smoothness and level == 0 and not chrominance else None
-    )
+    second = SECOND_SOLVE.times(smoothness) if smoothness and level == 0 else None
     return stage._replace(variance=variance / unit**2, with_threshold_pilot=not chrominance, second_solve=second)
 
 

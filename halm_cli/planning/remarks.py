@@ -62,8 +62,10 @@ def leftover_warning(region: Region | None) -> str:
 
 
 def mismatch_warning(name: str, stronger: bool) -> str:
-    cause = "stronger than any in the picture, so detail will be lost"
-    cause = cause if stronger else "weaker than what varies in the picture, so little is removed"
+    if stronger:
+        cause = "stronger than any in the picture, so detail will be lost"
+    else:
+        cause = "weaker than what varies in the picture, so little is removed"
     return f"the noise that {name} shows is far {cause}. Check that it is the same noise, in the same units."
 
 

@@ -67,7 +67,9 @@ def _noise_factors(plan: Plan, channels: np.ndarray) -> np.ndarray:
     if plan.floors is None or plan.noise is None:
         return factors
     floors = noise_floors(channels.reshape(-1, *channels.shape[2:])).reshape(channels.shape[:2])
-    for frame in (frame for frame, own in enumerate(floors.T) if not is_steady(own, plan.floors)):
+    for frame, own in enumerate(floors.T):
+        if is_steady(own, plan.floors):
+            continue
         sample = Survey(*visible_range(channels[:, frame]), channels[:, frame])
         sigma = measure_noise(sample, 0.0, "gaussian", plan.mixing is not None).sigma
         factors[frame] = max((sigma / plan.noise.sigma) ** 2, LEAST_NOISE_FACTOR)

@@ -39,7 +39,9 @@ def series_in(stacks: Sequence[Stack], settings: Settings) -> tuple[list[Series]
     kind, found, notes = settings.chosen_stack, list[Series](), list[str]()
     if kind == "planes":
         return found, notes
-    for stack in (stack for stack in stacks if stack.frames.size > 1):
+    for stack in stacks:
+        if stack.frames.size <= 1:
+            continue
         if (axis := axis_for(stack, kind)) is None:
             raise ImageError(
                 f"Its {stack.frames.size} planes are labelled as channels, so there is no {AXES[kind]} axis for "
@@ -57,10 +59,9 @@ def neighbours_to_try(stacks: Sequence[Stack]) -> dict[tuple[str, ...], list[int
     """For each set of --stack's choices that would run along one axis, three frames from the middle of that axis."""
     stack, tried = max(stacks, key=lambda stack: stack.frames.size, default=Stack.of(())), {}
     for axis in sorted({axis for kind in AXES if (axis := axis_for(stack, kind)) is not None}):
+        name = stack.axes[axis]
         choices = tuple(
-            kind
-            for kind in AXES
-            if axis_for(stack, kind) == axis and stack.axes[axis] not in "ZT".replace(AXES[kind], "")
+            kind for kind in AXES if axis_for(stack, kind) == axis and (name == AXES[kind] or name not in "ZT")
         )
         row = stack.along(axis)[0].tolist()
         tried[choices] = row[max(len(row) // 2 - 1, 0) :][:3]

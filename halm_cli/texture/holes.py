@@ -37,9 +37,8 @@ def refine_holes(plane: np.ndarray, holes: np.ndarray, backend: str) -> None:
     rounds = max(FEWEST_ROUNDS, round(MOST_ROUNDS * np.count_nonzero(holes) / holes.size))
     work, places = np.ascontiguousarray(padded(plane)), np.flatnonzero(padded(holes, bool))
     blocks = sliding_window_view(work, (BLOCK, BLOCK))
-    for number, threshold in enumerate(
-        FIRST_THRESHOLD * (LAST_THRESHOLD / FIRST_THRESHOLD) ** (np.arange(rounds) / (rounds - 1))
-    ):
+    thresholds = FIRST_THRESHOLD * (LAST_THRESHOLD / FIRST_THRESHOLD) ** (np.arange(rounds) / (rounds - 1))
+    for number, threshold in enumerate(thresholds):
         if number % ROUNDS_FOR_GROUPS == 0:
             groups = _groups_on(places, work, backend)
             variances = blocks[np.divmod(groups[..., 0], work.shape[1])].var(axis=(2, 3)) + 1e-10

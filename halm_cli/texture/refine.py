@@ -38,10 +38,15 @@ def padded(plane: np.ndarray, dtype: type = np.float32) -> np.ndarray:
     return np.pad(plane, extra, "symmetric") if any(after for _, after in extra) else plane
 
 
+def offsets_within(reach: int, axes: int = 2) -> np.ndarray:
+    """(offsets, axes): every step of at most `reach` pixels along each axis."""
+    return np.indices((2 * reach + 1,) * axes, np.int32).reshape(axes, -1).T - reach
+
+
 @cache
 def search_offsets(reach: int) -> tuple[np.ndarray, np.ndarray]:
     """Where to look for similar blocks, and each offset's penalty."""
-    offsets = np.mgrid[-reach : reach + 1, -reach : reach + 1].reshape(2, -1).T.astype(np.int32)
+    offsets = offsets_within(reach)
     squares = (offsets**2).sum(axis=1)
     tried = (squares <= DENSE_REACH**2) | ((squares <= reach * (reach + 1)) & (offsets.sum(axis=1) % 2 == 0))
     offsets = offsets[tried & (squares > 0)]

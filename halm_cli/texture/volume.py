@@ -14,7 +14,7 @@ from halm_cli.elastica.operators import Plane
 from halm_cli.texture import cubes, groups, native_groups, tracks
 from halm_cli.texture.cubes import CUBE
 from halm_cli.texture.groups import BLOCK, STRIDE, Groups, cosine_basis
-from halm_cli.texture.refine import filter_groups, padded, search_for
+from halm_cli.texture.refine import filter_groups, offsets_within, padded, search_for
 
 FRAMES = 6  # How far a block is followed, each way. For small groups, half as far.
 MOTION_REACH = 10  # Pixels, from one frame to the next.
@@ -35,7 +35,7 @@ _CUBE_IN_BLOCK = (cosine_basis(CUBE) @ cosine_basis(BLOCK).T[2:-2]) ** 2  # From
 
 def _motion(guide: Plane, backend: str) -> np.ndarray:
     """As `tracks.follow` takes it. Every other place is tried, as a track looks around each guess."""
-    offsets = 2 * np.mgrid[(slice(-(MOTION_REACH // 2), MOTION_REACH // 2 + 1),) * 2].reshape(2, -1).T.astype(np.int32)
+    offsets = 2 * offsets_within(MOTION_REACH // 2)
     lengths = np.hypot(*offsets.T)
     offsets, penalties = offsets[lengths < MOTION_REACH + 1], 0.1 + 0.2 * lengths[lengths < MOTION_REACH + 1]
     match, penalties = BACKENDS[backend].match, penalties.astype(np.float32)
@@ -63,7 +63,7 @@ def _cube_groups(guide: Plane, wanted: np.ndarray, backend: str) -> Groups:
     last = len(guide) - CUBE
     layers = [*((first, first & 2) for first in range(0, last, 2)), (last, 0)]
     layers = [(first, shift) for first, shift in layers if wanted[first : first + CUBE].any()]
-    offsets = np.mgrid[-3:4, -3:4, -3:4].reshape(3, -1).T.astype(np.int32)
+    offsets = offsets_within(CUBE - 1, 3)
     squares = (offsets**2).sum(axis=1)
     offsets = offsets[(squares > 0) & (squares <= CUBE_REACH**2) & (squares % 2 == 0)]
     penalties = (CUBE_OVERLAP_PENALTY * (1 - np.abs(offsets) / CUBE).prod(axis=1)).astype(np.float32)
