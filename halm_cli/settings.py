@@ -187,7 +187,7 @@ class Settings:
 
     @property
     def has_corner(self) -> bool:
-        """Whether the model's weight has one, so that no step is safe."""
+        """Whether the model's φ has a corner at κ = 0, so that no step is safe."""
         return self.model == "trv" and self.a == 0 and self.b != 0
 
     def __post_init__(self) -> None:
@@ -222,7 +222,7 @@ class Settings:
         object.__setattr__(self, "polish", True if self.polish else None)  # There is no flag that turns it off.
 
     def check_noise_is_used(self, name: str) -> None:
-        """For an option that tells about the noise."""
+        """Refuse an option that describes the noise, if these settings make no use of the noise."""
         if not (self.automatic or self.refine):
             raise SettingError(
                 f"{flag(name)} has no effect with --a or --b, which set the smoothing themselves. "

@@ -18,7 +18,7 @@ BAND = 24  # Further from its rim, a hole is solved for at half size.
 
 
 def fill_where_smooth(planes: np.ndarray, unknown: np.ndarray, holes: np.ndarray) -> None:
-    """In place, in the `holes`. All `unknown` pixels must hold a guess."""
+    """Change the `holes` in place, as far as their rims are smooth. All `unknown` pixels must hold a guess."""
     # Rounding and faint noise average out at half size, where an edge is as sharp as before.
     halved = double(_smoothness(halve(planes), halve(unknown.astype(np.float32)) > 0))
     share = np.maximum(_smoothness(planes, unknown), halved[: len(holes), : holes.shape[1]]) * holes

@@ -10,7 +10,7 @@ import numpy as np
 from halm_cli.image.windows import Box, crop, shape_of, whole_box, within
 
 SIDE = 768  # The longest side of a tile, before its halo.
-SLAB_TILE = 2**20  # The most voxels in a tile of a slab, likewise. Larger ones have less halo, but are no faster.
+SLAB_TILE = 2**20  # The most voxels in a tile of a slab, before its halo. Larger tiles are no faster.
 ALIGN = 8  # Tiles start at multiples of this, so blocks and pyramid cells lie as they would without tiles.
 GRID = 64  # Windows start at multiples of this, so that the same holds at every level of the pyramid.
 
@@ -58,7 +58,7 @@ def whole(shape: Sequence[int], core: Box | None = None) -> list[Tile]:
 def cover(shape: Sequence[int], halo: int, periodic: bool, depth: int = 1, core: Box | None = None) -> list[Tile]:
     """Tiles of near equal size over the `core`, by default the whole plane, of a slab of `depth` frames.
 
-    Unless it is tiny, two threads share them evenly.
+    Unless the core is tiny, their number is even, so that two threads get equal shares.
     """
     halo, core = -(-halo // ALIGN) * ALIGN, core or whole_box(shape)
     sides = shape_of(core)

@@ -7,7 +7,7 @@ import numpy as np
 
 Box = tuple[slice, slice]  # Rows and columns. A box that reaches past a border goes on at the opposite one.
 Read = Callable[[Sequence[int], Box], Sequence[np.ndarray]]  # Some frames' pixels in a box. They must not be changed.
-Write = Callable[[Sequence[int], Box, Sequence[np.ndarray]], None]  # Takes the same.
+Write = Callable[[Sequence[int], Box, Sequence[np.ndarray]], None]  # Stores some frames' pixels in a box.
 Piece = tuple[slice, ...]  # A part of an array.
 
 

@@ -180,7 +180,7 @@ def _plane_features(
 
 
 def _skewness_and_kurtosis(blocks: Blocks, chosen: np.ndarray, reference: float) -> np.ndarray:
-    """The second as a logarithm. Both fade to 0 in a block whose variance is only that of rounding."""
+    """The kurtosis is a logarithm. Both fade to 0 in a block whose variance is only that of rounding."""
     variance = blocks.variance[chosen]
     real = variance / (variance + LEAST_POWER * reference)
     skewness, kurtosis = blocks.skewness[chosen] * real * np.sqrt(real), blocks.kurtosis[chosen] * real * real

@@ -23,8 +23,8 @@ CLOSE_ODDS = 1.5  # If their log-odds are this close, both are tried, and the on
 LEAST_GROWTH = 0.1  # Of the variance, over the whole range. With less, the Poisson stabiliser would do nothing.
 SPECKLE_FLOOR = 0.1  # Of the dark level.
 LEAST_LIKENESS = 0.06  # Channels that share no edges and no noise are not a photograph's.
-# With this share of equal neighbours there is no noise, unless it is that of sparse photons. With half of it, a
-# deviation under one 8-bit level is the rounding of a drawn gradient.
+# A picture with this share of equal neighbours is a drawing without noise, unless it holds sparse photon counts.
+# Half the share is enough if the deviation is under one 8-bit level, as that is the rounding of a drawn gradient.
 TIED_IN_DRAWING = 0.6
 PILED_UP = 1e-3  # The share of the pixels at the least or greatest value that shows clipping.
 # The map of uneven noise errs low where that is correlated, and the tuning makes up for it. White noise needs less.

@@ -24,9 +24,9 @@ from halm_cli.texture.volume import FRAMES
 # The steps within a frame over those to the next, as mean squares at half size. For pure noise it is 1.
 UNLIKE, ALIKE = 0.5, 1.0
 HELPFUL_LIKENESS = 0.5
-MOSTLY_ALIKE = 0.5, 0.9  # Shares of the cells, for a likeness of 0 and of 1.
+MOSTLY_ALIKE = 0.5, 0.9  # With these shares of still cells, the likeness is 0 and 1.
 CELL = 8  # Pixels a side.
-EVENT = 2  # A change that reaches no more cells from its middle is an event, which the slab keeps better.
+EVENT = 2  # In cells from its middle. A change this small is an event, which is better kept with the neighbours.
 MOTION = 7  # How far a match is looked for, at half size.
 # Logarithms of how much closer a match is in the next frame. Below the first, the scene has changed there.
 NOT_CLOSER, CLEARLY_CLOSER = 0.15, 0.3
@@ -70,10 +70,10 @@ def likeness_where_useful(
         return overall
     own, other = (np.concatenate(halve(patches)) for patches in (first, second))
     closer, (alike, unlike) = _closer_in_other(own, other, MOTION, backend), _alike_and_unlike(own, other, shared)
-    if closer.mean() <= 0 and np.mean(alike | (_around(closer) > CLEARLY_CLOSER)) < GOOD_PART:
+    if closer.mean() <= 0 and np.mean(alike | (_mean_around(closer) > CLEARLY_CLOSER)) < GOOD_PART:
         return None
     # What has changed will be denoised alone, so only what has moved loosens the coupling.
-    still, moved = np.count_nonzero(alike), np.count_nonzero(unlike & (_around(closer) > NOT_CLOSER))
+    still, moved = np.count_nonzero(alike), np.count_nonzero(unlike & (_mean_around(closer) > NOT_CLOSER))
     return max(overall, float(np.interp(still / (still + moved or 1), MOSTLY_ALIKE, (0, 1))))
 
 
@@ -104,7 +104,7 @@ def _cells(half: np.ndarray) -> np.ndarray:
     return halve(halve(half))
 
 
-def _around(cells: np.ndarray) -> np.ndarray:
+def _mean_around(cells: np.ndarray) -> np.ndarray:
     return blur(blur(blur(cells, 1 / 3), 1 / 3), 1 / 3)
 
 
@@ -116,8 +116,8 @@ def _steps_within(half: np.ndarray) -> np.ndarray:
 
 def _alike_and_unlike(own: np.ndarray, other: np.ndarray, shared: float) -> tuple[np.ndarray, np.ndarray]:
     """As `likeness`, around each cell. Constant padding in both frames is neither."""
-    step, within = other - own, np.minimum(_around(_steps_within(own)), _around(_steps_within(other)))
-    across = (UNLIKE + ALIKE) / 2 * _around(_cells(np.square(step - _usual_step(_cells(step)))))
+    step, within = other - own, np.minimum(_mean_around(_steps_within(own)), _mean_around(_steps_within(other)))
+    across = (UNLIKE + ALIKE) / 2 * _mean_around(_cells(np.square(step - _usual_step(_cells(step)))))
     within += shared * (within > 0)
     return within > across, within < across
 
@@ -160,7 +160,10 @@ class Independence(NamedTuple):
 
 
 def _flat_power(patches: np.ndarray, frame: np.ndarray) -> float:
-    """Over the blocks that are not constant in `frame`. Where the next frame repeats those, their difference is."""
+    """The power of the flatter blocks, among those that vary in `frame`.
+
+    The blocks are chosen in `frame`, as the difference between two frames is also constant where one repeats the other.
+    """
     varying = block_powers(frame, None).any(axis=-1)
     return quantile(block_powers(patches, None)[varying] @ TOTAL, FLAT) if varying.any() else 0.0
 

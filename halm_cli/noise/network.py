@@ -18,7 +18,7 @@ COEFFICIENTS = Path(__file__).with_name("coefficients.npy")
 # "none" is a drawing or a label image. "sensor" is a colour camera's noise, developed but not denoised.
 KINDS = ("none", "gaussian", "clipped", "sensor", "poisson", "speckle")
 STRENGTH_RANGE = 0.25, 3.5  # What the fit tried.
-_SOME = [0, 1, 2, 7]  # The frequencies at which the tuning sees the spectrum.
+_TUNING_FREQUENCIES = [0, 1, 2, 7]  # The frequencies at which the tuning sees the spectrum.
 
 
 class Reading(NamedTuple):
@@ -83,7 +83,7 @@ def tuning_inputs(features: Features, reading: Reading) -> np.ndarray:
     """The picture's detail and the reading, relative to the noise. Under joint colour, the luminance's detail too."""
     variance = np.log(pixel_variance(np.exp(reading.spectrum)))[:, None]
     detail = features.detail - variance
-    diagonal = reading.spectrum[:, BIN[:, _SOME, _SOME].ravel()]
+    diagonal = reading.spectrum[:, BIN[:, _TUNING_FREQUENCIES, _TUNING_FREQUENCIES].ravel()]
     direction = np.abs(reading.spectrum[:, BIN[:, 0, 4]] - reading.spectrum[:, BIN[:, 4, 0]])
     relative = np.hstack([np.hstack([diagonal, reading.peaks, reading.bounds]) - variance, direction])
     luminance = np.zeros_like(detail) if features.mixing is None else detail[[0, 0, 0]]

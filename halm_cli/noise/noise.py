@@ -13,7 +13,7 @@ from halm_cli.image.stabilise import ClippedGaussian, Gaussian, Stabiliser
 from halm_cli.noise.blocks import BLOCK
 
 LEVELS = 4  # A fifth gains under 0.1 dB, even on noise that is 8 pixels wide.
-# Over this range of the correlation along either axis, the usual strength rises from 1 to the last number.
+# Over this range of the correlation along either axis, the usual strength rises from 1 to COARSE_STRENGTH.
 COARSE_CORRELATIONS, COARSE_STRENGTH = (0.5, 0.85), 1.3
 UNEVEN = 0.2  # The spread from which the noise is measured again, place by place.
 
@@ -53,7 +53,7 @@ class PlaneNoise:
 
     @property
     def usual_tuning(self) -> Tuning:
-        """Where no network is asked. The blocks of a group share coarse noise, so it is stronger than it seems."""
+        """For noise that no network has read. Coarse noise needs more strength, as the blocks of a group share it."""
         return Tuning(float(np.interp(max(self.correlations()), COARSE_CORRELATIONS, (1, COARSE_STRENGTH))))
 
     @property

@@ -24,7 +24,7 @@ _FREQUENCY = np.maximum(*np.indices((BLOCK, BLOCK)))  # The higher of each cosin
 _FINE, _COARSE = _FREQUENCY >= 5, (_FREQUENCY > 0) & (_FREQUENCY < 5)
 
 
-class Blocks(NamedTuple):
+class BlockPowers(NamedTuple):
     """One number for each 8×8 block."""
 
     brightness: np.ndarray
@@ -48,17 +48,17 @@ def fit_poisson(sample: Survey) -> Poisson | ReadNoise:
     return Poisson(gain, -offset / gain, math.sqrt(max(gain * brightness.mean() + offset, variance.min())))
 
 
-def _noisy_blocks(sample: Survey) -> Blocks:
+def _noisy_blocks(sample: Survey) -> BlockPowers:
     """The blocks that are not constant, saturated or partly hidden."""
     rows, columns = (side - side % BLOCK for side in sample.patches.shape[-2:])
     values = cut(sample.patches[..., :rows, :columns]).reshape(-1, BLOCK**2)
     values = values[(np.ptp(values, axis=1) > 0) & (np.mean(values >= sample.high, axis=1) < MOST_SATURATED)]
     values, basis = values.reshape(-1, BLOCK, BLOCK).astype(np.float64), cosine_basis(BLOCK)
     power = np.square(basis @ values @ basis.T)
-    return Blocks(values.mean(axis=(1, 2)), power[:, _FINE].mean(axis=1), power[:, _COARSE].mean(axis=1))
+    return BlockPowers(values.mean(axis=(1, 2)), power[:, _FINE].mean(axis=1), power[:, _COARSE].mean(axis=1))
 
 
-def _variance_curve(blocks: Blocks, bins: int) -> tuple[np.ndarray, np.ndarray]:
+def _variance_curve(blocks: BlockPowers, bins: int) -> tuple[np.ndarray, np.ndarray]:
     """The brightness and the variance of each bin's flattest blocks, from dark to bright."""
     points = []
     for members in np.array_split(np.argsort(blocks.brightness, kind="stable"), bins):

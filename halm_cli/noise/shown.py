@@ -22,7 +22,7 @@ SHORTEST_SIDE, FEWEST_PIXELS = 12, 400
 GRAINS_A_SIDE, FEWEST_GRAINS = 3, 25  # With fewer, the noise's lowest frequencies would be lost with the shading.
 ADVISED_SIDE, ADVISED_GRAINS = 48, 10  # In a box that is too small, the grain seems finer than it is.
 MOST_CLIPPED = 0.1  # The share of the pixels that may be piled up at the least or the greatest value.
-PILE = 4  # So many times as many as have the next value.
+PILE = 4  # Pixels are piled up at a value if it is this many times as common as the next one.
 SMOOTH = 1e-4  # Noise under this share of the shading is the rounding of floats.
 UNLIKE_PIECES = 2.0  # A piece whose variance is this many times the median shows more than noise.
 

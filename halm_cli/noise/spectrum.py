@@ -11,10 +11,11 @@ from halm_cli.texture.groups import BLOCK, cosine_basis
 
 GRID = 256  # The frequencies along each axis. No piece is larger.
 TAPER = 0.25  # The share of a piece that fades out at either end, so that its borders add no fine detail.
-# In cycles across a piece. Below the first, noise cannot be told from shading, and is taken to be as up to the second.
+# In cycles across a piece. Below the first frequency, noise cannot be told from shading. Its power there is taken
+# to be the mean between the two.
 SHADING, BESIDE_SHADING = 1.8, 3.6
 EDGE_KURTOSIS = 6.0
-STRAY = 8  # Deviations.
+STRAY = 8  # In deviations. Pixels that lie further out are left out.
 FEWEST_STEPS = 50  # To judge whether there is an edge.
 
 
@@ -30,9 +31,9 @@ def measure_spectrum(pieces: np.ndarray) -> Measured:
     # A dark frame's hot pixels are not its noise.
     residuals[np.abs(residuals) > STRAY * np.nanstd(residuals)] = np.nan
     power = _periodogram(residuals)
-    spectrum = np.array([_through(_cosines_at(level), power) for level in range(LEVELS)])
+    spectrum = np.array([_variance_after(_cosines_at(level), power) for level in range(LEVELS)])
     smoothings = (np.repeat([[1, 2, 1]], side, axis=1) / (4 * side) for side in (2, 4))  # As in `residual.smoothed`.
-    peaks = NORMAL_PEAK * np.sqrt([_through(taps, power).item() for taps in smoothings])
+    peaks = NORMAL_PEAK * np.sqrt([_variance_after(taps, power).item() for taps in smoothings])
     down, across = (_grain(power.mean(axis=axis)) for axis in (1, 0))
     return Measured(PlaneNoise(spectrum, peaks), (down, across), _kurtosis(residuals))
 
@@ -70,7 +71,7 @@ def _cosines_at(level: int) -> np.ndarray:
     return cosine_basis(BLOCK).repeat(2**level, axis=1) / 2**level
 
 
-def _through(filters: np.ndarray, power: np.ndarray) -> np.ndarray:
+def _variance_after(filters: np.ndarray, power: np.ndarray) -> np.ndarray:
     """The variance that is left by each filter down the columns, together with each along the rows."""
     gains = np.abs(np.fft.fft(filters, GRID)) ** 2
     return gains @ power @ gains.T / GRID**2

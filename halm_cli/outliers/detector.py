@@ -11,9 +11,9 @@ from halm_cli.outliers.impulses import Impulses
 from halm_cli.outliers.lines import dead_lines
 from halm_cli.outliers.specks import find_specks
 
-STRICT = 6.0  # The least score where impulses are rare.
-COMMON = 2e-4  # The share of the pixels from which they are not.
-STRICT_CHANCE = 1e-7  # That a pixel of noise passes for an impulse.
+STRICT = 6.0  # The least score of an impulse, where impulses are rare.
+COMMON = 2e-4  # Impulses count as common if they make more than this share of the pixels.
+STRICT_CHANCE = 1e-7  # The chance, where they are rare, that a pixel of noise passes for one.
 
 
 class Detector(NamedTuple):
@@ -25,7 +25,7 @@ class Detector(NamedTuple):
     extremes: tuple[float, ...] = ()  # The extreme values that many impulses have.
     found_any: bool = False  # Whether the sample may have any.
     forced: bool = False  # For --outliers remove, which takes dead lines too, and all specks in a bilevel picture.
-    levels: tuple[float, ...] = ()  # Those of a picture that has only two.
+    levels: tuple[float, ...] = ()  # The two values of a bilevel picture.
 
     def find(self, planes: np.ndarray) -> Impulses:
         """`planes` is (planes, rows, columns), with NaN where hidden."""
@@ -54,7 +54,7 @@ def make_detector(patches: np.ndarray, forced: bool) -> Detector | None:
     some = patches[spread(len(patches), 8)]
     axis = 2 if some.shape[2] > 1 else 1
     steps = np.abs(np.diff(np.where((some == low) | (some == high), np.nan, some), axis=axis))
-    # Without the steps of 0, one photon on black, or one dot of a drawing, is a usual step.
+    # Unless forced, steps of 0 are left out. One photon on black, or one dot of a drawing, is then a usual step.
     steps = steps[steps >= 0 if forced else steps > 0]
     step = quantile(steps, 0.5) / MEDIAN_STEP if steps.size else 0.0
     if forced and low < high:

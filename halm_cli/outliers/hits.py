@@ -8,10 +8,10 @@ from halm_cli.outliers.candidates import MEDIAN_STEP
 
 CORE, RIM = 5.0, 2.0  # In deviations of the noise: how far a hit's middle rises, and the pixels around it.
 RIM_REACH = 2  # Pixels.
-WIDEST = 3  # From its middle. What is wider is an object or a flash.
+WIDEST = 3  # In pixels from a hit's middle. What is wider is an object or a flash.
 FASTEST = 8  # Pixels a frame, apart from a pan. In faster motion no hits are looked for.
 CUT = 2.0  # A frame that differs this many times more than the other shows another scene.
-DARK_SHARE = 1e-4  # Of the pixels.
+DARK_SHARE = 1e-4  # Dark spots are rare if they make at most this share of the pixels.
 MATCHED = 256  # The side of the middle part from which a pan is found.
 CLEAR_PAN = 6.0  # In deviations of the correlations at all shifts.
 

@@ -44,9 +44,9 @@ def pattern_in(patches: np.ndarray, windows: Sequence[Box]) -> str | None:
     some, corners = patches[chosen], np.array([(windows[k][0].start, windows[k][1].start) for k in chosen])
     brightness, detail, (across, down, diagonal) = _alternations(some, corners)
     known = ~np.isnan(brightness)
-    greens, others = sorted(((across + sign * down)[known] / 2 for sign in (1, -1)), key=lambda x: np.sum(x**2))
     if not known.any():
         return None
+    greens, others = sorted(((across + sign * down)[known] / 2 for sign in (1, -1)), key=lambda x: np.sum(x**2))
     diagonal, (chance, apart) = diagonal[known], (np.mean(own**2) for own in (greens, others))
     colour, noise = apart + np.mean(diagonal**2), max(detail - 2 * apart - np.mean(diagonal**2), 0)
     has_two_greens = chance < GREENS_BY_CHANCE * noise + GREENS_APART * apart
@@ -67,9 +67,9 @@ def _count_values(patches: np.ndarray) -> int:
 
 
 def _alternations(patches: np.ndarray, corners: np.ndarray) -> tuple[np.ndarray, float, list[np.ndarray]]:
-    """In blocks of 16×16: the mean, and the amplitudes that alternate across, down and both ways.
+    """The mean of each block of 16×16, the power of the finest detail, and each block's three amplitudes.
 
-    Between them stands the power of what is finer than the blur that takes those amplitudes off.
+    The amplitudes are those of the detail that alternates across, down and both ways.
     """
     rows, columns = ((side - 2) // 16 * 16 for side in patches.shape[1:])
     values = patches[:, : rows + 2, : columns + 2].astype(np.float64)

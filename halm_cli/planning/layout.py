@@ -21,8 +21,8 @@ from halm_cli.settings import Settings
 
 TEXTURE_HALO = 8  # Frames. Groups reach a little less far.
 SLAB_SAMPLES = 2**26  # In a slab of whole frames with its halo, unless they are so large that it would get too thin.
-BLOCK_SAMPLES = 2**25  # In one block of it, likewise.
-THINNEST, THICKEST = 12, 48
+BLOCK_SAMPLES = 2**25  # The same limit for one block of a slab.
+THINNEST, THICKEST = 12, 48  # Frames in a slab, without its halo.
 ALIGN = 4  # Slabs start at multiples of this, so that cubes lie as they would without slabs.
 
 
@@ -58,7 +58,8 @@ class Layout(NamedTuple):
         alone = [frames[0] for frames in self.solves if len(frames) == 1]
         for can_cut in (True, False):
             chosen = [index for index in alone if self._can_cut(self.frames[index], 1) == can_cut]
-            reach = overlap(self.settings) if can_cut and not self.settings.stripes else None  # They need whole lines.
+            # Stripes are estimated on whole rows and columns.
+            reach = overlap(self.settings) if can_cut and not self.settings.stripes else None
             for run, windows in parts_of(self.frames, self.stacks, chosen, reach, self._is_periodic):
                 blocks += [Block(run, slice(0, len(run)), window) for window in windows]
         return sorted(blocks, key=lambda block: block.frames[block.core.start])

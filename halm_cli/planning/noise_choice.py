@@ -22,11 +22,11 @@ from halm_cli.settings import Settings
 # Each of these is a ratio of deviations, to the variation in the flattest patches.
 NEARLY_NOTHING = 0.4  # If less is removed, the picture looks as it did.
 MOSTLY_LEFT = 0.25  # If the noise explains less, and the variation looks like noise, it may have been missed.
-WORTH_DOUBT = 0.5  # If even the most that the noise may be is less, the doubt does not matter.
+WORTH_DOUBT = 0.5  # If the noise's upper bound is below this, it is not worth a warning.
 FITTING_SIGMA = 0.6, 1.4  # A given sigma in this range may be that of the variation.
 HIDDEN_IN_SHADING = 12  # How fast the upper end of that range grows with the share of a patch that one grain covers.
 FAINT = 0.015  # Of the range. Stronger noise shows even on a scene that has no flat part.
-FAR_BELOW = 12  # The flattest blocks over the noise that was shown. Texture all over seldom reaches that.
+FAR_BELOW = 12  # Warn if the flattest blocks vary this many times more than the noise shown. Texture seldom does.
 
 
 class ChosenNoise(NamedTuple):
@@ -60,7 +60,7 @@ def choose_noise(
             noise = bounded_by_sub_grids(noise, sample.patches[0])
     variations = _variations(sample, noise)
     if settings.sigma is not None:
-        noise = noise if sample.shown else _explaining(settings.sigma, noise, sample, variations[0])
+        noise = noise if sample.shown else _noise_for_sigma(settings.sigma, noise, sample, variations[0])
         warnings.append(sigma_warning(settings.sigma, noise, sample, scale))
         noise = noise.with_sigma(settings.sigma)
     elif sample.shown:
@@ -70,7 +70,9 @@ def choose_noise(
     elif settings.chosen_strength:
         doubts = (_doubt_on(*pair, noise, sample) for pair in zip(noise.planes, variations, strict=False))
         warnings.append(next(filter(None, doubts), None))
-    little = all(_is_little(plane, own, noise, sample) for plane, own in zip(noise.planes, variations, strict=False))
+    little = all(
+        _removes_little(plane, own, noise, sample) for plane, own in zip(noise.planes, variations, strict=False)
+    )
     return ChosenNoise(noise, tuple(filter(None, warnings)), little)
 
 
@@ -89,7 +91,7 @@ def _may_be_missed(plane: PlaneNoise, variation: Variation, noise: Noise) -> boo
     return variation.is_like_noise and max(_at_half_size(plane), noise.step / 2) < MOSTLY_LEFT * variation.deviation
 
 
-def _explaining(sigma: float, noise: Noise, sample: Survey, variation: Variation) -> Noise:
+def _noise_for_sigma(sigma: float, noise: Noise, sample: Survey, variation: Variation) -> Noise:
     """If the networks have missed noise as strong as `sigma`, its spectrum is measured on the flatter patches."""
     if noise.sigma > sigma / 2 or not variation.is_normal:
         return noise
@@ -115,6 +117,6 @@ def _box_to_try(plane: PlaneNoise, variation: Variation, sample: Survey) -> Regi
     return as_region(grown_to(window, advised_sides(grain), shape), shape, sample.orientation)
 
 
-def _is_little(plane: PlaneNoise, variation: Variation, noise: Noise, sample: Survey) -> bool:
+def _removes_little(plane: PlaneNoise, variation: Variation, noise: Noise, sample: Survey) -> bool:
     removed = math.sqrt(plane.variance) * min(plane.tuning.strength, 1)
     return removed <= max(min(NEARLY_NOTHING * variation.least, FAINT * sample.extent), noise.step)

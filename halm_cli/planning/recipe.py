@@ -18,8 +18,8 @@ ALPHA = 4.0
 TAU = 0.1
 ITERATIONS = 12  # More lower the energy, but give no better picture.
 
-LEVELS = 3  # And one more where the noise is still correlated at the last of them, by more than the next number.
-STILL_CORRELATED = 0.2
+LEVELS = 3
+STILL_CORRELATED = 0.2  # If the noise is more correlated than this at the last level, another level is added.
 SMALLEST_LEVEL = 16  # Pixels a side.
 
 COARSE = 0.42  # A factor on the variance at the coarse levels, whose result the finer ones smooth again.

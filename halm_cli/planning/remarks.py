@@ -12,9 +12,9 @@ from halm_cli.noise.noise import Noise
 from halm_cli.noise.survey import Survey
 from halm_cli.planning.scaling import used_bits
 
-FAR_ABOVE = 3.0  # A given sigma over the measured one. Nobody means that much, and --strength is there for it.
+FAR_ABOVE = 3.0  # A given sigma that is this many times the measured one is likely a mistake, and gets a warning.
 NOISY_ALPHA = 0.004  # The deviation, over the range.
-MOST_TIES_IN_NOISE = 0.95  # Of neighbouring pixels. Most alpha has more, and is spared the measurement.
+MOST_TIES_IN_NOISE = 0.95  # Alpha with a greater share of equal neighbours is not noisy, so it is not measured.
 NEARLY_UNCHANGED = "hardly any noise was found, so {} comes back nearly as it went in."
 NOT_POLISHED_WITH_NEIGHBOURS = "--polish applies only to frames that are denoised alone, not with their neighbours."
 HARMLESS_SIGMA = 0.01  # Of the picture's range.

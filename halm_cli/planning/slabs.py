@@ -47,7 +47,10 @@ class Neighbours(NamedTuple):
         return self.brightness[plane, :, None, None].astype(dtype)
 
     def spacing_for(self, problem: Problem) -> Spacing:
-        """Frames lie at least as far apart as they look. The paper's solver needs one distance for all."""
+        """Frames that differ more than their spacing suggests are moved apart, so the solve smooths less between them.
+
+        The paper's solver needs one distance for all.
+        """
         if not self.measured:
             return self.spacing
         inverse = np.minimum(self.likeness, 1 / self.spacing[0])

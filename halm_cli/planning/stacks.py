@@ -20,7 +20,10 @@ class Series(NamedTuple):
 
 
 def axis_for(stack: Stack, kind: str) -> int | None:
-    """The axis of that name; or else the last that has none; or else the other of Z and T, which many files mix up."""
+    """Z for a volume and T for time.
+
+    Without that axis, the last unnamed one is taken, and then the other of Z and T, which many files mix up.
+    """
     named = {name: axis for axis, name in enumerate(stack.axes) if stack.frames.shape[axis] > 1}
     unnamed = [axis for name, axis in named.items() if name not in "CZT"]
     return named.get(AXES[kind], max(unnamed, default=named.get("Z", named.get("T"))))

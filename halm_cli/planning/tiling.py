@@ -50,7 +50,7 @@ def for_tiles(plan: Plan, survey: Survey, volume: Volume | None = None) -> Plan:
     if all(stage.problem.tol == 0 for stage in plan.stages):
         return plan._replace(tiled=True)
 
-    def counted(stage: Stage | None, plane: np.ndarray) -> Stage | None:
+    def with_probed_iterations(stage: Stage | None, plane: np.ndarray) -> Stage | None:
         if stage is None:
             return None
         solution = minimise(plane / stage.unit, stage.problem.rescaled(1 / stage.unit), plan.backend)
@@ -61,7 +61,7 @@ def for_tiles(plan: Plan, survey: Survey, volume: Volume | None = None) -> Plan:
     channels = plan.scale.to_unit(probe, plan.dtype)
     planes, levels = plan.to_planes(filled(channels, np.isnan(channels))), []
     for stages in plan.levels:
-        levels.append(tuple(map(counted, stages, planes)))
+        levels.append(tuple(map(with_probed_iterations, stages, planes)))
         planes = halve(planes)
     return plan._replace(levels=tuple(levels), tiled=True)
 

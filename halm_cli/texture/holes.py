@@ -33,7 +33,7 @@ def _groups_on(places: np.ndarray, guide: np.ndarray, backend: str) -> Groups:
 
 
 def refine_holes(plane: np.ndarray, holes: np.ndarray, backend: str) -> None:
-    """In place."""
+    """Add texture to the `holes` of the plane, in place."""
     rounds = max(FEWEST_ROUNDS, round(MOST_ROUNDS * np.count_nonzero(holes) / holes.size))
     work, places = np.ascontiguousarray(padded(plane)), np.flatnonzero(padded(holes, bool))
     blocks = sliding_window_view(work, (BLOCK, BLOCK))

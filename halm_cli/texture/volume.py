@@ -24,7 +24,7 @@ CUBE_SHARE = 0.6  # In the result, where neighbours are fully alike.
 CUBE_WIENER = 0.9
 CUBE_OVERLAP_PENALTY = 12.0  # For cubes that would overlap wholly.
 CUBE_WINDOW = np.array([0.45, 1, 1, 0.45])
-CUBE_REACH = 3.8  # At every other place.
+CUBE_REACH = 3.8  # How far to look for similar cubes. Only every other place is tried.
 
 BACKENDS: dict[str, Any] = {
     "numpy": SimpleNamespace(**vars(groups) | vars(tracks) | vars(cubes)),
