@@ -106,15 +106,15 @@ def measure_features(patches: np.ndarray, joint: bool, stabilised: bool) -> Feat
 
 
 def _mix_with_rounding(mixing: np.ndarray, channels: np.ndarray) -> np.ndarray:
-    """As `mix`, but a chrominance of equal channels holds rounding errors on every processor.
+    """As `mix`, but where channels are equal, their chrominance holds rounding errors on every processor.
 
     A fused multiply-add leaves those, and the networks were fitted to them. Exact zeros would change the reading.
     """
     planes = mix(mixing, channels)
-    for plane, weights in zip(planes[1:], mixing[1:], strict=True):
-        if plane.max() == 0 == plane.min():
-            exact = weights[0] * channels[0].astype(np.float64)
-            plane[:] = exact - exact.astype(plane.dtype)
+    for plane, weights in zip(planes[1:], mixing[1:].astype(planes.dtype), strict=True):
+        if (zeros := plane == 0).any():
+            exact = weights[0] * channels[0][zeros].astype(np.float64)
+            plane[zeros] = exact - exact.astype(plane.dtype)
     return planes
 
 

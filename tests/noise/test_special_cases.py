@@ -37,7 +37,8 @@ def test_a_stray_value_is_clipped():
     assert tidied(channel)[0].max() < 30
 
 
-def test_gray_that_is_stored_as_rgb_is_read_alike_with_and_without_a_fused_multiply_add(monkeypatch):
+@pytest.mark.parametrize("red_lines", [0, 12])
+def test_gray_that_is_stored_as_rgb_is_read_alike_with_and_without_a_fused_multiply_add(red_lines, monkeypatch):
     def fused(matrix, planes):
         total = np.zeros_like(planes)
         for weights, plane in zip(matrix.astype(np.float32).T, planes, strict=True):
@@ -47,10 +48,11 @@ def test_gray_that_is_stored_as_rgb_is_read_alike_with_and_without_a_fused_multi
     def unfused(matrix, planes):
         return sum(map(np.multiply.outer, matrix.astype(np.float32).T, planes))
 
-    gray, strengths = surveyed(np.dstack([noisy(sample("camera"), 0.08)] * 3)), []
+    image, strengths = np.dstack([noisy(sample("camera"), 0.08)] * 3), []
+    image[20:120, 20 : 20 + 9 * red_lines : 9] = 1, 0, 0
     for mix in (fused, unfused):
         monkeypatch.setattr(features, "mix", mix)
-        luminance = measure.measure_noise(gray, 0, None, True).planes[0]
+        luminance = measure.measure_noise(surveyed(image), 0, None, True).planes[0]
         strengths.append(luminance.variance**0.5 * luminance.tuning.strength)
     assert strengths[1] == pytest.approx(strengths[0], rel=0.01)
 
