@@ -58,11 +58,12 @@ class Features(NamedTuple):
     tied: np.ndarray  # The share of pixels that equal their neighbour, apart from constant blocks and repeated lines.
     steps: np.ndarray  # The least step between neighbours. In integers it is one level.
     likeness: float  # Under joint colour, the highest correlation between two channels' steps, at either size.
+    intact: float  # Under joint colour, the share of the blocks in which no channel is constant or mostly burnt out.
     mixing: np.ndarray | None  # From channels to planes, under joint colour.
 
 
-def measure_features(patches: np.ndarray, joint: bool, stabilised: bool) -> Features:
-    """`patches` is (channels, patches, rows, columns), with NaN where hidden."""
+def measure_features(patches: np.ndarray, joint: bool, stabilised: bool, only_intact: bool = False) -> Features:
+    """`patches` is (channels, patches, rows, columns), with NaN where hidden. For `only_intact`, see `Features`."""
     size = np.log(min(patches[0].size, 2**16)), min(*patches.shape[2:], BLOCK)
     tidy, ranges = zip(*map(tidied, patches), strict=True)
     patches = padded(np.stack(tidy), SIDE)
@@ -76,9 +77,11 @@ def measure_features(patches: np.ndarray, joint: bool, stabilised: bool) -> Feat
     repeated, steps = map(np.array, zip(*map(_repeats_and_step, patches), strict=True))
     enlarged = repeated * (repeated < MOST_REPEATED)
     tied = ((tied - enlarged) / (1 - enlarged)).min(axis=1)
-    planes, mixing, colour = channels, None, np.zeros(12)
+    planes, mixing, colour, intact = channels, None, np.zeros(12), 1.0
     if joint:
-        marks, used = np.stack([marks.mean(axis=0)] * 3), np.stack([used.any(axis=0)] * 3)
+        varying, unburnt = used.any(axis=0), (used & (marks[..., 3] < 0.5)).all(axis=0)
+        intact = float(unburnt.sum() / varying.sum()) if varying.any() else 1.0
+        marks, used = np.stack([marks.mean(axis=0)] * 3), np.stack([unburnt if only_intact else varying] * 3)
         tied[:], repeated[:], steps[:] = tied.min(), repeated.mean(axis=0), steps.max()
         shares = _channel_shares(blocks.powers, used[0])
         mixing, colour = OPPONENT / shares, _colour_features(channels, shares)
@@ -102,7 +105,7 @@ def measure_features(patches: np.ndarray, joint: bool, stabilised: bool) -> Feat
     rows = np.nan_to_num(np.hstack([own, shared, others, context, grid], dtype=np.float32), posinf=0, neginf=0)
     detail, context = shared[:, 2:], np.hstack([shared[:, :1], context[:, :6]])
     likeness = abs(colour[3:9]).max()
-    return Features(rows, detail, context, references, darks, means, imbalance, tied, steps, likeness, mixing)
+    return Features(rows, detail, context, references, darks, means, imbalance, tied, steps, likeness, intact, mixing)
 
 
 def _mix_with_rounding(mixing: np.ndarray, channels: np.ndarray) -> np.ndarray:

@@ -23,6 +23,7 @@ CLOSE_ODDS = 1.5  # If their log-odds are this close, both are tried, and the on
 LEAST_GROWTH = 0.1  # Of the variance, over the whole range. With less, the Poisson stabiliser would do nothing.
 SPECKLE_FLOOR = 0.1  # Of the dark level.
 LEAST_LIKENESS = 0.06  # Channels that share no edges and no noise are not a photograph's.
+LEAST_INTACT = 0.1  # With fewer blocks that are burnt out in no channel, the channels are denoised apart.
 # A picture with this share of equal neighbours is a drawing without noise, unless it holds sparse photon counts.
 # Half the share is enough if the deviation is under one 8-bit level, as that is the rounding of a drawn gradient.
 TIED_IN_DRAWING = 0.6
@@ -76,7 +77,14 @@ def read_noise(
     patches = sample.some_patches(PATCHES)
     features = measure_features(patches, joint is not False, False)
     reading = network.read(features)
-    if joint is None and (reading.stains.mean() > 0 or features.likeness < LEAST_LIKENESS):
+    # A burnt-out channel has no noise, which would upset the measurement. A drawing is known by its paper, though.
+    burnt = features.intact < 1 and (np.sign(features.references) @ reading.kind).argmax() != KINDS.index("none")
+    only_intact = burnt and features.intact >= LEAST_INTACT
+    if only_intact:
+        features = measure_features(patches, True, False, only_intact)
+        reading = network.read(features)
+    unrelated = reading.stains.mean() > 0 or features.likeness < LEAST_LIKENESS
+    if joint is None and (unrelated or (burnt and not only_intact)):
         return read_noise(sample, zero, kind, False, fitted, sigma)
     joint = joint is not False
     odds = np.stack([np.sign(features.references) @ reading.kind] * 3) if joint else reading.kind
@@ -88,7 +96,8 @@ def read_noise(
         stabiliser = fitted or find_stabiliser(sample, kinds, zero if kind else None, None if joint else features)
         if stabiliser == Gaussian():  # `ReadNoise` counts as stabilised, or photon noise would be read too low.
             return stabiliser, features
-        return stabiliser, measure_features(stabiliser.forward(sample.some_patches(PATCHES * 2 // 3)), joint, True)
+        stable = stabiliser.forward(sample.some_patches(PATCHES * 2 // 3))
+        return stabiliser, measure_features(stable, joint, True, only_intact)
 
     stabiliser: Stabiliser = Gaussian()
     if STABILISED & set(kinds):

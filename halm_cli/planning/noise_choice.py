@@ -3,6 +3,9 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
+from halm_cli.errors import ImageError
 from halm_cli.image.colour import mix
 from halm_cli.image.orientation import Region, as_region
 from halm_cli.image.pyramid import halve
@@ -14,7 +17,7 @@ from halm_cli.noise.noise import Noise, PlaneNoise
 from halm_cli.noise.shown import advised_sides, measure_planes, measure_shown
 from halm_cli.noise.spectrum import measure_spectrum
 from halm_cli.noise.sub_grids import bounded_by_sub_grids
-from halm_cli.noise.survey import Survey, spread
+from halm_cli.noise.survey import Survey, bulk_range, spread
 from halm_cli.noise.variation import Variation, measure_variation
 from halm_cli.planning.remarks import FAR_ABOVE, doubt_warning, leftover_warning, mismatch_warning, sigma_warning
 from halm_cli.settings import Settings
@@ -27,6 +30,7 @@ FITTING_SIGMA = 0.6, 1.4  # A given sigma in this range may be that of the varia
 HIDDEN_IN_SHADING = 12  # How fast the upper end of that range grows with the share of a patch that one grain covers.
 FAINT = 0.015  # Of the range. Stronger noise shows even on a scene that has no flat part.
 FAR_BELOW = 12  # Warn if the flattest blocks vary this many times more than the noise shown. Texture seldom does.
+LARGEST_VALUE = 1e18  # On the [0, 1] scale. Sums of the squares of larger ones overflow in float32.
 
 
 class ChosenNoise(NamedTuple):
@@ -44,6 +48,8 @@ def choose_noise(
     fitted: Stabiliser | None = None,
 ) -> ChosenNoise:
     """The sample is on the [0, 1] scale. The other arguments are those of `measure_noise`."""
+    if max(-sample.low, sample.high) > LARGEST_VALUE and np.abs(bulk_range(sample.patches)).max() > LARGEST_VALUE:
+        raise ImageError("The values lie too far beyond their range for the noise to be measured. Check --data-range.")
     warnings: list[str | None] = []
     if sample.shown:
         stabiliser = fitted or Gaussian()

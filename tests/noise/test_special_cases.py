@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from halm_cli import denoise
+from halm_cli import HalmError, denoise
 from halm_cli.image.stabilise import Gaussian
 from halm_cli.noise import features, measure, network
 from halm_cli.noise.noise import LEVELS, Noise, PlaneNoise, Tuning
@@ -61,6 +61,30 @@ def test_blocks_in_which_red_and_blue_are_burnt_out_do_not_count_for_their_diffe
     bright = sample("astronaut") * (2.2, 1.3, 2.6)
     image, clean = noisy(bright, 0.02).clip(0, 1), bright.clip(0, 1)
     assert psnr(denoise(image).image, clean) > psnr(image, clean) + 0.7
+
+
+@pytest.mark.parametrize("exposure", [(3, 1, 3), (1, 1, 4), (3, 3, 3), (6, 1.5, 8)])
+def test_burnt_out_channels_do_not_upset_the_noise_of_the_others(exposure):
+    bright = sample("astronaut") * exposure
+    noise = measure.measure_noise(surveyed(noisy(bright, 0.05).clip(0, 1)), 0, "gaussian", True)
+    assert noise.sigmas == pytest.approx([0.05] * 3, rel=0.3)
+
+
+def test_channels_that_are_burnt_out_nearly_everywhere_are_denoised_apart():
+    bright = sample("astronaut") + np.array([0, 0, 0.97])
+    image, clean = noisy(bright, 0.05).clip(0, 1), bright.clip(0, 1)
+    result = denoise(image)
+    assert result.parameters["color"] == "separate"
+    assert psnr(result.image, clean) > psnr(image, clean) + 5
+
+
+@pytest.mark.parametrize("shape", [(64, 64), (64, 64, 3)])
+def test_a_data_range_far_too_small_to_measure_on_is_an_error(shape):
+    image = np.random.default_rng(0).random(shape)
+    assert denoise(image, data_range=1e-17).image.std() < image.std() / 4
+    for data_range in (1e-19, 1e-22, 1e-30):
+        with pytest.raises(HalmError, match="Check data_range"):
+            denoise(image, data_range=data_range)
 
 
 def test_doubt_limits_the_strength_of_the_luminance_alone(monkeypatch):
