@@ -157,6 +157,8 @@ def test_where_there_can_be_none_it_is_removed_and_the_reason_given(window):
     window.viewer.dims.ndisplay = 3
     assert (window.preview(), "needs the 2D view" in window.message) == (None, True)
     assert list(window.viewer.layers) == [source]
+    window.viewer.dims.ndisplay = 2  # napari's renderer can also crash if a window is closed in the 3D view.
+    assert window.preview() is not None
 
 
 @pytest.mark.parametrize("what", ["untick", "delete it", "remove the source", "clear", "close the panel"])
