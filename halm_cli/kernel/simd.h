@@ -25,6 +25,8 @@ INLINE float *allocate_aligned(size_t count) { return aligned_alloc(sizeof(vec),
 INLINE void free_aligned(float *memory) { free(memory); }
 #endif
 
+INLINE int clamp(int value, int most) { return value < 0 ? 0 : value > most ? most : value; }
+
 INLINE vec load(const float *from) { return *(const loose_vec *)from; }
 INLINE void store(float *to, vec x) { *(loose_vec *)to = x; }
 INLINE vec splat(float x) { return x - (vec){0}; }

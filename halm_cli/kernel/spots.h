@@ -1,13 +1,11 @@
 /* residual.spots_in, on `count` planes. */
 
-INLINE ptrdiff_t clamped(ptrdiff_t i, ptrdiff_t count) { return i < 0 ? 0 : i < count ? i : count - 1; }
-
 /* How far a pixel lies above the highest of eight places around it, or below the lowest if `sign` is −1. */
 INLINE float height_at(const float *plane, Size s, ptrdiff_t i, ptrdiff_t j, float sign) {
     float height = INFINITY;
     for (int down = -2; down <= 2; down += 2) {
         for (int across = -2; across <= 2; across += 2) {
-            float other = plane[clamped(i + down, s.rows) * s.columns + clamped(j + across, s.columns)];
+            float other = plane[clamp(i + down, s.rows - 1) * s.columns + clamp(j + across, s.columns - 1)];
             float step = sign * (plane[i * s.columns + j] - other);
             if (down || across) height = step < height ? step : height;
         }

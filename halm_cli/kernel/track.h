@@ -22,8 +22,6 @@ INLINE uint32_t least_key(uint32_t least, float distance, int number) {
     return key < least ? key : least;
 }
 
-INLINE int clamp(int value, int most) { return value < 0 ? 0 : value > most ? most : value; }
-
 /* One step of a track, into the frame that starts at pixel `frame`. It adds AROUND candidates from `number` on. */
 INLINE Point step_into(const Tracking *job, const Block *own, int frame, const Point guesses[3], Candidates *c,
                        int number, int lane) {

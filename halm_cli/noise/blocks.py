@@ -68,11 +68,16 @@ def describe(planes: np.ndarray, extremes: tuple[float, float] = (np.nan, np.nan
     return Blocks(powers, mean, variance, skewness, kurtosis, np.stack(equal, axis=-1))
 
 
-def cut(planes: np.ndarray) -> np.ndarray:
-    """From (..., rows, columns) to (..., block rows, block columns, 64). The sides must be multiples of 8."""
+def squares_of(planes: np.ndarray) -> np.ndarray:
+    """From (..., rows, columns) to (..., block rows, block columns, 8, 8). The sides must be multiples of 8."""
     *others, rows, columns = planes.shape
-    parts = planes.reshape(*others, rows // BLOCK, BLOCK, columns // BLOCK, BLOCK)
-    return parts.swapaxes(-3, -2).reshape(*others, rows // BLOCK, columns // BLOCK, BLOCK**2)
+    return planes.reshape(*others, rows // BLOCK, BLOCK, columns // BLOCK, BLOCK).swapaxes(-3, -2)
+
+
+def cut(planes: np.ndarray) -> np.ndarray:
+    """As `squares_of`, with each block's 64 pixels on one axis. That takes a copy."""
+    squares = squares_of(planes)
+    return squares.reshape(*squares.shape[:-2], BLOCK**2)
 
 
 def padded(planes: np.ndarray, multiple: int) -> np.ndarray:

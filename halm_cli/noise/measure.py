@@ -78,7 +78,7 @@ def read_noise(
     features = measure_features(patches, joint is not False, False)
     reading = network.read(features)
     # A burnt-out channel has no noise, which would upset the measurement. A drawing is known by its paper, though.
-    burnt = features.intact < 1 and (np.sign(features.references) @ reading.kind).argmax() != KINDS.index("none")
+    burnt = features.intact < 1 and _joint_odds(features, reading).argmax() != KINDS.index("none")
     only_intact = burnt and features.intact >= LEAST_INTACT
     if only_intact:
         features = measure_features(patches, True, False, only_intact)
@@ -87,7 +87,7 @@ def read_noise(
     if joint is None and (unrelated or (burnt and not only_intact)):
         return read_noise(sample, zero, kind, False, fitted, sigma)
     joint = joint is not False
-    odds = np.stack([np.sign(features.references) @ reading.kind] * 3) if joint else reading.kind
+    odds = np.stack([_joint_odds(features, reading)] * 3) if joint else reading.kind
     kinds = [KINDS[index] for index in odds.argmax(axis=1)]
     if kind:  # A given kind overrules any other stabiliser. Clipped and sensor noise are Gaussian too.
         kinds = [seen if kind == "gaussian" and seen not in STABILISED else kind for seen in kinds]
@@ -119,6 +119,11 @@ def read_noise(
     if (piled or set(kinds) == {"clipped"}) and noise.sigma:
         noise = noise._replace(stabiliser=ClippedGaussian.fitted(patches, low, high, noise.sigma))
     return noise._replace(black=low if joint and kinds[0] == "sensor" else None), features, reading
+
+
+def _joint_odds(features: Features, reading: Reading) -> np.ndarray:
+    """The log-odds of each kind of noise, summed over the planes that are not constant."""
+    return np.sign(features.references) @ reading.kind
 
 
 def find_stabiliser(sample: Survey, kinds: list[str], zero: float | None, features: Features | None) -> Stabiliser:

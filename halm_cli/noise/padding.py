@@ -4,7 +4,7 @@ from collections import Counter
 
 import numpy as np
 
-from halm_cli.noise.blocks import BLOCK, padded
+from halm_cli.noise.blocks import BLOCK, padded, squares_of
 from halm_cli.noise.survey import bulk_range, quantile
 
 LEAST_PADDING, MOST_PADDINGS = 0.02, 3  # The share of the blocks that one value fills, and how many values.
@@ -32,11 +32,10 @@ def _inner_padding(channel: np.ndarray) -> float:
 
 def padding_values(channel: np.ndarray) -> tuple[float, ...]:
     """The values whose constant areas make a good part of a channel's patches."""
-    planes = padded(channel, BLOCK)
-    blocks = planes.reshape(-1, BLOCK, planes.shape[-1] // BLOCK, BLOCK).swapaxes(1, 2)
+    blocks = squares_of(padded(channel, BLOCK))
     likely = blocks[blocks[..., 0, 0] == blocks[..., -1, -1]].reshape(-1, BLOCK**2)
     constant = Counter(likely[(likely == likely[:, :1]).all(axis=1), 0].tolist())
-    least = LEAST_PADDING * planes.size / BLOCK**2
+    least = LEAST_PADDING * blocks.size / BLOCK**2
     return tuple(value for value, count in constant.most_common(MOST_PADDINGS) if count >= least)
 
 
