@@ -97,9 +97,8 @@ RUNS = {
 }
 
 
-def kept_pixels(name, backend=None):
-    """Run `name`, and return a grid of the result's pixels, on the [0, 1] scale."""
-    make, keywords = RUNS[name]
+def some_pixels(make, keywords, backend=None):
+    """Denoise what `make` returns, and give a grid of the result's pixels, on the [0, 1] scale."""
     result = halm_cli.denoise(make(), backend=backend, **keywords).image
     if result.shape[-1] == 3:
         result = np.moveaxis(result, -1, 0)
@@ -111,14 +110,14 @@ def kept_pixels(name, backend=None):
 @pytest.mark.parametrize("name", RUNS)
 def test_a_run_with_a_or_b_gives_the_released_picture(name, backend):
     with np.load(STORED) as stored:
-        errors = kept_pixels(name, backend) - stored[name]
+        errors = some_pixels(*RUNS[name], backend) - stored[name]
     assert np.abs(errors).max() < LARGEST_ERROR
     assert np.sqrt(np.mean(errors**2)) < LARGEST_RMS_ERROR
 
 
 def store_new_runs():
     stored = dict(np.load(STORED)) if STORED.exists() else {}
-    new = {name: kept_pixels(name) for name in RUNS if name not in stored}
+    new = {name: some_pixels(*run) for name, run in RUNS.items() if name not in stored}
     np.savez_compressed(STORED, **stored, **new)
     print(f"Stored from {Path(halm_cli.__file__).parent}: {'; '.join(new) or 'nothing'}")
 
