@@ -13,12 +13,20 @@ import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 from scipy.ndimage import gaussian_filter
 
+from halm_cli.elastica.loop import minimise
+from halm_cli.kernel import using_backend
+
 ROOT = Path(__file__).parent.parent
 SAMPLES = ROOT / "sample_images"
 BIN = Path(sysconfig.get_path("scripts"))
 HALM = str(BIN / "halm")
 SHELL_ENVIRONMENT = os.environ | {"PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}"}
 BACKENDS = ("numpy", "native")
+
+
+def minimise_on(backend, *arguments, **keywords):
+    with using_backend(backend):
+        return minimise(*arguments, **keywords)
 
 
 def sample(name, kind="clean"):

@@ -14,6 +14,7 @@ from dask.typing import Key
 from halm_cli.api.keywords import errors_with_keywords
 from halm_cli.image.source import Arguments, Value
 from halm_cli.image.windows import Box, Piece, Read, Selection
+from halm_cli.kernel import using_backend
 
 
 class Promise(NamedTuple):
@@ -25,8 +26,8 @@ class Promise(NamedTuple):
 class Graph:
     """One layer of tasks. Unlike `dask.delayed`, it takes no longer to add a task as it grows."""
 
-    def __init__(self, name: str, *inputs: da.Array | Delayed) -> None:
-        self.name, self.inputs = f"{name}-{uuid4().hex}", list(inputs)
+    def __init__(self, name: str, backend: str, *inputs: da.Array | Delayed) -> None:
+        self.name, self.backend, self.inputs = f"{name}-{uuid4().hex}", backend, list(inputs)
         self.tasks: dict[Key, object] = {}
 
     def defer(self, function: Callable[Arguments, Value]) -> Callable[Arguments, Value]:
@@ -35,7 +36,10 @@ class Graph:
         def add_task(*arguments: object) -> Promise:
             needed = [each for own in arguments for each in _members(own) if isinstance(each, Promise)]
             promise = Promise((self.name, len(self.tasks)))
-            self.tasks[promise.key] = partial(_call, function, arguments, needed), [each.key for each in needed]
+            self.tasks[promise.key] = (
+                partial(_call, self.backend, function, arguments, needed),
+                [each.key for each in needed],
+            )
             return promise
 
         return cast(Callable[Arguments, Value], add_task)
@@ -79,7 +83,9 @@ def _members(argument: object) -> Sequence[object]:
 
 
 @errors_with_keywords()
-def _call(function: Callable[..., Value], arguments: Sequence[object], needed: list[Promise], results: list) -> Value:
+def _call(
+    backend: str, function: Callable[..., Value], arguments: Sequence[object], needed: list[Promise], results: list
+) -> Value:
     known = dict(zip(needed, results, strict=True))
 
     def resolved(argument: object) -> object:
@@ -87,7 +93,8 @@ def _call(function: Callable[..., Value], arguments: Sequence[object], needed: l
             return [resolved(each) for each in argument]
         return known[argument] if isinstance(argument, Promise) else argument
 
-    return function(*map(resolved, arguments))
+    with using_backend(backend):
+        return function(*map(resolved, arguments))
 
 
 def _copy_of(chunk: np.ndarray, piece: Piece) -> np.ndarray:

@@ -20,6 +20,8 @@ from halm_cli.engine.part import blocks_for_part
 from halm_cli.errors import ImageError
 from halm_cli.image.axes import Axes
 from halm_cli.image.source import Source
+from halm_cli.kernel import using_backend
+from halm_cli.planning.choose import choose_backend
 from halm_cli.planning.layout import lay_out
 from halm_cli.settings import Settings
 
@@ -233,13 +235,14 @@ def _run(
     source, axes, marker = source_of(image, mask, channel_axis, stack_axes)
     source, array = source._replace(noise=noise_source(noise_from, axes)), np.asanyarray(image)
     wanted = None if part is None else Part(part, axes, source.frames[0].dtype)
-    job = plan_job(source, lay_out(source, settings, inpainting), settings.threads)
-    callbacks = Callbacks(None if progress is None else Progress(progress).advance, callback, keeps_history=True)
-    if wanted is None:
-        result, loop = _denoise_whole(source, job, callbacks, axes)
-    else:
-        result, loop = _denoise_part(source, job, callbacks, wanted)
-        array = array[part]
+    with using_backend(choose_backend(settings)):
+        job = plan_job(source, lay_out(source, settings, inpainting), settings.threads)
+        callbacks = Callbacks(None if progress is None else Progress(progress).advance, callback, keeps_history=True)
+        if wanted is None:
+            result, loop = _denoise_whole(source, job, callbacks, axes)
+        else:
+            result, loop = _denoise_part(source, job, callbacks, wanted)
+            array = array[part]
     if callbacks.on_progress:  # A picture with nothing to remove has reported no step.
         callbacks.on_progress(1)
     found = outcome_with_keywords(outcome_of(job, loop.totals))

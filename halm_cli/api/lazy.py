@@ -31,6 +31,7 @@ from halm_cli.errors import ImageError, missing_extra
 from halm_cli.image.axes import Stack
 from halm_cli.image.frame import Frame
 from halm_cli.image.source import Source
+from halm_cli.planning.choose import choose_backend
 from halm_cli.planning.layout import Block, lay_out
 from halm_cli.settings import Settings
 
@@ -98,12 +99,12 @@ def _denoise_lazily(
         masks = None if flags is None else graph.reader(flags, depth)
         return Source(frames_of(stack, frame), graph.reader(pixels, depth), [stack], masks, graph.defer, noise=noise)
 
-    source = source_in(planning := Graph("halm-plan"), pixels, flags)
+    source = source_in(planning := Graph("halm-plan", choose_backend(settings)), pixels, flags)
     layout = lay_out(source, settings)
     job = plan_job(source, layout, settings.threads or 1)
     # The blocks read their chunks again once the plan is made. Dask would otherwise hold all that it had looked at.
     planned = planning.delayed(job)
-    work = Graph("halm-denoise", planned)
+    work = Graph("halm-denoise", layout.backend, planned)
     reader = BlockReader(source_in(work, *bind((pixels, flags), planned)), layout, Callbacks())
     blocks = layout.blocks()
     finished = [work.defer(denoise_block)(job, block, reader.read(block), Callbacks()) for block in blocks]

@@ -25,6 +25,8 @@ from halm_cli.files.common.atomic import check_not_in_use
 from halm_cli.files.common.grids import on_grid_of
 from halm_cli.image.frame import has_rgb
 from halm_cli.image.scale import type_scale
+from halm_cli.kernel import using_backend
+from halm_cli.planning.choose import choose_backend
 from halm_cli.planning.layout import lay_out
 from halm_cli.reports import log
 from halm_cli.settings import FileOptions, flag
@@ -40,7 +42,7 @@ def denoise_file(request: Request, advance: Callable[[float], None] | None = Non
     draw = _drawer_for(request.plot) if request.plot is not None else None
 
     # The stack unwinds backwards: the inputs close, and then the picture is the last file to be put in place.
-    with ExitStack() as written, ExitStack() as opened:
+    with using_backend(choose_backend(request.settings)), ExitStack() as written, ExitStack() as opened:
         picture = opened.enter_context(open_input(request.source, files, request.settings.stack))
         output = output_for(picture, request.target, files, request.recipe)
         clean = None

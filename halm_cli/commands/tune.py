@@ -14,6 +14,8 @@ from halm_cli.engine.job import plan_job
 from halm_cli.engine.loop import Loop
 from halm_cli.errors import FileError
 from halm_cli.image.windows import from_whole_frames
+from halm_cli.kernel import using_backend
+from halm_cli.planning.choose import choose_backend
 from halm_cli.planning.layout import lay_out
 from halm_cli.reports import Report
 from halm_cli.settings import FileOptions, Settings, as_flags
@@ -50,7 +52,11 @@ def tune_file(
     advance: Callable[[float], None] | None,
 ) -> Report:
     check_distinct_files({"IN": source, "--reference": reference}, {}, False)
-    with open_input(source, files) as picture, open_reference(reference, files) as clean:
+    with (
+        using_backend(choose_backend(settings)),
+        open_input(source, files) as picture,
+        open_reference(reference, files) as clean,
+    ):
         clean.align_with(picture)
         check_comparable(clean, picture, settings)
         noisy, notes = with_own_scale(picture, settings.data_range, settings)

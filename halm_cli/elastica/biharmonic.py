@@ -7,7 +7,7 @@ import numpy as np
 
 from halm_cli.elastica.operators import Grid, Plane, divergence, gradient
 from halm_cli.elastica.work_array import WorkArray
-from halm_cli.kernel import kernel
+from halm_cli.kernel import kernel, uses_kernel
 
 # Chebyshev's iteration, for the eigenvalues of Δ² in holes up to about five pixels wide.
 SWEEPS, LEAST_EIGENVALUE, GREATEST_EIGENVALUE = 18, 0.4, 64.0
@@ -26,9 +26,9 @@ SCHEDULE = _schedule()
 GRID = Grid(periodic=False)
 
 
-def smooth_holes(start: Plane, unknown: np.ndarray, active: np.ndarray, backend: str) -> Plane:
+def smooth_holes(start: Plane, unknown: np.ndarray, active: np.ndarray) -> Plane:
     """u ← u + β(u − u_prev) − s Δ²u at the unknown pixels. `active` is `state.active_around(unknown)`."""
-    if backend == "native":
+    if uses_kernel():
         work = WorkArray(start.shape, kernel.N1, GRID, active=active)
         work[kernel.F][:], work[kernel.U][:] = unknown, start
         kernel.smooth_holes(work.description, SCHEDULE)

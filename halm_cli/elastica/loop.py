@@ -3,7 +3,6 @@
 import math
 import time
 from collections.abc import Callable
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -14,8 +13,8 @@ from halm_cli.elastica.problem import Problem
 from halm_cli.elastica.state import EVERYWHERE, NumpyState, State, Sums, Window
 from halm_cli.elastica.team import Team
 from halm_cli.errors import HalmError
+from halm_cli.kernel import uses_kernel
 
-BACKENDS: dict[str, Callable[..., State]] = {"numpy": NumpyState, "native": NativeState}
 OnStep = Callable[[Sums, float, Plane], None]
 
 # The fast solver runs this many iterations in one pass through the cache, and tests for its stop after each
@@ -24,7 +23,7 @@ PASS = 4
 LONG_PASS = 12  # When tol = 0, so that there is no stopping test.
 
 # The energy's relative rounding error, in the kernel's float32 and in NumPy's float64. Smaller rises are ignored.
-ROUNDING = {"native": 2e-6, "numpy": 1e-13}
+KERNEL_ROUNDING, NUMPY_ROUNDING = 2e-6, 1e-13
 
 
 class Solution(NamedTuple):
@@ -33,16 +32,14 @@ class Solution(NamedTuple):
     converged: bool  # False if `max_iter` came before `tol`. True if tol = 0.
 
 
-def energy_rose(before: Sums, after: Sums, backend: str = "native") -> bool:
+def energy_rose(before: Sums, after: Sums, rounding: float = KERNEL_ROUNDING) -> bool:
     """Whether the energy went up by more than rounding in it, or in u, can explain."""
-    rounding = ROUNDING[backend]
     return after.energy > before.energy * (1 + rounding) + (rounding / 2) ** 2 * after.size
 
 
 def minimise(
     f: Plane,
     problem: Problem,
-    backend: str,
     counted: Window = EVERYWHERE,
     on_step: OnStep | None = None,
     stepwise: bool = False,
@@ -62,14 +59,13 @@ def minimise(
     undone, by replaying the ones before it, and the run goes on without inertia.
     """
     active = active if problem.solver == "fast" else None
-    with Team(threads if backend == "native" else 1, f.size) as team:
-        kind = partial(NativeState, team=team) if backend == "native" else BACKENDS[backend]
-        return _iterate(lambda: kind(f, problem, counted, weights, active), problem, backend, on_step, stepwise)
+    if not uses_kernel():
+        return _iterate(lambda: NumpyState(f, problem, counted, weights, active), problem, on_step, stepwise)
+    with Team(threads, f.size) as team:
+        return _iterate(lambda: NativeState(f, problem, counted, weights, active, team), problem, on_step, stepwise)
 
 
-def _iterate(
-    start: Callable[[], State], problem: Problem, backend: str, on_step: OnStep | None, stepwise: bool
-) -> Solution:
+def _iterate(start: Callable[[], State], problem: Problem, on_step: OnStep | None, stepwise: bool) -> Solution:
     began, state = time.perf_counter(), start()
     inertial = problem.solver == "fast"
     period = (PASS if problem.tol else LONG_PASS) if inertial else 1
@@ -78,7 +74,7 @@ def _iterate(
     while not converged and (done := len(history)) < problem.max_iter:
         count = 1 if stepwise else min(period - done % period, problem.max_iter - done)
         steps = state.advance([problem.inertia(k + 1) if inertial else 0.0 for k in range(done, done + count)])
-        if inertial and (kept := _descending(history, steps, backend)) < count:
+        if inertial and (kept := _descending(history, steps)) < count:
             state = start()
             for k in range(done + kept):
                 state.advance([problem.inertia(k + 1)])
@@ -95,7 +91,8 @@ def _iterate(
     return Solution(state.image, history, converged or problem.tol == 0)
 
 
-def _descending(history: list[Sums], steps: list[Sums], backend: str) -> int:
+def _descending(history: list[Sums], steps: list[Sums]) -> int:
     """How many of `steps` come before the first rise in energy."""
     before = [history[-1] if history else steps[0], *steps]
-    return next((index for index, sums in enumerate(steps) if energy_rose(before[index], sums, backend)), len(steps))
+    rounding = KERNEL_ROUNDING if uses_kernel() else NUMPY_ROUNDING
+    return next((index for index, sums in enumerate(steps) if energy_rose(before[index], sums, rounding)), len(steps))

@@ -12,7 +12,7 @@ class Team:
 
     def __init__(self, threads: int = 1, pixels: int = 0) -> None:
         self.size = max(1, min(threads, pixels // PIXELS_FOR_EACH))
-        self.shared = kernel and kernel.new_team()
+        self.shared = kernel.new_team()
 
     @property
     def arguments(self) -> tuple[object, int]:

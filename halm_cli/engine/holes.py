@@ -28,8 +28,8 @@ from halm_cli.image.pyramid import double
 from halm_cli.image.regions import bounding_box, regions, wide_parts
 from halm_cli.image.scale import Scale, type_scale
 from halm_cli.image.windows import Box, moved, whole_box, widened, within
+from halm_cli.kernel import working_type
 from halm_cli.planning.inpainting import KNOWN_WEIGHT, FillPlan
-from halm_cli.planning.plan import FLOAT_TYPES
 from halm_cli.texture.holes import refine_holes
 
 MARGIN = 12  # The known pixels around a hole that its filling can feel.
@@ -85,7 +85,7 @@ class FrameInpainter:
     ) -> None:
         self.frame, self.mask, self.plan, self.threads = frame, mask, plan, threads
         self.scale = Scale(plan.scale.black, plan.scale.span * plan.contrast, plan.scale.own)
-        self.dtype = FLOAT_TYPES[plan.backend]
+        self.dtype = working_type()
         self.on_progress, self.hole_pixels = callbacks.on_progress, int(np.count_nonzero(mask))
         whole = tiles.whole(mask.shape)[0]
         self.reference = reference(whole) / plan.contrast if reference else None
@@ -178,13 +178,13 @@ class FrameInpainter:
                 else np.where(region.holes[core], region.reference[index][core], np.nan)
             )
             record = partial(self._record_step, run, truth, (down, across))
-            start = smooth_holes(plane, thin, active, plan.backend)
-            solution = minimise(start, own, plan.backend, (down, across), record, truth is not None, weights, active)
+            start = smooth_holes(plane, thin, active)
+            solution = minimise(start, own, (down, across), record, truth is not None, weights, active)
             np.copyto(plane, solution.image, where=unknown)
             run.converged = solution.converged
         if plan.refine and region.level == 0 and thin.any():
             for plane in planes if plan.mixing is None else planes[:1]:  # Chrominance has little texture.
-                refine_holes(plane, thin, plan.backend)
+                refine_holes(plane, thin)
         if self.on_progress and region.level == 0:
             self.on_progress(np.count_nonzero(region.holes[core]) / self.hole_pixels)
         return planes[:, down, across], runs

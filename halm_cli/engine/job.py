@@ -74,7 +74,7 @@ def _threads_for(layout: Layout, threads: int) -> int:
     settings = layout.settings
     if settings.chosen_solver == "paper" and not (settings.a == settings.b == 0 or layout.inpainting):
         for frame, depth in {(layout.frames[frames[0]], len(frames)) for frames in layout.solves}:
-            threads = threads_that_fit(frame, layout.backend, threads, depth)
+            threads = threads_that_fit(frame, threads, depth)
     return threads
 
 
@@ -156,7 +156,7 @@ def _choose_method(
 ) -> Method:
     frames, settings, filling = [layout.frames[index] for index in indices], layout.settings, None
     if layout.inpainting:
-        plan, filling = plan_inpainting(frames[0], found, layout.backend, settings)
+        plan, filling = plan_inpainting(frames[0], found, settings)
     else:
         if settings.automatic and detectors and all(each and each.forced and each.levels for each in detectors):
             settings = replace(settings, sigma=0)  # A bilevel picture loses its specks, and keeps its two levels.

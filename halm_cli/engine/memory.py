@@ -10,6 +10,7 @@ from pathlib import Path
 from halm_cli.engine import cgroups
 from halm_cli.errors import HalmError
 from halm_cli.image.frame import Frame
+from halm_cli.kernel import uses_kernel
 
 # Bytes for each pixel of each plane that is being solved, and of each that waits or is done.
 SOLVING = {"native": 44, "numpy": 190}
@@ -54,8 +55,9 @@ def _mapped() -> int:
     return 0
 
 
-def threads_that_fit(frame: Frame, backend: str, threads: int, depth: int = 1) -> int:
+def threads_that_fit(frame: Frame, threads: int, depth: int = 1) -> int:
     """How many planes of `frame`, `depth` deep, the paper's solver may work on at once. Raises if not even one."""
+    backend = "native" if uses_kernel() else "numpy"
     pixels = depth * frame.shape[0] * frame.shape[1]
     base = depth * math.prod(frame.shape) * (WAITING[backend] + 2 * frame.dtype.itemsize)
     each, free = pixels * SOLVING[backend] * (1 if depth == 1 else IN_VOLUME), available()

@@ -16,6 +16,7 @@ from halm_cli.engine.threads import Threads
 from halm_cli.image.pyramid import with_coarse
 from halm_cli.image.residual import find_spots, restore_brightness, restore_spots
 from halm_cli.image.tiles import Tile
+from halm_cli.kernel import uses_kernel
 from halm_cli.planning.plan import Stage
 from halm_cli.texture import refine as texture
 from halm_cli.texture import volume
@@ -54,7 +55,7 @@ class TileSteps:
         # With no other tiles to work on, the threads take a plane each, unless a callback needs the planes in order,
         # or the kernel can share each plane among them more evenly.
         indices, spare = range(len(noisy)), self.threads.count if self.tile.is_whole else 1
-        shares = self.plan.backend == "native" and not self.plan.tiled and self.unknown is None
+        shares = uses_kernel() and not self.plan.tiled and self.unknown is None
         parallel = spare > 1 and not self.on_iteration and not (shares and spare < len(noisy))
 
         def work(index: int) -> Run:
@@ -65,7 +66,7 @@ class TileSteps:
 
     def refine(self, noisy: list[np.ndarray], smooth: np.ndarray) -> np.ndarray:
         """Run the texture pass, overwriting `smooth`. Under joint colour, all planes use the luminance's groups."""
-        backend, groups = self.plan.backend, None
+        groups = None
         apply = partial(volume.refine_volume, self.neighbours.likeness) if self.neighbours else texture.refine
         if self.unknown is not None:
             noisy = list(np.where(self.unknown, smooth, noisy))
@@ -79,10 +80,10 @@ class TileSteps:
                 if groups is None or self.plan.mixing is None:
                     in_volume = partial(volume.find_groups, whole=stage.with_threshold_pilot)
                     find = in_volume if self.neighbours else texture.find_groups
-                    groups = find(plane, result, stage.variance, backend, stage.skewed)
-                refined = apply(plane, result, groups, stage.variance, local, stage.with_threshold_pilot, backend)
+                    groups = find(plane, result, stage.variance, stage.skewed)
+                refined = apply(plane, result, groups, stage.variance, local, stage.with_threshold_pilot)
             if stage.second_solve:
-                refined = minimise(refined, self._with_spacing(stage.second_solve), backend).image
+                refined = minimise(refined, self._with_spacing(stage.second_solve)).image
             result[:] = self._in_plan_units(index, refined, stage)
         return smooth
 
@@ -152,9 +153,7 @@ class TileSteps:
         if self.unknown is not None:
             weights = ~self.unknown[index] * (np.float32(1) if weights is None else weights)
         scaled = self._with_spacing(problem.rescaled(1 / stage.unit))
-        solution = minimise(
-            noisy, scaled, self.plan.backend, self.counted, on_step, bool(squared_error), weights, threads=threads
-        )
+        solution = minimise(noisy, scaled, self.counted, on_step, bool(squared_error), weights, threads=threads)
         self.on_progress(1 - len(run.sums) / problem.max_iter)
         run.converged = solution.converged and not stage.capped
         return solution.image, run

@@ -4,6 +4,7 @@ import math
 import os
 import threading
 from collections.abc import Callable, Sequence
+from contextvars import copy_context
 from typing import TypeVar
 
 from halm_cli.engine.cgroups import cpu_quota
@@ -48,7 +49,10 @@ class Threads:
             except BaseException as failure:
                 self._failures.append(failure)
 
-        helpers = [threading.Thread(target=serve, daemon=True) for _ in range(min(self.count, len(items)) - 1)]
+        helpers = [
+            threading.Thread(target=copy_context().run, args=(serve,), daemon=True)
+            for _ in range(min(self.count, len(items)) - 1)
+        ]
         try:
             for helper in helpers:
                 helper.start()

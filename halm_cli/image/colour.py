@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from halm_cli.kernel import kernel, suits_kernel
+from halm_cli.kernel import kernel, uses_kernel
 
 OPPONENT = np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[3], [2], [6]])
 
@@ -12,7 +12,7 @@ def mix(matrix: np.ndarray | None, planes: np.ndarray) -> np.ndarray:
     if matrix is None:
         return planes
     matrix = np.ascontiguousarray(matrix, planes.dtype)
-    if not suits_kernel(planes):
+    if not uses_kernel(planes):
         return np.einsum("pc,c...->p...", matrix, planes, order="C")
     result = np.empty(planes.shape, np.float32)
     kernel.mix(matrix, np.ascontiguousarray(planes), result)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from halm_cli.kernel import kernel, suits_kernel
+from halm_cli.kernel import kernel, uses_kernel
 
 # The weight of each neighbour when a coarse plane is blurred for doubling. Its finest detail is aliased,
 # and the finer level does better there. `python -m benchmarks.constants` derives it again.
@@ -20,7 +20,7 @@ def _resampled(kind: int, planes: np.ndarray, factor: float, weight: float = 0.0
 
 def halve(planes: np.ndarray) -> np.ndarray:
     """The mean of each 2×2 cell. An odd last row or column counts twice."""
-    if suits_kernel(planes):
+    if uses_kernel(planes):
         return _resampled(kernel.HALVE, planes, 0.5)
     rows, columns = planes.shape[-2:]
     if rows % 2 or columns % 2:
@@ -42,14 +42,14 @@ def _along_both(operation: Callable[[np.ndarray], np.ndarray], planes: np.ndarra
 
 def blur(planes: np.ndarray, weight: float) -> np.ndarray:
     """Convolve with (weight, 1 − 2·weight, weight) along both axes."""
-    if suits_kernel(planes):
+    if uses_kernel(planes):
         return _resampled(kernel.BLUR, planes, 1, weight)
     return _along_both(lambda values: (1 - 2 * weight) * values + weight * np.add(*_shifted(values)), planes)
 
 
 def double(planes: np.ndarray) -> np.ndarray:
     """Interpolate linearly between the centres of 2×2 cells."""
-    if suits_kernel(planes):
+    if uses_kernel(planes):
         return _resampled(kernel.DOUBLE, planes, 2)
 
     def down_rows(values: np.ndarray) -> np.ndarray:

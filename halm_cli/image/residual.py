@@ -3,7 +3,7 @@
 import numpy as np
 
 from halm_cli.image.pyramid import blur, double, halve
-from halm_cli.kernel import kernel, suits_kernel
+from halm_cli.kernel import kernel, uses_kernel
 
 NORMAL_PEAK = 3.89  # The deviations that normal noise reaches at one place in 10,000.
 WHITE_PEAKS = NORMAL_PEAK * 0.375 / np.array([2, 4])  # The same for white noise of deviation 1, in `smoothed`.
@@ -47,7 +47,7 @@ def spots_in(removed: np.ndarray, kept: np.ndarray, limits: np.ndarray) -> np.nd
 
     The height is that of a spot in the result, `kept`, over the highest of eight places around it.
     """
-    if suits_kernel(kept):
+    if uses_kernel(kept):
         found = np.empty(kept.shape, bool)
         arrays = np.ascontiguousarray(removed), np.ascontiguousarray(kept), np.full(kept.shape, limits, np.float32)
         kernel.find_spots(*arrays, *kept.shape[-2:], BLURRED_HEIGHT, found)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from halm_cli.kernel import kernel, suits_kernel
+from halm_cli.kernel import kernel, uses_kernel
 from halm_cli.texture.groups import BLOCK, cosine_basis
 
 # Frequencies are taken in pairs. A coefficient's ring is the higher of its two pairs. Ring 0 is one band, and
@@ -49,7 +49,7 @@ class Blocks(NamedTuple):
 
 def describe(planes: np.ndarray, extremes: tuple[float, float] = (np.nan, np.nan)) -> Blocks:
     """`planes` is (..., rows, columns), with sides that are multiples of 8. kernel/blocks.h follows this."""
-    if suits_kernel(planes):
+    if uses_kernel(planes):
         *others, rows, columns = planes.shape
         table = np.empty((*others, rows // BLOCK, columns // BLOCK, kernel.STATISTICS), np.float32)
         size = planes.size // columns, columns

@@ -18,7 +18,8 @@ from halm_cli.noise.local import block_powers
 from halm_cli.noise.noise import PlaneNoise
 from halm_cli.noise.survey import quantile, spread
 from halm_cli.texture.groups import BLOCK, STRIDE
-from halm_cli.texture.refine import BACKENDS, offsets_within, padded
+from halm_cli.texture.refine import offsets_within, padded
+from halm_cli.texture.routines import routines
 from halm_cli.texture.volume import FRAMES
 
 # The steps within a frame over those to the next, as mean squares at half size. For pure noise it is 1.
@@ -59,9 +60,7 @@ def likeness(sample: np.ndarray, shared: float = 0.0) -> np.ndarray:
     return np.interp(ratio, (UNLIKE, ALIKE), (0, 1))
 
 
-def likeness_where_useful(
-    first: np.ndarray, second: np.ndarray, overall: float, shared: float, backend: str
-) -> float | None:
+def likeness_where_useful(first: np.ndarray, second: np.ndarray, overall: float, shared: float) -> float | None:
     """The likeness with which to couple two frames, or None if the second is of no help to the first.
 
     It helps if it is alike `overall`, or shows the same scene moved, or does either in a good part of the frame.
@@ -69,7 +68,7 @@ def likeness_where_useful(
     if overall > HELPFUL_LIKENESS:
         return overall
     own, other = (np.concatenate(halve(patches)) for patches in (first, second))
-    closer, (alike, unlike) = _closer_in_other(own, other, MOTION, backend), _alike_and_unlike(own, other, shared)
+    closer, (alike, unlike) = _closer_in_other(own, other, MOTION), _alike_and_unlike(own, other, shared)
     if closer.mean() <= 0 and np.mean(alike | (_mean_around(closer) > CLEARLY_CLOSER)) < GOOD_PART:
         return None
     # What has changed will be denoised alone, so only what has moved loosens the coupling.
@@ -77,7 +76,7 @@ def likeness_where_useful(
     return max(overall, float(np.interp(still / (still + moved or 1), MOSTLY_ALIKE, (0, 1))))
 
 
-def unhelped_cells(frames: Iterable[np.ndarray], noise: PlaneNoise, backend: str) -> list[np.ndarray]:
+def unhelped_cells(frames: Iterable[np.ndarray], noise: PlaneNoise) -> list[np.ndarray]:
     """For each whole frame, given at half size, the cells in which it is best denoised alone.
 
     There both its neighbours show something else, or the frames around it often repeat their noise, as a video
@@ -86,7 +85,7 @@ def unhelped_cells(frames: Iterable[np.ndarray], noise: PlaneNoise, backend: str
     changed, repeated, variance, shared = [], [], noise.at(1).mean(), shared_within(noise)
     for own, other in pairwise(frames):
         if (unlike := _alike_and_unlike(own, other, shared)[1]).any():
-            closer = blur(_closer_in_other(halve(own), halve(other), MOTION // 2 + 1, backend), 1 / 3)
+            closer = blur(_closer_in_other(halve(own), halve(other), MOTION // 2 + 1), 1 / 3)
             unlike &= double(closer)[: len(unlike), : unlike.shape[1]] < NOT_CLOSER
         changed.append(grown(~grown(~unlike, EVENT), EVENT))
         repeats = (steps := _cells(np.square(other - own))) < REPEATED * 2 * variance
@@ -122,14 +121,14 @@ def _alike_and_unlike(own: np.ndarray, other: np.ndarray, shared: float) -> tupl
     return within > across, within < across
 
 
-def _closer_in_other(first: np.ndarray, second: np.ndarray, reach: int, backend: str) -> np.ndarray:
+def _closer_in_other(first: np.ndarray, second: np.ndarray, reach: int) -> np.ndarray:
     """For each 4×4 pixels, the logarithm of how much closer a match the other frame has than their own elsewhere."""
     own, other = padded(first), padded(second - _usual_step(_cells(second - first)))
     blocks = sliding_window_view(own, (BLOCK, BLOCK))
     offsets = offsets_within(reach)
 
     def distances(target: np.ndarray, tried: np.ndarray) -> np.ndarray:
-        pairs = BACKENDS[backend].match(own, tried, np.full(len(tried), 1e-30, np.float32), target, 2)
+        pairs = routines().match(own, tried, np.full(len(tried), 1e-30, np.float32), target, 2)
         differences = sliding_window_view(target, (BLOCK, BLOCK))[np.divmod(pairs[..., 1], own.shape[1])]
         differences -= blocks[::STRIDE, ::STRIDE]
         return np.log(np.einsum("yxij,yxij->yx", differences, differences) + 1e-30)

@@ -10,7 +10,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from halm_cli.image.holes import filled
-from halm_cli.kernel import kernel, suits_kernel
+from halm_cli.kernel import kernel, uses_kernel
 
 REACH = 3
 _DOWN, _ACROSS = np.indices((2 * REACH + 1,) * 2).reshape(2, -1) - REACH
@@ -32,7 +32,7 @@ def standing_out(planes: np.ndarray, limit: float) -> np.ndarray:
 
     `planes` is (planes, rows, columns), and is mirrored at its borders. kernel/outliers.h follows this.
     """
-    if suits_kernel(planes):
+    if uses_kernel(planes):
         sides = np.empty(planes.shape, np.int8)
         kernel.standing_out(np.ascontiguousarray(planes), *planes.shape[1:], 4 * limit, sides)
         return sides

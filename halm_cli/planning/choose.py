@@ -11,7 +11,7 @@ from halm_cli.image.colour import OPPONENT
 from halm_cli.image.frame import Frame, has_rgb, largest_shape
 from halm_cli.image.scale import Scale
 from halm_cli.image.stabilise import Gaussian, Speckle, Stabiliser
-from halm_cli.kernel import kernel
+from halm_cli.kernel import USUAL_BACKEND, kernel
 from halm_cli.noise.floors import usual_floors
 from halm_cli.noise.noise import Noise
 from halm_cli.noise.padding import padding_values
@@ -46,7 +46,7 @@ def choose_backend(settings: Settings) -> str:
             "--backend native needs the compiled kernel, and this install has none. "
             "Install halm again with pip install -v to see why, or leave the option out."
         )
-    return settings.backend or ("numpy" if kernel is None else "native")
+    return settings.backend or USUAL_BACKEND
 
 
 def check_colour(frames: Sequence[Frame], settings: Settings) -> None:
@@ -138,8 +138,8 @@ def _automatic_plan(
 def plan_for_noise(noise: Noise, frames: Sequence[Frame], scale: Scale, refine: bool, settings: Settings) -> Plan:
     planes, count = range(len(noise.planes)), level_count(largest_shape(frames), noise)
     levels = tuple(tuple(chosen_stage(noise, k, level, refine, settings) for k in planes) for level in range(count))
-    described, backend = _describe(noise, settings), choose_backend(settings)
-    return Plan(scale, noise.stabiliser, noise.mixing, levels, backend, described, noise, True, black=noise.black)
+    described = _describe(noise, settings)
+    return Plan(scale, noise.stabiliser, noise.mixing, levels, described, noise, True, black=noise.black)
 
 
 def _given_plan(sample: Survey, scale: Scale, joint: bool, refine: bool, settings: Settings) -> tuple[Plan, Problem]:
@@ -157,13 +157,13 @@ def _given_plan(sample: Survey, scale: Scale, joint: bool, refine: bool, setting
         unit = math.sqrt(variance.mean())
         return Stage(own) if unit < 1e-9 else Stage(own, unit, variance / unit**2)
 
-    levels, backend = (tuple(map(stage, range(len(sample.patches)))),), choose_backend(settings)
+    levels = (tuple(map(stage, range(len(sample.patches)))),)
     stabiliser: Stabiliser = poisson or Gaussian()
     if kind == "speckle":
         stabiliser = Speckle(scale.zero, floor=(sample.high - scale.zero if sample.high > scale.zero else 1) / 255)
     mixing = noise.mixing if noise else OPPONENT if joint else None
     described = _describe(noise, settings) if noise else {}
-    return Plan(scale, stabiliser, mixing, levels, backend, described, warnings=warnings), problem
+    return Plan(scale, stabiliser, mixing, levels, described, warnings=warnings), problem
 
 
 def _on_scale(survey: Survey, scale: Scale) -> Survey:

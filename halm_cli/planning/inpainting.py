@@ -33,11 +33,10 @@ class FillPlan(NamedTuple):
     thin_iterations: int  # In place of the problem's, where no hole is wide.
     automatic: bool
     refine: bool
-    backend: str
     smooth: bool  # Whether wide holes in smooth surfaces are filled as such.
 
 
-def plan_filling(frame: Frame, survey: Survey, scale: Scale, backend: str, settings: Settings) -> FillPlan:
+def plan_filling(frame: Frame, survey: Survey, scale: Scale, settings: Settings) -> FillPlan:
     """With --a or --b, the other one and α are on the [0, 1] scale too, as they are in `denoise`."""
     contrast = float(np.ptp(bulk_range(survey.patches)) or survey.extent) / scale.span or 1.0
     unit = contrast if settings.automatic else 1.0
@@ -58,7 +57,6 @@ def plan_filling(frame: Frame, survey: Survey, scale: Scale, backend: str, setti
         thin,
         settings.automatic,
         refine,
-        backend,
         settings.automatic,
     )
 
@@ -66,17 +64,17 @@ def plan_filling(frame: Frame, survey: Survey, scale: Scale, backend: str, setti
 def plan_first_guess(frame: Frame, survey: Survey, plan: Plan, settings: Settings) -> FillPlan:
     """For the masked pixels of a picture that is denoised. With --a or --b, no texture is added to them."""
     own = Settings(color=settings.color, refine=plan.automatic)
-    return plan_filling(frame, survey, plan.scale, plan.backend, own)._replace(smooth=plan.automatic)
+    return plan_filling(frame, survey, plan.scale, own)._replace(smooth=plan.automatic)
 
 
-def plan_inpainting(frame: Frame, survey: Survey, backend: str, settings: Settings) -> tuple[Plan, FillPlan]:
+def plan_inpainting(frame: Frame, survey: Survey, settings: Settings) -> tuple[Plan, FillPlan]:
     """The first plan has no stages. It holds the scale, and what is reported."""
     scale = choose_scale(frame, survey, settings.data_range)
-    filling = plan_filling(frame, survey, scale, backend, settings)
+    filling = plan_filling(frame, survey, scale, settings)
     parameters = filling.problem.settings | {
         "automatic": settings.automatic,
         "color": settings.color or ("separate" if filling.mixing is None else "joint"),
         "refine": filling.refine,
         "data_range": scale.span,
     }
-    return Plan(scale, Gaussian(), filling.mixing, ((None,) * frame.channels,), backend, parameters), filling
+    return Plan(scale, Gaussian(), filling.mixing, ((None,) * frame.channels,), parameters), filling

@@ -9,12 +9,12 @@ from halm_cli.elastica.problem import Problem
 from halm_cli.image.colour import mix
 from halm_cli.image.scale import Scale
 from halm_cli.image.stabilise import Stabiliser
+from halm_cli.kernel import working_type
 from halm_cli.noise.noise import Noise
 
 if TYPE_CHECKING:
     from halm_cli.polish.correction import Polish
 
-FLOAT_TYPES: dict[str, type[np.floating]] = {"native": np.float32, "numpy": np.float64}
 SPECKLE_HALO = 48  # Its light is restored twice over, which reaches twice as far.
 POLISH_HALO = 40  # The network looks around in a result that is itself less exact near a tile's border.
 
@@ -52,7 +52,6 @@ class Plan(NamedTuple):
     stabiliser: Stabiliser
     mixing: np.ndarray | None  # From channels to planes, under joint colour.
     levels: tuple[Level, ...]  # From the full size down, each half the size of the one before.
-    backend: str
     parameters: dict[str, object]  # The decisions, as the user is told them.
     noise: Noise | None = None  # What the automatic method measured.
     automatic: bool = False
@@ -70,7 +69,7 @@ class Plan(NamedTuple):
 
     @property
     def dtype(self) -> type[np.floating]:
-        return FLOAT_TYPES[self.backend]
+        return working_type()
 
     @property
     def planes(self) -> int:

@@ -85,7 +85,7 @@ def _runs(plan: Plan, sample: np.ndarray, factors: np.ndarray) -> Iterator[tuple
     assert plan.noise
     shared = shared_within(plan.noise.planes[plan.first_noisy_plane])
     gaps = zip(sample, sample[1:], likeness(sample, shared), strict=False)
-    alike = np.array([likeness_where_useful(own, other, x, shared, plan.backend) for own, other, x in gaps], float)
+    alike = np.array([likeness_where_useful(own, other, x, shared) for own, other, x in gaps], float)
     for run in np.split(np.arange(len(sample)), 1 + np.flatnonzero(jumps | np.isnan(alike))):
         if len(run) > 1:
             yield run, alike[run[:-1]]
@@ -126,7 +126,7 @@ def places_to_leave_alone(plan: Plan, frames: Iterable[np.ndarray]) -> list[np.n
     assert plan.noise
     first = plan.first_noisy_plane
     halves = (halve(plan.to_planes(channels)[first].astype(np.float32, copy=False)) for channels in frames)
-    return unhelped_cells(halves, plan.noise.planes[first], plan.backend)
+    return unhelped_cells(halves, plan.noise.planes[first])
 
 
 def would_help(plan: Plan, patches: np.ndarray) -> bool:

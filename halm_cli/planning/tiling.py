@@ -53,7 +53,7 @@ def for_tiles(plan: Plan, survey: Survey, volume: Volume | None = None) -> Plan:
     def with_probed_iterations(stage: Stage | None, plane: np.ndarray) -> Stage | None:
         if stage is None:
             return None
-        solution = minimise(plane / stage.unit, stage.problem.rescaled(1 / stage.unit), plan.backend)
+        solution = minimise(plane / stage.unit, stage.problem.rescaled(1 / stage.unit))
         problem = replace(stage.problem, tol=0.0, max_iter=len(solution.sums))
         return stage._replace(problem=problem, capped=not solution.converged)
 

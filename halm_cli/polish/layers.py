@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from halm_cli.kernel import kernel
+from halm_cli.kernel import kernel, uses_kernel
 
 
 class Filters(NamedTuple):
@@ -26,7 +26,7 @@ def add_convolution(target: np.ndarray, layer: np.ndarray, filters: Filters, rec
     """
     (rows, columns, inputs), (side, *_, outputs) = layer.shape, filters.weights.shape
     stride, unfold = max(rows // len(target), 1), len(target) > rows
-    if kernel is not None and layer.dtype == np.float32:
+    if uses_kernel(layer):
         kernel.add_convolution(layer, rows, columns, inputs, *filters, side, stride, rectify, unfold, target)
         return target
     border = (side - stride) // 2

@@ -10,8 +10,8 @@ from functools import cache
 import numpy as np
 
 from halm_cli.elastica.operators import Plane
-from halm_cli.texture import groups, native_groups
 from halm_cli.texture.groups import BLOCK, STRIDE, Groups, cosine_basis, haar_basis
+from halm_cli.texture.routines import routines
 
 REACH = 10  # How far, in pixels, to look for similar blocks. Beyond NEAR in kernel/strips.h, filtering is slower.
 DENSE_REACH = 5  # Beyond this, at every other place only.
@@ -22,7 +22,6 @@ THRESHOLD = 2.8  # In standard deviations.
 ELASTICA_SHARE = 0.4  # In the pilot.
 WIENER = 0.7
 
-BACKENDS = {"numpy": groups, "native": native_groups}
 WINDOW = np.array([0.44, 0.68, 0.88, 0.99, 0.99, 0.88, 0.68, 0.44])  # Kaiser's, with β = 2.
 COSINES_IN_WAVELETS = (haar_basis(BLOCK) @ cosine_basis(BLOCK).T) ** 2
 _LAGS = np.arange(BLOCK + 1)
@@ -65,10 +64,10 @@ def search_for(variance: Plane, reach: int) -> tuple[np.ndarray, np.ndarray]:
     return offsets, (penalties + SHARED_PENALTY * BLOCK**2 * covariances(variance, offsets)).astype(np.float32)
 
 
-def find_groups(noisy: Plane, smooth: Plane, variance: Plane, backend: str, skewed: bool = False) -> Groups:
+def find_groups(noisy: Plane, smooth: Plane, variance: Plane, skewed: bool = False) -> Groups:
     """If the noise is `skewed`, as sparse counts are, none is put back: empty blocks would only match each other."""
     guide = smooth if skewed else smooth + NOISE_IN_GUIDE * (noisy - smooth)
-    return BACKENDS[backend].match(padded(guide), *search_for(variance, REACH))
+    return routines().match(padded(guide), *search_for(variance, REACH))
 
 
 def _group_gains(local_variance: Plane) -> Plane:
@@ -87,10 +86,9 @@ def filter_groups(
     threshold: float | None,
     elastica_share: float,
     wiener: float,
-    backend: str,
 ) -> tuple[Plane, Plane]:
     """The Wiener filter's pilot and its result, on padded planes. With no `threshold`, the pilot is the one given."""
-    shrink = BACKENDS[backend].shrink
+    shrink = routines().shrink
     gains = None if local_variance is None else _group_gains(local_variance)
     if threshold:
         limits = threshold**2 * COSINES_IN_WAVELETS @ variance @ COSINES_IN_WAVELETS.T
@@ -106,12 +104,11 @@ def refine(
     variance: Plane,
     local_variance: Plane | None,
     with_threshold_pilot: bool,
-    backend: str,
 ) -> Plane:
     """Filter `noisy`, guided by the elastica result.
 
     The noise has the cosine spectrum `variance`, times `local_variance` at each pixel if that is given.
     """
     strengths = THRESHOLD if with_threshold_pilot else None, ELASTICA_SHARE, WIENER
-    _, result = filter_groups(padded(noisy), padded(smooth), found, variance, local_variance, *strengths, backend)
+    _, result = filter_groups(padded(noisy), padded(smooth), found, variance, local_variance, *strengths)
     return result[: len(noisy), : noisy.shape[1]]

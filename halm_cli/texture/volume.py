@@ -5,16 +5,13 @@ frames are alike as they lie, a Wiener filter on groups of cubes is blended in, 
 `python -m benchmarks.stacks --constants` shows what each constant is worth.
 """
 
-from types import SimpleNamespace
-from typing import Any
-
 import numpy as np
 
 from halm_cli.elastica.operators import Plane
-from halm_cli.texture import cubes, groups, native_groups, tracks
 from halm_cli.texture.cubes import CUBE
 from halm_cli.texture.groups import BLOCK, STRIDE, Groups, cosine_basis
 from halm_cli.texture.refine import filter_groups, offsets_within, padded, search_for
+from halm_cli.texture.routines import routines
 
 FRAMES = 6  # How far a block is followed, each way. For small groups, half as far.
 MOTION_REACH = 10  # Pixels, from one frame to the next.
@@ -26,19 +23,15 @@ CUBE_OVERLAP_PENALTY = 12.0  # For cubes that would overlap wholly.
 CUBE_WINDOW = np.array([0.45, 1, 1, 0.45])
 CUBE_REACH = 3.8  # How far to look for similar cubes. Only every other place is tried.
 
-BACKENDS: dict[str, Any] = {
-    "numpy": SimpleNamespace(**vars(groups) | vars(tracks) | vars(cubes)),
-    "native": native_groups,
-}
 _CUBE_IN_BLOCK = (cosine_basis(CUBE) @ cosine_basis(BLOCK).T[2:-2]) ** 2  # From a block's spectrum to a cube's.
 
 
-def _motion(guide: Plane, backend: str) -> np.ndarray:
+def _motion(guide: Plane) -> np.ndarray:
     """As `tracks.follow` takes it. Every other place is tried, as a track looks around each guess."""
     offsets = 2 * offsets_within(MOTION_REACH // 2)
     lengths = np.hypot(*offsets.T)
     offsets, penalties = offsets[lengths < MOTION_REACH + 1], 0.1 + 0.2 * lengths[lengths < MOTION_REACH + 1]
-    match, penalties = BACKENDS[backend].match, penalties.astype(np.float32)
+    match, penalties = routines().match, penalties.astype(np.float32)
     pairs = np.zeros((2, len(guide), guide.shape[1] // STRIDE - 1, guide.shape[2] // STRIDE - 1, 2), np.int32)
     for frame in range(1, len(guide)):
         pairs[0, frame - 1] = match(guide[frame - 1], offsets, penalties, guide[frame], 2)
@@ -48,17 +41,15 @@ def _motion(guide: Plane, backend: str) -> np.ndarray:
     return np.stack([down, pairs[..., 1] - pairs[..., 0] - down * guide.shape[2]], axis=-1)
 
 
-def find_groups(noisy: Plane, smooth: Plane, variance: Plane, backend: str, skewed: bool, whole: bool) -> Groups:
+def find_groups(noisy: Plane, smooth: Plane, variance: Plane, skewed: bool, whole: bool) -> Groups:
     """As `refine.find_groups`, for each frame. `whole` says that the whole of each group will be used."""
     guide = np.ascontiguousarray(padded(smooth if skewed else smooth + NOISE_IN_GUIDE * (noisy - smooth)))
-    motion, search, routines = _motion(guide, backend), search_for(variance, REACH), BACKENDS[backend]
+    motion, search, chosen = _motion(guide), search_for(variance, REACH), routines()
     reach = FRAMES if whole else FRAMES // 2
-    return np.stack(
-        [routines.follow(guide, k, routines.match(own, *search), motion, reach) for k, own in enumerate(guide)]
-    )
+    return np.stack([chosen.follow(guide, k, chosen.match(own, *search), motion, reach) for k, own in enumerate(guide)])
 
 
-def _cube_groups(guide: Plane, wanted: np.ndarray, backend: str) -> Groups:
+def _cube_groups(guide: Plane, wanted: np.ndarray) -> Groups:
     """Leaders lie side by side, in layers two frames apart. Every other layer is moved by half a cube each way."""
     last = len(guide) - CUBE
     layers = [*((first, first & 2) for first in range(0, last, 2)), (last, 0)]
@@ -67,7 +58,7 @@ def _cube_groups(guide: Plane, wanted: np.ndarray, backend: str) -> Groups:
     squares = (offsets**2).sum(axis=1)
     offsets = offsets[(squares > 0) & (squares <= CUBE_REACH**2) & (squares % 2 == 0)]
     penalties = (CUBE_OVERLAP_PENALTY * (1 - np.abs(offsets) / CUBE).prod(axis=1)).astype(np.float32)
-    return BACKENDS[backend].match_cubes(guide, layers, offsets, penalties)
+    return routines().match_cubes(guide, layers, offsets, penalties)
 
 
 def _under_cubes(corners: Plane) -> Plane:
@@ -87,7 +78,6 @@ def refine_volume(
     variance: Plane,
     local_variance: Plane | None,
     with_threshold_pilot: bool,
-    backend: str,
 ) -> Plane:
     """As `refine.refine`, for noise that is independent from frame to frame.
 
@@ -95,15 +85,13 @@ def refine_volume(
     """
     depth, rows, columns = noisy.shape
     noisy, strengths = padded(noisy), (THRESHOLD if with_threshold_pilot else None, ELASTICA_SHARE, WIENER)
-    pilot, result = filter_groups(noisy, padded(smooth), found, variance, local_variance, *strengths, backend)
+    pilot, result = filter_groups(noisy, padded(smooth), found, variance, local_variance, *strengths)
     shares = CUBE_SHARE * np.minimum(np.r_[1, likeness], np.r_[likeness, 1]).astype(np.float32)
     if with_threshold_pilot and depth > CUBE and shares.any():  # In a single layer, corners lack matches.
-        cube_groups = _cube_groups(result, shares, backend)
+        cube_groups = _cube_groups(result, shares)
         gains = None if local_variance is None else padded(local_variance).ravel()[cube_groups[:, 0]]
         variance = CUBE_WIENER * _CUBE_IN_BLOCK @ variance @ _CUBE_IN_BLOCK.T
-        sums, corners = BACKENDS[backend].shrink_cubes(
-            noisy, (pilot + result) / 2, cube_groups, variance, CUBE_WINDOW, gains
-        )
+        sums, corners = routines().shrink_cubes(noisy, (pilot + result) / 2, cube_groups, variance, CUBE_WINDOW, gains)
         sums /= np.maximum(_under_cubes(corners), 1e-30)
         result += shares[:, None, None] * (sums - result)
     return result[:, :rows, :columns]

@@ -10,11 +10,13 @@ from hypothesis import strategies as st
 
 from benchmarks import plain
 from halm_cli import HalmError, denoise
-from halm_cli.elastica import loop
 from halm_cli.elastica.models import MODELS
+from halm_cli.elastica.native_state import NativeState
 from halm_cli.elastica.problem import Problem
-from tests.support import BACKENDS, noisy, psnr, sample
+from halm_cli.elastica.state import NumpyState
+from tests.support import BACKENDS, minimise_on, noisy, psnr, sample
 
+STATES = {"numpy": NumpyState, "native": NativeState}
 backends = pytest.mark.parametrize("backend", BACKENDS)
 problems = st.builds(
     Problem,
@@ -41,7 +43,7 @@ def assert_descends(sums, backend):
 @backends
 @given(images, problems)
 def test_energy_never_rises_under_the_proved_step(backend, image, problem):
-    assert_descends(loop.minimise(image, replace(problem, tau="auto"), backend).sums, backend)
+    assert_descends(minimise_on(backend, image, replace(problem, tau="auto")).sums, backend)
 
 
 @backends
@@ -52,7 +54,7 @@ def test_energy_never_rises_under_the_proved_step(backend, image, problem):
     tau=3.0,
 )
 def test_energy_never_rises_under_the_fast_solver(backend, image, problem, tau):
-    assert_descends(loop.minimise(image, replace(problem, solver="fast", tau=tau), backend).sums, backend)
+    assert_descends(minimise_on(backend, image, replace(problem, solver="fast", tau=tau)).sums, backend)
 
 
 @backends
@@ -61,13 +63,13 @@ def test_energy_never_rises_with_weights(backend, image, problem, solver, seed):
     weights = np.random.default_rng(seed).choice([0, 0.1, 1, 300], image.shape)
     weights[0, 0] = 1
     problem = replace(problem, solver=solver, tau="auto" if solver == "paper" else 10)
-    assert_descends(loop.minimise(image, problem, backend, weights=weights).sums, backend)
+    assert_descends(minimise_on(backend, image, problem, weights=weights).sums, backend)
 
 
 @backends
 @given(images, problems, st.sampled_from(["paper", "fast"]))
 def test_normals_stay_unit_and_magnitudes_non_negative(backend, image, problem, solver):
-    state = loop.BACKENDS[backend](image, replace(problem, solver=solver))
+    state = STATES[backend](image, replace(problem, solver=solver))
     for _ in range(5):
         state.advance([0.5])
         np.testing.assert_allclose(np.hypot(*state.normal), 1, atol=1e-6)
@@ -79,10 +81,10 @@ def test_normals_stay_unit_and_magnitudes_non_negative(backend, image, problem, 
 def test_the_guard_undoes_a_step_that_too_much_inertia_spoils(backend, stepwise, monkeypatch):
     monkeypatch.setattr(Problem, "inertia", lambda self, iteration: 1.2)
     image, problem = sample("ball", "noisy"), Problem(solver="fast", tau=10, tol=0, max_iter=30)
-    state = loop.BACKENDS[backend](image, problem)
+    state = STATES[backend](image, problem)
     unguarded = [state.advance([1.2])[0].energy for _ in range(30)]
     assert unguarded[-1] > unguarded[0]
-    sums = loop.minimise(image, problem, backend, stepwise=stepwise).sums
+    sums = minimise_on(backend, image, problem, stepwise=stepwise).sums
     assert len(sums) == 30
     assert_descends(sums, backend)
 

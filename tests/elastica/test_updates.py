@@ -3,12 +3,12 @@ import pytest
 
 from halm_cli import denoise
 from halm_cli.elastica import updates
-from halm_cli.elastica.loop import minimise
 from halm_cli.elastica.models import MODELS
 from halm_cli.elastica.operators import divergence, gradient
 from halm_cli.elastica.problem import Problem
 from halm_cli.settings import CHOICES
 from tests.elastica.oracle import Oracle
+from tests.support import minimise_on
 
 models = pytest.mark.parametrize("model", MODELS)
 boundaries = pytest.mark.parametrize("boundary", CHOICES["boundary"])
@@ -72,7 +72,7 @@ def test_weighted_iterates_match_the_kronecker_oracle(model, boundary, shape, ba
     for _ in range(15):
         oracle.step(tau=0.15)
         energies.append(oracle.energy)
-    solution = minimise(image, Problem(**settings, tau=0.15, tol=0, max_iter=15), backend, weights=weights)
+    solution = minimise_on(backend, image, Problem(**settings, tau=0.15, tol=0, max_iter=15), weights=weights)
     np.testing.assert_allclose(solution.image, oracle.image, atol=tolerance)
     np.testing.assert_allclose([sums.energy for sums in solution.sums], energies, rtol=tolerance)
 

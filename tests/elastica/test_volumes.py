@@ -8,13 +8,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from halm_cli import denoise
-from halm_cli.elastica.loop import minimise
 from halm_cli.elastica.models import MODELS
 from halm_cli.elastica.operators import Grid, divergence, gradient, solve_screened_poisson
 from halm_cli.elastica.problem import Problem
 from halm_cli.elastica.state import NumpyState
 from tests.elastica.oracle import PHI, difference
-from tests.support import BACKENDS
+from tests.support import BACKENDS, minimise_on
 
 shapes = st.lists(st.integers(1, 5), min_size=1, max_size=4).map(tuple)
 spacings = st.lists(st.floats(0.2, 5), min_size=4, max_size=4)
@@ -92,8 +91,8 @@ def test_without_inertia_the_fast_solver_never_raises_the_energy(boundary, depth
 @pytest.mark.parametrize("backend", BACKENDS)
 def test_layers_infinitely_far_apart_are_solved_as_planes(backend):
     volume, settings = np.random.default_rng(0).random((3, 9, 20)), {"solver": "fast", "tol": 0, "max_iter": 9}
-    planes = [minimise(plane, Problem(**settings), backend).image for plane in volume]
+    planes = [minimise_on(backend, plane, Problem(**settings)).image for plane in volume]
     # Only the bound on the step for n still looks at the next layer.
     np.testing.assert_allclose(
-        minimise(volume, Problem(**settings, spacing=(np.inf, 1, 1)), backend).image, planes, atol=2e-3
+        minimise_on(backend, volume, Problem(**settings, spacing=(np.inf, 1, 1))).image, planes, atol=2e-3
     )

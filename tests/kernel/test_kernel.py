@@ -8,19 +8,18 @@ import pytest
 from halm_cli import denoise, inpaint
 from halm_cli.elastica import team
 from halm_cli.elastica.biharmonic import smooth_holes
-from halm_cli.elastica.loop import minimise
 from halm_cli.elastica.models import MODELS
 from halm_cli.elastica.problem import Problem
 from halm_cli.elastica.state import active_around
 from halm_cli.files.photo.png import decode
 from halm_cli.image import colour, pyramid, residual
-from halm_cli.kernel import kernel
+from halm_cli.kernel import kernel, using_backend
 from halm_cli.noise import blocks
 from halm_cli.outliers.candidates import standing_out
 from halm_cli.polish.layers import Filters, add_convolution
 from halm_cli.texture import cubes, groups, native_groups, tracks
 from halm_cli.texture.refine import WINDOW, search_offsets
-from tests.support import noisy, psnr, sample
+from tests.support import minimise_on, noisy, psnr, sample
 
 SHAPES = [(1, 1), (1, 2), (2, 1), (2, 2), (3, 15), (1, 16), (4, 17), (17, 1), (5, 32), (30, 33)]
 OFFSETS = np.array([step for step in itertools.product(range(-5, 6), repeat=2) if step != (0, 0)], np.int32)
@@ -42,7 +41,7 @@ def test_solvers_agree_with_numpy_on_every_shape(solver, boundary, model, weight
     for shape in SHAPES:
         image = np.random.default_rng(0).random(shape)
         weights = np.resize([2, 0, 0.5, 30, 1], shape) if weighted else None
-        native, numpy = (minimise(image, problem, backend, weights=weights) for backend in ("native", "numpy"))
+        native, numpy = (minimise_on(backend, image, problem, weights=weights) for backend in ("native", "numpy"))
         assert psnr(native.image, numpy.image) > 70
         np.testing.assert_allclose(native.sums[-1].energy, numpy.sums[-1].energy, rtol=1e-3, atol=1e-9)
 
@@ -58,7 +57,7 @@ def test_solvers_agree_with_numpy_on_volumes(solver, boundary, weighted):
         problem = Problem(model=model, boundary=boundary, solver=solver, tol=0, max_iter=14, spacing=(depths, 1, 1.3))
         image, window = np.random.default_rng(0).random(shape), (slice(0, 5), slice(0, 3), slice(0, 20))
         weights = np.resize([2, 0, 0.5, 30, 1], shape) if weighted else None
-        native, numpy = (minimise(image, problem, b, window, weights=weights) for b in ("native", "numpy"))
+        native, numpy = (minimise_on(b, image, problem, window, weights=weights) for b in ("native", "numpy"))
         assert psnr(native.image, numpy.image) > 70
         np.testing.assert_allclose(native.sums[-1].energy, numpy.sums[-1].energy, rtol=2e-3, atol=1e-9)
 
@@ -108,7 +107,7 @@ def test_threads_that_share_an_iteration_change_nothing(solver, tau, shape, alph
     image = np.random.default_rng(0).random(shape)
     spacing = (1,) * len(shape)
     problem = Problem(alpha=alpha, boundary=boundary, solver=solver, tau=tau, tol=1e-9, max_iter=25, spacing=spacing)
-    alone, *others = (minimise(image, problem, "native", threads=threads) for threads in (1, 2, 5))
+    alone, *others = (minimise_on("native", image, problem, threads=threads) for threads in (1, 2, 5))
     for shared in others:
         np.testing.assert_array_equal(shared.image, alone.image)
         assert shared.sums == alone.sums
@@ -119,8 +118,8 @@ def test_the_work_around_holes_agrees_with_numpy(shape):
     image, holes = sample("camera")[60:, 60:][: shape[0], : shape[1]], np.zeros(shape, bool)
     holes[0, 0] = holes[5:9, 14:19] = holes[25:, -3:] = True
     active, problem = active_around(holes), Problem(0.05, 1, boundary="neumann", solver="fast", tol=0, max_iter=14)
-    assert psnr(*(smooth_holes(image, holes, active, backend) for backend in ("native", "numpy"))) > 90
-    native, numpy = (minimise(image, problem, b, weights=1e4 * ~holes, active=active) for b in ("native", "numpy"))
+    assert psnr(*(using_backend(backend)(smooth_holes)(image, holes, active) for backend in ("native", "numpy"))) > 90
+    native, numpy = (minimise_on(b, image, problem, weights=1e4 * ~holes, active=active) for b in ("native", "numpy"))
     assert psnr(native.image, numpy.image) > 70
     np.testing.assert_allclose(native.sums[-1].energy, numpy.sums[-1].energy, rtol=1e-3, atol=1e-9)
     if not holes.all():
@@ -136,19 +135,19 @@ def test_the_pyramid_agrees_with_numpy(operation):
 
 
 @pytest.mark.parametrize("pixel_bytes", [1, 2, 3, 4, 6, 8])
-def test_png_s_filters_are_undone_as_by_pillow(pixel_bytes, monkeypatch):
+def test_png_s_filters_are_undone_as_by_pillow(pixel_bytes):
     above, filtered = (np.random.default_rng(0).integers(0, 256, shape, np.uint8) for shape in (48, (25, 49)))
     filtered[:, 0] = np.arange(25) // 2 % 5
     native = decode._unfilter(filtered, above, pixel_bytes)
     with pytest.raises(ValueError, match="unknown filter"):
         decode._unfilter(filtered | 8, above, pixel_bytes)
-    monkeypatch.setattr(decode, "kernel", None)
-    np.testing.assert_array_equal(native, decode._unfilter(filtered, above, pixel_bytes))
+    with using_backend("numpy"):
+        np.testing.assert_array_equal(native, decode._unfilter(filtered, above, pixel_bytes))
 
 
 def test_sums_cover_the_counted_window_alone():
     image, window = np.random.default_rng(0).random((20, 40)), (slice(3, 11), slice(7, 29))
-    native, numpy = (minimise(image, Problem(solver="fast", max_iter=5), b, window) for b in ("native", "numpy"))
+    native, numpy = (minimise_on(b, image, Problem(solver="fast", max_iter=5), window) for b in ("native", "numpy"))
     np.testing.assert_allclose(native.sums, numpy.sums, rtol=1e-4, atol=1e-9)
 
 

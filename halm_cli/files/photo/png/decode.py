@@ -12,7 +12,7 @@ import numpy as np
 from halm_cli.files.common.bands import bands
 from halm_cli.files.common.bits import unpack_rows
 from halm_cli.files.photo.png.chunks import SAMPLES, Header
-from halm_cli.kernel import kernel
+from halm_cli.kernel import kernel, uses_kernel
 
 # The first row, first column, row step and column step of each pass.
 _ADAM7 = ((0, 0, 8, 8), (0, 4, 8, 8), (4, 0, 8, 4), (0, 2, 4, 4), (2, 0, 4, 2), (0, 1, 2, 2), (1, 0, 2, 1))
@@ -56,7 +56,7 @@ class _Inflater:
 
 def _unfilter(filtered: np.ndarray, above: np.ndarray, pixel_bytes: int) -> np.ndarray:
     """Rows that each start with their filter's number → plain rows. `above` precedes the first."""
-    if kernel:
+    if uses_kernel():
         rows = np.empty((len(filtered), len(above)), np.uint8)
         kernel.unfilter(filtered, above, pixel_bytes, rows)
         return rows
