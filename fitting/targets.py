@@ -8,9 +8,9 @@ import numpy as np
 from scipy.ndimage import uniform_filter
 
 from halm_cli.engine.callbacks import Callbacks
+from halm_cli.engine.levels import denoise_into
 from halm_cli.engine.marked import MarkedFrame
-from halm_cli.engine.output import Conversion, OutputFrame
-from halm_cli.engine.pyramid import denoise_into
+from halm_cli.engine.output_frame import Conversion, OutputFrame
 from halm_cli.engine.slab import Slab
 from halm_cli.image.axes import Axes
 from halm_cli.image.colour import OPPONENT, mix

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.common import data_folder
-from halm_cli.polish.network import coefficients_path
+from halm_cli.polish.unet import coefficients_path
 
 from ..storage import SEED, save_coefficients
 from .examples import make_pair

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.random import Generator
 
 from halm_cli.engine.callbacks import Callbacks
+from halm_cli.engine.levels import Pyramid
 from halm_cli.engine.marked import MarkedFrame
-from halm_cli.engine.pyramid import Pyramid
 from halm_cli.engine.slab import Slab
 from halm_cli.engine.threads import Threads
 from halm_cli.image.windows import whole_box

@@ -1,4 +1,4 @@
-"""The network of halm_cli/polish/network.py in PyTorch. Each filter is a matrix, as the Muon optimiser needs."""
+"""The network of halm_cli/polish/unet.py in PyTorch. Each filter is a matrix, as the Muon optimiser needs."""
 
 import math
 

@@ -11,10 +11,10 @@ from halm_cli.api.arrays import mask_again, noise_source, source_of
 from halm_cli.api.keywords import errors_with_keywords, outcome_with_keywords
 from halm_cli.api.part import Index, Part
 from halm_cli.api.progress import Progress
+from halm_cli.engine.block_loop import BlockLoop
 from halm_cli.engine.callbacks import Callbacks
 from halm_cli.engine.history import Record
 from halm_cli.engine.job import Job, plan_job
-from halm_cli.engine.loop import Loop
 from halm_cli.engine.outcome import outcome_of
 from halm_cli.engine.part import blocks_for_part
 from halm_cli.errors import ImageError
@@ -253,8 +253,8 @@ def _run(
     )  # fmt: skip
 
 
-def _denoise_whole(source: Source, job: Job, callbacks: Callbacks, axes: Axes) -> tuple[np.ndarray, Loop]:
-    loop, frame = Loop(source, job, callbacks), source.frames[0]
+def _denoise_whole(source: Source, job: Job, callbacks: Callbacks, axes: Axes) -> tuple[np.ndarray, BlockLoop]:
+    loop, frame = BlockLoop(source, job, callbacks), source.frames[0]
     if axes.stack_shape:
         result = np.empty(axes.stack_shape + frame.shape, frame.dtype)
         for place, finished in zip(np.ndindex(axes.stack_shape), loop.frames(), strict=True):
@@ -264,9 +264,9 @@ def _denoise_whole(source: Source, job: Job, callbacks: Callbacks, axes: Axes) -
     return np.ascontiguousarray(axes.channels_back(result)), loop
 
 
-def _denoise_part(source: Source, job: Job, callbacks: Callbacks, part: Part) -> tuple[np.ndarray, Loop]:
+def _denoise_part(source: Source, job: Job, callbacks: Callbacks, part: Part) -> tuple[np.ndarray, BlockLoop]:
     blocks = list(blocks_for_part(source, job, part.frames, part.box))
-    loop = Loop(source, job, callbacks._replace(on_iteration=None), blocks)
+    loop = BlockLoop(source, job, callbacks._replace(on_iteration=None), blocks)
     loop.write_blocks(part.write)
     loop.totals.ranges.clear()  # A part does not show how many bits the image uses.
     if callbacks.on_iteration:

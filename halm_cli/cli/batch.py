@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 from halm_cli.cli.console import Console
-from halm_cli.cli.groups import GroupedCommand
+from halm_cli.cli.help_sections import GroupedCommand
 from halm_cli.cli.options import DENOISING, PATH, default_is, from_options, shared
 from halm_cli.settings import FileOptions, Settings
 

@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 from halm_cli.cli.console import Console, refuse_terminal
-from halm_cli.cli.groups import GroupedCommand
+from halm_cli.cli.help_sections import GroupedCommand
 from halm_cli.cli.options import DENOISING, PATH, RECORDING, from_options, shared
 from halm_cli.settings import FileOptions, Settings
 
@@ -33,7 +33,7 @@ def run_on_file(options: dict[str, Any], inpainting: bool = False) -> None:
     console = Console(options, piping=options["target"] == "-")
     refuse_terminal(options["target"])
 
-    from halm_cli.commands.denoise import denoise_file
+    from halm_cli.commands.denoise_file import denoise_file
     from halm_cli.commands.request import Request
     from halm_cli.reports.summary import describe
 

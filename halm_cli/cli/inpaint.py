@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 from halm_cli.cli.denoise import run_on_file
-from halm_cli.cli.groups import GroupedCommand
+from halm_cli.cli.help_sections import GroupedCommand
 from halm_cli.cli.options import PATH, PRINTING, READING, RECORDING, WRITING, default_is, shared
 
 DEFAULTS = {

@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 from halm_cli.cli.console import Console, refuse_terminal
-from halm_cli.cli.groups import GroupedCommand
+from halm_cli.cli.help_sections import GroupedCommand
 from halm_cli.cli.options import PATH, PRINTING, READING, SOLVING, WRITING, default_is, from_options, shared
 from halm_cli.settings import CHOICES, FileOptions, Settings, check_number
 
@@ -67,7 +67,7 @@ def noise(source: str, target: str, kind: str, sigma: float, seed: int, **option
     data_range, files = from_options(Settings, options).data_range, from_options(FileOptions, options)
     refuse_terminal(target)
 
-    from halm_cli.commands.noise import add_noise_to_file
+    from halm_cli.commands.add_noise import add_noise_to_file
 
     Console(options).remarks("Note", add_noise_to_file(source, target, kind, sigma, seed, data_range, files))
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from halm_cli.commands.scoring import Scaled
-from halm_cli.engine.output import Conversion, conversion_of
+from halm_cli.engine.output_frame import Conversion, conversion_of
 from halm_cli.files import Output
 from halm_cli.files.common.output import Capabilities
 from halm_cli.image.frame import as_read, is_missing

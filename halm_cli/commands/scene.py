@@ -5,12 +5,12 @@ import math
 import numpy as np
 
 from halm_cli.commands.scoring import Scaled
+from halm_cli.engine.block_loop import BlockLoop
 from halm_cli.engine.job import Job
-from halm_cli.engine.loop import Loop
 from halm_cli.reports import plot
 
 
-def scene_of(noisy: Scaled, result: Scaled, loop: Loop) -> plot.Scene:
+def scene_of(noisy: Scaled, result: Scaled, loop: BlockLoop) -> plot.Scene:
     """Of a stack, the middle frame is shown."""
     frames = loop.job.layout.frames
     index = len(frames) // 2

@@ -9,9 +9,9 @@ import numpy as np
 from halm_cli.commands.paths import check_distinct_files, open_input, open_reference
 from halm_cli.commands.scoring import Scaled, check_comparable, on_same_scale, score, with_own_scale
 from halm_cli.elastica.models import MODELS
+from halm_cli.engine.block_loop import BlockLoop
 from halm_cli.engine.callbacks import Callbacks
 from halm_cli.engine.job import plan_job
-from halm_cli.engine.loop import Loop
 from halm_cli.errors import FileError
 from halm_cli.image.windows import from_whole_frames
 from halm_cli.kernel import using_backend
@@ -69,7 +69,9 @@ def tune_file(
 
         def denoised(chosen: Settings) -> Scaled:
             stored = picture.as_source(whole_frames=True)
-            frames = list(Loop(stored, plan_job(stored, lay_out(stored, chosen), chosen.threads), Callbacks()).frames())
+            frames = list(
+                BlockLoop(stored, plan_job(stored, lay_out(stored, chosen), chosen.threads), Callbacks()).frames()
+            )
             return noisy._replace(read=from_whole_frames(frames.__getitem__))
 
         def psnr(chosen: Settings) -> float:

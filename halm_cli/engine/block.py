@@ -8,13 +8,13 @@ import numpy as np
 
 from halm_cli.engine.block_pixels import FramePixels, window_on_sub_grid
 from halm_cli.engine.callbacks import Callbacks
+from halm_cli.engine.filling import inpaint_frame
 from halm_cli.engine.history import Run
-from halm_cli.engine.holes import inpaint_frame
 from halm_cli.engine.job import Job
+from halm_cli.engine.levels import denoise_into
 from halm_cli.engine.marked import MarkedFrame, with_masked_frames_filled
-from halm_cli.engine.outliers import find_outliers, has_dead_line, with_hits, without_outliers
-from halm_cli.engine.output import OutputFrame
-from halm_cli.engine.pyramid import denoise_into
+from halm_cli.engine.outlier_search import find_outliers, has_dead_line, with_hits, without_outliers
+from halm_cli.engine.output_frame import OutputFrame
 from halm_cli.engine.slab import Slab
 from halm_cli.engine.threads import Threads
 from halm_cli.engine.totals import Totals, sum_totals

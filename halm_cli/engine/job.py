@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from halm_cli.engine.callbacks import Callbacks
+from halm_cli.engine.levels import denoise_into
 from halm_cli.engine.marked import MarkedFrame
 from halm_cli.engine.memory import threads_that_fit
-from halm_cli.engine.outliers import Detectors, detectors_for, find_outliers, make_detectors, without_outliers
-from halm_cli.engine.output import Conversion, OutputFrame, mean_factors
+from halm_cli.engine.outlier_search import Detectors, detectors_for, find_outliers, make_detectors, without_outliers
+from halm_cli.engine.output_frame import Conversion, OutputFrame, mean_factors
 from halm_cli.engine.patterns import Patterns, notes_on, plan_patterns
-from halm_cli.engine.pyramid import denoise_into
 from halm_cli.engine.slab import Slab
 from halm_cli.engine.threads import core_count
 from halm_cli.image.frame import Frame

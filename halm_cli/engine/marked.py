@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from halm_cli.engine.callbacks import Callbacks, Reference
-from halm_cli.engine.holes import inpaint_frame
+from halm_cli.engine.filling import inpaint_frame
 from halm_cli.engine.threads import Threads
 from halm_cli.image import tiles
 from halm_cli.image.frame import Frame, colours, hidden

@@ -1,4 +1,4 @@
-/* `add_convolution` of polish/layers.py. A pixel's channels lie side by side, so each row of a filter meets one run
+/* `add_convolution` of polish/convolution.py. A pixel's channels lie side by side, so each row of a filter meets one run
  * of floats. Every sum is taken in the same order, wherever its pixel lies. */
 
 /* The sums of this many pixels, two vectors each, fill most of the registers. */

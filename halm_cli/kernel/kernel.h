@@ -95,7 +95,7 @@ typedef struct {
     float least, greatest;
 } BlockCensus;
 
-/* As in polish/layers.py. `outputs` is a multiple of MARGIN, or of twice that if they are unfolded. */
+/* As in polish/convolution.py. `outputs` is a multiple of MARGIN, or of twice that if they are unfolded. */
 enum { WIDEST_FILTER = 4 };
 typedef struct {
     Size size;

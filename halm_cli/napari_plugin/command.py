@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from halm_cli import HalmError
-from halm_cli.napari_plugin.axes import axis_along, channel_axes
-from halm_cli.napari_plugin.request import Report, Request
+from halm_cli.napari_plugin.axis_roles import axis_along, channel_axes
+from halm_cli.napari_plugin.panel_request import PanelRequest, Report
 from halm_cli.napari_plugin.source_file import SourceFile
 
 _PLAIN = re.compile(r"[A-Za-z0-9_./+-]+")
@@ -43,7 +43,7 @@ def as_flags(options: dict[str, Any]) -> list[str]:
 class Command:
     """Its files have bare names, and lie in one folder."""
 
-    request: Request
+    request: PanelRequest
     file: SourceFile | None
 
     @property

@@ -7,8 +7,8 @@ from napari.layers import Layer
 from qtpy.QtCore import Qt, Signal
 from qtpy.QtWidgets import QCheckBox, QComboBox, QDoubleSpinBox, QGridLayout, QLabel, QPushButton, QWidget
 
-from halm_cli.napari_plugin.axes import ROLES
-from halm_cli.napari_plugin.options import Choice, Number, Option, Switch
+from halm_cli.napari_plugin.axis_roles import ROLES
+from halm_cli.napari_plugin.panel_options import Choice, Number, Option, Switch
 
 
 class Control(NamedTuple):

@@ -9,12 +9,12 @@ from qtpy.QtWidgets import QCheckBox, QFormLayout, QLabel, QWidget
 from superqt import QLabeledDoubleSlider
 
 from halm_cli import HalmError
-from halm_cli.napari_plugin.axes import axis_along
+from halm_cli.napari_plugin.axis_roles import axis_along
 from halm_cli.napari_plugin.controls import AxesBox, Drawer, LayerBox, control_for
 from halm_cli.napari_plugin.geometry import voxel_size
-from halm_cli.napari_plugin.layers import Picture, mask_of, placement_of, region_of, world_units
-from halm_cli.napari_plugin.options import OPTIONS, STACK, Option, Switch
-from halm_cli.napari_plugin.request import Request
+from halm_cli.napari_plugin.layers import ImageLayer, mask_of, placement_of, region_of, world_units
+from halm_cli.napari_plugin.panel_options import OPTIONS, STACK, Option, Switch
+from halm_cli.napari_plugin.panel_request import PanelRequest
 
 STRENGTHS = 0.0, 3.0
 
@@ -26,7 +26,7 @@ class Form(QWidget):
     def __init__(self, viewer: Viewer) -> None:
         super().__init__()
         self.viewer = viewer
-        self.picture: Picture | None = None
+        self.picture: ImageLayer | None = None
         self.image, self.axes, self.voxel = LayerBox("The layer to denoise."), AxesBox(), QLabel()
         self.voxel.setToolTip("Along Z, the rows and the columns. It comes from the layer's scale.")
         self.sample = LayerBox(
@@ -60,7 +60,7 @@ class Form(QWidget):
     def look_at_image(self) -> None:
         """After another layer was chosen, or the chosen one got other data."""
         before, layer = self.picture, self.image.layer
-        self.picture = None if layer is None else Picture(layer)
+        self.picture = None if layer is None else ImageLayer(layer)
         shape, letters = (self.picture.stack_shape, self.picture.letters) if self.picture else ((), "")
         # The channels of one recording share what the user has said of their axes.
         if not (before and (before.stack_shape, before.letters) == (shape, letters)):
@@ -68,7 +68,7 @@ class Form(QWidget):
         self.picture_changed.emit()
         self._on_change()
 
-    def request(self) -> Request:
+    def request(self) -> PanelRequest:
         if self.picture is None:
             raise HalmError("Open an image first.")
         layer, pixels, options = self.picture.layer, self.picture.pixels, dict[str, Any]()
@@ -83,7 +83,7 @@ class Form(QWidget):
         if not self.model.isChecked() and self.sample.layer is not None:
             options["noise_region"] = region_of(self.viewer, self.sample.layer, placement, pixels.shape[: layer.ndim])
         mask = None if self.mask_layer.layer is None else mask_of(self.viewer, self.mask_layer.layer)
-        return Request(layer.name, pixels, layer.rgb, placement, self.axes.letters, options, mask)
+        return PanelRequest(layer.name, pixels, layer.rgb, placement, self.axes.letters, options, mask)
 
     def show_state(self) -> None:
         """Disable what has no effect, and hide what is only for stacks."""

@@ -9,10 +9,10 @@ from napari import Viewer
 from napari.layers import Image, Labels, Layer, Shapes
 
 from halm_cli import HalmError
-from halm_cli.napari_plugin.axes import guess_letters
+from halm_cli.napari_plugin.axis_roles import guess_letters
 from halm_cli.napari_plugin.geometry import mapped, region_in, to_pixels
+from halm_cli.napari_plugin.panel_request import Mask
 from halm_cli.napari_plugin.pixels import Pixels
-from halm_cli.napari_plugin.request import Mask
 from halm_cli.napari_plugin.source_file import look_at
 
 COLOURS = ("colormap", "contrast_limits", "gamma", "interpolation2d")
@@ -24,7 +24,7 @@ _KEPT = (
 )  # fmt: skip
 
 
-class Picture:
+class ImageLayer:
     """An image layer, and what is found out about it once."""
 
     def __init__(self, layer: Image) -> None:

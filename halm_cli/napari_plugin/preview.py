@@ -13,7 +13,7 @@ from qtpy.QtCore import QObject, QTimer, Signal
 from halm_cli import HalmError
 from halm_cli.napari_plugin.geometry import part_in_view, shifted, to_pixels
 from halm_cli.napari_plugin.layers import COLOURS, world_units
-from halm_cli.napari_plugin.request import Report, Request
+from halm_cli.napari_plugin.panel_request import PanelRequest, Report
 from halm_cli.napari_plugin.task import POLL_MILLISECONDS, Task, message_for
 from halm_cli.napari_plugin.wording import paragraph, remarks_on
 
@@ -36,7 +36,7 @@ class Preview(QObject):
 
     said = Signal(str)  # HTML.
 
-    def __init__(self, viewer: Viewer, ask: Callable[[], tuple[Image, Request]], parent: Any) -> None:
+    def __init__(self, viewer: Viewer, ask: Callable[[], tuple[Image, PanelRequest]], parent: Any) -> None:
         """`ask` gives the layer and the options of the moment."""
         super().__init__(parent)
         self.viewer, self._ask, self.shows_removed = viewer, ask, False
@@ -136,7 +136,7 @@ class Preview(QObject):
         self.stop()
         self.said.emit(paragraph(message, "No preview"))
 
-    def _part_in_view(self, request: Request) -> tuple[tuple[slice, ...], bool]:
+    def _part_in_view(self, request: PanelRequest) -> tuple[tuple[slice, ...], bool]:
         dims, camera, count = self.viewer.dims, self.viewer.scene.camera, len(request.shape)
         displayed = [axis - (dims.ndim - count) for axis in dims.displayed]
         if dims.ndisplay != 2:
@@ -156,7 +156,7 @@ class Preview(QObject):
         return found
 
 
-def _preview(request: Request, part: tuple[slice, ...], is_cut: bool, report: Report) -> Previewed:
+def _preview(request: PanelRequest, part: tuple[slice, ...], is_cut: bool, report: Report) -> Previewed:
     result = request.run(report, part)
     before = request.pixels.read(lambda share: None)[part]
     cut = paragraph("The preview covers only the middle of the view. Zoom in, or move the view.") if is_cut else ""

@@ -6,7 +6,7 @@ from typing import Any
 from qtpy.QtCore import QTimer, Signal
 from qtpy.QtWidgets import QHBoxLayout, QProgressBar, QPushButton, QWidget
 
-from halm_cli.napari_plugin.request import Report
+from halm_cli.napari_plugin.panel_request import Report
 from halm_cli.napari_plugin.task import POLL_MILLISECONDS, Task, message_for
 from halm_cli.napari_plugin.wording import paragraph
 

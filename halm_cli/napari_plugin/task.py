@@ -6,13 +6,13 @@ from collections.abc import Callable
 from typing import Generic, TypeVar
 
 from halm_cli import HalmError
-from halm_cli.napari_plugin.request import Report
+from halm_cli.napari_plugin.panel_request import Report
 
 Value = TypeVar("Value")
 POLL_MILLISECONDS = 25
 
 
-class Cancelled(Exception):
+class CancelledByUser(Exception):
     """Ends the work at its next report."""
 
 
@@ -33,13 +33,13 @@ class Task(Generic[Value]):
 
     def _report(self, step: str, share: float) -> None:
         if self.is_cancelled:
-            raise Cancelled
+            raise CancelledByUser
         self.step, self.share = step, share
 
     def _run(self, work: Callable[[Report], Value]) -> None:
         try:
             self.value = work(self._report)
-        except Cancelled:
+        except CancelledByUser:
             pass
         except Exception as error:
             self.error = message_for(error)

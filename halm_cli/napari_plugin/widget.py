@@ -16,8 +16,8 @@ from halm_cli.napari_plugin.command_box import CommandBox
 from halm_cli.napari_plugin.controls import text_label
 from halm_cli.napari_plugin.form import Form
 from halm_cli.napari_plugin.layers import COLOURS, TRANSFORMS, add_result
+from halm_cli.napari_plugin.panel_request import PanelRequest
 from halm_cli.napari_plugin.preview import Preview
-from halm_cli.napari_plugin.request import Request
 from halm_cli.napari_plugin.runner import Runner
 from halm_cli.napari_plugin.task import message_for
 from halm_cli.napari_plugin.wording import paragraph, remarks_on
@@ -175,10 +175,10 @@ class DenoiseWidget(QScrollArea):
             widget.setEnabled(not self.runner.is_busy)
         self._show_state()
 
-    def _ask(self) -> tuple[Image, Request]:
+    def _ask(self) -> tuple[Image, PanelRequest]:
         return self.form.image.layer, self.form.request()
 
-    def _command_for(self, request: Request) -> Command:
+    def _command_for(self, request: PanelRequest) -> Command:
         return Command(request, self.form.picture.file if self.form.picture else None)
 
     def _show_state(self) -> None:

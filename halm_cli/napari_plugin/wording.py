@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from halm_cli import Result
-from halm_cli.napari_plugin.options import OPTIONS, Choice, Switch
+from halm_cli.napari_plugin.panel_options import OPTIONS, Choice, Switch
 
 COLOURS = {"Warning": "#d9901a", "Error": "#e5534b"}  # Legible in the dark theme and in the light one.
 _ONLY_IN_THE_COMMAND = re.compile(r"\b(sigma|max_iter|tau)\b")

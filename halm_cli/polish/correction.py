@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from halm_cli.polish.inputs import local_mean, network_inputs
-from halm_cli.polish.network import Network
+from halm_cli.polish.unet import Network
 
 FARTHEST = 3.0  # In deviations: how far a pixel may move. In colour, this bounds each channel's move too.
 # The correction fades in two cases. `python -m benchmarks.polish` scores a change to either constant.

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from halm_cli import HalmError, denoise
-from halm_cli.engine import loop
+from halm_cli.engine import block_loop
 from halm_cli.planning import layout
 from tests.support import grain, noisy, psnr, sample
 
@@ -46,7 +46,7 @@ def test_a_part_of_a_stack_agrees_across_the_border_of_two_slabs(stack, monkeypa
 
 def test_only_the_surroundings_of_the_part_are_worked_on(monkeypatch):
     blocks, denoise_block = [], loop.denoise_block
-    monkeypatch.setattr(loop, "denoise_block", lambda *given: blocks.append(given[1]) or denoise_block(*given))
+    monkeypatch.setattr(block_loop, "denoise_block", lambda *given: blocks.append(given[1]) or denoise_block(*given))
     denoise(noisy(np.stack([np.tile(CLEAN, (2, 3))] * 3), 0.05), part=np.s_[1, 650:700, 650:700])
     assert [(block.frames, block.window.shape) for block in blocks] == [([1], (320, 320))]
 

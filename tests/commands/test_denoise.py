@@ -12,7 +12,7 @@ import tifffile
 from PIL import Image, ImageOps
 
 from halm_cli import denoise
-from halm_cli.commands.denoise import Request, denoise_file
+from halm_cli.commands.denoise_file import Request, denoise_file
 from halm_cli.settings import FileOptions, Settings
 from tests.support import SAMPLES, halm, noisy, nuclei, psnr, refusal, report, sample, without
 from tests.systems import link_or_skip

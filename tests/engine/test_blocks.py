@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from halm_cli import HalmError, denoise, denoise_dask, denoise_dask_with_report
-from halm_cli.commands.denoise import denoise_file
+from halm_cli.commands.denoise_file import denoise_file
 from halm_cli.commands.request import Request
 from halm_cli.engine import block
 from halm_cli.files.science import zarr as stores

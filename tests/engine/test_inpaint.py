@@ -4,7 +4,7 @@ from skimage.restoration import inpaint_biharmonic
 
 from benchmarks.pictures import cut_bar, cut_ring, scratches
 from halm_cli import HalmError, denoise, denoise_dask, inpaint
-from halm_cli.engine import holes as engine
+from halm_cli.engine import filling as engine
 from halm_cli.image import tiles
 from tests.support import BACKENDS, as_bytes, grain, noisy, psnr, sample
 

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from halm_cli import denoise
-from halm_cli.commands.denoise import Request, denoise_file
+from halm_cli.commands.denoise_file import Request, denoise_file
 from halm_cli.image import tiles
 from halm_cli.planning import tiling
 from halm_cli.settings import FileOptions, Settings

@@ -9,7 +9,7 @@ import tifffile
 from scipy.ndimage import gaussian_filter
 
 from halm_cli import HalmError, denoise, denoise_dask
-from halm_cli.commands.denoise import Request, denoise_file
+from halm_cli.commands.denoise_file import Request, denoise_file
 from halm_cli.engine import waiting
 from halm_cli.image import tiles
 from halm_cli.planning import layout, tiling

@@ -9,7 +9,7 @@ import numpy as np
 import tifffile
 from PIL import Image, ImageCms
 
-from halm_cli.commands.denoise import denoise_file
+from halm_cli.commands.denoise_file import denoise_file
 from halm_cli.commands.request import Request
 from halm_cli.files import open_picture, plan_output
 from halm_cli.settings import FileOptions, Settings

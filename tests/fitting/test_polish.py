@@ -8,7 +8,7 @@ import pytest
 from fitting.polish.examples import make_pair
 from fitting.polish.stages import Stage
 from fitting.storage import save_coefficients
-from halm_cli.polish import network
+from halm_cli.polish import unet
 
 
 @pytest.mark.parametrize("planes", [1, 3])
@@ -18,7 +18,7 @@ def test_a_seed_gives_the_same_examples_and_the_shipped_network_predicts_their_t
     ratios = []
     for stacked, description in pairs:
         inputs, targets = np.split(stacked.astype(np.float32), [2 * planes])
-        ratios.append(np.var(targets - network.Network(planes, description).predict(inputs)) / np.var(targets))
+        ratios.append(np.var(targets - unet.Network(planes, description).predict(inputs)) / np.var(targets))
     assert np.median(ratios) < 0.97
 
 
@@ -40,9 +40,9 @@ def test_a_stage_goes_on_where_it_stopped_and_numpy_computes_what_was_fitted(dat
     np.testing.assert_equal(whole.coefficients(), resumed.coefficients())
 
     save_coefficients(here / "fitted.npy", whole.coefficients())
-    monkeypatch.setattr(network, "coefficients_path", lambda planes: here / "fitted.npy")
-    monkeypatch.setattr(network, "_coefficients", network._coefficients.__wrapped__)
+    monkeypatch.setattr(unet, "coefficients_path", lambda planes: here / "fitted.npy")
+    monkeypatch.setattr(unet, "_coefficients", unet._coefficients.__wrapped__)
     inputs = stacked[: 2 * planes, :64, :72].astype(np.float32)
     expected = whole(torch.tensor(inputs[None]), torch.tensor(description[None]))[0].detach().numpy()
-    found = network.Network(planes, description).predict(inputs)
+    found = unet.Network(planes, description).predict(inputs)
     assert np.abs(found - expected).max() < 0.01 * expected.std()

@@ -16,7 +16,7 @@ from halm_cli.image import colour, pyramid, residual
 from halm_cli.kernel import kernel, using_backend
 from halm_cli.noise import blocks
 from halm_cli.outliers.candidates import standing_out
-from halm_cli.polish.layers import Filters, add_convolution
+from halm_cli.polish.convolution import Filters, add_convolution
 from halm_cli.texture import cubes, groups, native_groups, tracks
 from halm_cli.texture.refine import WINDOW, search_offsets
 from tests.support import minimise_on, noisy, psnr, sample

@@ -3,7 +3,7 @@ from itertools import product
 import pytest
 
 from halm_cli.image.axes import Stack
-from halm_cli.napari_plugin.axes import axis_along, guess_letters
+from halm_cli.napari_plugin.axis_roles import axis_along, guess_letters
 from halm_cli.planning.stacks import axis_for
 
 

@@ -13,9 +13,9 @@ from PIL import Image
 from halm_cli import HalmError
 from halm_cli.cli.denoise import denoise as denoise_command
 from halm_cli.napari_plugin.command import Command, as_flags, quoted
-from halm_cli.napari_plugin.options import OPTIONS, Choice
+from halm_cli.napari_plugin.panel_options import OPTIONS, Choice
+from halm_cli.napari_plugin.panel_request import Mask, PanelRequest
 from halm_cli.napari_plugin.pixels import Pixels
-from halm_cli.napari_plugin.request import Mask, Request
 from halm_cli.napari_plugin.source_file import look_at
 from tests.support import SHELL_ENVIRONMENT, as_bytes, noisy, sample
 
@@ -29,7 +29,7 @@ HYPERSTACK = np.stack(
 
 def request_for(data, letters="", rgb=False, labels=None, **options):
     mask = None if labels is None else Mask("Labels", labels, np.eye(labels.ndim + 1))
-    return Request(
+    return PanelRequest(
         "my cells [1]", Pixels(data, lambda: 10**10), rgb, np.eye(data.ndim + 1 - rgb), letters, options, mask
     )
 

@@ -12,7 +12,7 @@ from halm_cli.image.stabilise import Gaussian
 from halm_cli.noise.noise import Noise, PlaneNoise
 from halm_cli.planning.polishing import polish_for
 from halm_cli.polish import correction
-from halm_cli.polish.network import Network, coefficients_path
+from halm_cli.polish.unet import Network, coefficients_path
 from tests.support import SAMPLES, as_bytes, grain, halm, noisy, nuclei, points, psnr, refusal, report, sample
 
 CAMERA, ASTRONAUT = sample("camera"), sample("astronaut")[:256, 64:320]

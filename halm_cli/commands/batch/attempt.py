@@ -2,7 +2,7 @@
 
 import os
 
-from halm_cli.commands.denoise import denoise_file
+from halm_cli.commands.denoise_file import denoise_file
 from halm_cli.commands.request import Request
 from halm_cli.errors import FileError, HalmError
 from halm_cli.files.common import win32

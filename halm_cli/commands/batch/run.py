@@ -152,7 +152,7 @@ class Batch:
 
             return on_cluster(due, self.options.scheduler, remark)
         if jobs > 1:
-            from halm_cli.commands.batch.local import in_processes
+            from halm_cli.commands.batch.processes import in_processes
 
             return in_processes(due, jobs)
         return (attempt(request) for request in due)

@@ -25,7 +25,7 @@ _MP_MULTI_FRAME = 0x02  # The class of a panorama, stereo or multi-angle view.
 _MODES = {1: "L", 3: "RGB", 4: "CMYK"}
 
 
-class Segment(NamedTuple):
+class MarkerSegment(NamedTuple):
     marker: int
     data: bytes
 
@@ -117,7 +117,7 @@ class Writer(Output):
         stream.write(coded.read())
 
 
-def _segments(stream: BinaryIO) -> Iterator[Segment]:
+def _segments(stream: BinaryIO) -> Iterator[MarkerSegment]:
     """The segments up to and including the header of the first scan."""
     stream.seek(2)
     previous = marker = 0
@@ -129,12 +129,12 @@ def _segments(stream: BinaryIO) -> Iterator[Segment]:
         data = stream.read(length)
         if len(data) < length:
             raise EOFError
-        yield Segment(marker, data)
+        yield MarkerSegment(marker, data)
         if marker == _SCAN:
             return
 
 
-def _metadata_of(segments: list[Segment]) -> Metadata:
+def _metadata_of(segments: list[MarkerSegment]) -> Metadata:
     metadata = Metadata()
     profile = []
     for segment in segments:
@@ -157,24 +157,24 @@ def _metadata_of(segments: list[Segment]) -> Metadata:
     return metadata
 
 
-def _segments_for(metadata: Metadata, *, is_cmyk: bool) -> Iterator[Segment]:
+def _segments_for(metadata: Metadata, *, is_cmyk: bool) -> Iterator[MarkerSegment]:
     x, y = metadata.dpi or (1, 1)
     if metadata.dpi or not is_cmyk:
         density = struct.pack(">BHH", bool(metadata.dpi), round(x), round(y))
-        yield Segment(_APP0, _JFIF + b"\1\1" + density + b"\0\0")
+        yield MarkerSegment(_APP0, _JFIF + b"\1\1" + density + b"\0\0")
     if metadata.exif:
-        yield Segment(_APP1, exif.PREFIX + metadata.exif)
+        yield MarkerSegment(_APP1, exif.PREFIX + metadata.exif)
     if metadata.xmp:
-        yield Segment(_APP1, _XMP + metadata.xmp)
+        yield MarkerSegment(_APP1, _XMP + metadata.xmp)
     step = _MAX_SEGMENT - len(_ICC) - 2
     starts = range(0, len(metadata.icc), step)
     for number, start in enumerate(starts, 1):
-        yield Segment(_APP2, _ICC + bytes([number, len(starts)]) + metadata.icc[start : start + step])
+        yield MarkerSegment(_APP2, _ICC + bytes([number, len(starts)]) + metadata.icc[start : start + step])
     if metadata.comment:
-        yield Segment(_COM, metadata.comment)
+        yield MarkerSegment(_COM, metadata.comment)
 
 
-def _appended_kinds(segments: list[Segment]) -> list[int]:
+def _appended_kinds(segments: list[MarkerSegment]) -> list[int]:
     """The class of each further picture in a multi-picture file."""
     index = next((segment.data[len(_MPF) :] for segment in segments if segment.starts(_APP2, _MPF)), b"")
     directory = exif.parse(index)

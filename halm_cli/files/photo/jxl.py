@@ -59,7 +59,7 @@ class Fields:
 
 
 @dataclass
-class Header:
+class CodestreamHeader:
     size: tuple[int, int]
     bits: int = 8
     is_supported: bool = True  # Not with animation, a preview, or extra channels other than alpha.
@@ -71,7 +71,7 @@ class Header:
     transfer_place: int | None = None  # Of the last four bits that code it.
 
     @classmethod
-    def of(cls, codestream: bytes) -> "Header":
+    def of(cls, codestream: bytes) -> "CodestreamHeader":
         fields = Fields(codestream)
         header = cls(fields.size())
         if fields.take(1):
@@ -123,7 +123,7 @@ def _white(pixels: np.ndarray, bits: int) -> int:
     return 1 if pixels.dtype.kind == "f" else 2**bits - 1
 
 
-def _from_linear_light(codestream: bytes, header: Header) -> np.ndarray:
+def _from_linear_light(codestream: bytes, header: CodestreamHeader) -> np.ndarray:
     """Decode to sRGB. Linear light needs more bits in the shadows, and in a lossy file their number is only a label."""
     bits = header.bits
     if bits in (8, 10):
@@ -145,7 +145,7 @@ class Reader(BoxedPicture):
 
     def _read_header(self, data: bytes) -> int:
         codestream, boxes = _split(data)
-        header = self.header = Header.of(codestream)
+        header = self.header = CodestreamHeader.of(codestream)
         self._check_size(*header.size)
         if not header.is_supported:
             raise FileError(
@@ -195,7 +195,7 @@ class Writer(Output):
 
     def _with_transfer(self, codestream: bytes) -> bytes:
         """imagecodecs marks all but 8-bit samples as linear light, which would make viewers show them too bright."""
-        header = Header.of(codestream)
+        header = CodestreamHeader.of(codestream)
         if header.transfer is None or header.transfer_place is None:
             return codestream
         return _with_bits_flipped(codestream, ((header.transfer - 2) ^ (self._transfer - 2)) << header.transfer_place)

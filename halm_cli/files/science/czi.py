@@ -20,13 +20,13 @@ _DIMENSIONS = "TBVIRHZC"
 
 
 @dataclass(frozen=True)
-class Tile:
+class Subblock:
     coordinates: dict[str, int]
     corners: tuple[int, int, int, int]  # Left, top, right and bottom.
 
 
 @dataclass(frozen=True)
-class Scene:
+class SceneStack:
     """The channels of one scene that have one pixel type."""
 
     number: int | None
@@ -45,26 +45,26 @@ class Reader(MicroscopePicture):
     format = "czi"
 
     def _add_scenes(self, path: str, opened: ExitStack) -> None:
-        self._scenes: list[Scene] = []
+        self._scenes: list[SceneStack] = []
         self._file = opened.enter_context(open_czi(path))
         xml = ElementTree.fromstring(self._file.raw_metadata.rstrip("\0"))
         for (number, kind), tiles in sorted(self._tiles().items()):
             self._add_scene(number, kind, tiles, xml)
 
-    def _tiles(self) -> dict[tuple[int | None, str], list[Tile]]:
+    def _tiles(self) -> dict[tuple[int | None, str], list[Subblock]]:
         """The tiles at full resolution, by their scene and pixel type."""
-        found: dict[tuple[int | None, str], list[Tile]] = {}
+        found: dict[tuple[int | None, str], list[Subblock]] = {}
 
         def add(index: int, block: Any) -> bool:
             place, coordinates = block.logicalRect, block.coordinate.to_dict()
-            tile = Tile(coordinates, (place.x, place.y, place.x + place.w, place.y + place.h))
+            tile = Subblock(coordinates, (place.x, place.y, place.x + place.w, place.y + place.h))
             found.setdefault((coordinates.get("S"), block.pixelType.name), []).append(tile)
             return True
 
         self._file.enumerate_subblocks_subset(add, only_layer0=True)
         return found
 
-    def _add_scene(self, number: int | None, kind: str, tiles: list[Tile], xml: ElementTree.Element) -> None:
+    def _add_scene(self, number: int | None, kind: str, tiles: list[Subblock], xml: ElementTree.Element) -> None:
         if kind not in _TYPES:
             raise FileError(f"{self.name} holds samples of type {kind}, which is not supported.")
         indices = {name: sorted({tile.coordinates.get(name, 0) for tile in tiles}) for name in _DIMENSIONS}
@@ -76,7 +76,7 @@ class Reader(MicroscopePicture):
         axes = "".join(name if name in "TZ" else "C" for name in sides)
         description = _description(xml, number, indices["C"])
         self._add_array(frame, tuple(sides.values()), axes, description.voxel, description=description)
-        self._scenes.append(Scene(number, kind, indices, (left, top, width, height)))
+        self._scenes.append(SceneStack(number, kind, indices, (left, top, width, height)))
         stored = len({tuple(sorted(tile.coordinates.items())) for tile in tiles})
         if stored < len(tiles):
             self.notes.append(f"{self.name}: its tiles are joined at their stored positions, with no blending.")

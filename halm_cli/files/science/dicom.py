@@ -26,7 +26,7 @@ from halm_cli.errors import FileError
 from halm_cli.files.common.guards import reading, silence_log
 from halm_cli.files.common.output import Capabilities, Output
 from halm_cli.files.common.picture import Input
-from halm_cli.files.science.arrays import ArrayPicture
+from halm_cli.files.science.array_formats import ArrayPicture
 from halm_cli.files.science.dicom_axes import arrange, group_of, has_axes, numbers_in, place_of
 from halm_cli.files.science.dicom_derived import drop_stale, mark_derived, mark_rgb
 from halm_cli.image.axes import Description, Stack

@@ -16,7 +16,7 @@ from halm_cli.files.common.bands import bands, write_array
 from halm_cli.files.common.guards import reading
 from halm_cli.files.common.output import Capabilities
 from halm_cli.files.common.picture import Input
-from halm_cli.files.science.arrays import ArrayOutput, ArrayPicture
+from halm_cli.files.science.array_formats import ArrayOutput, ArrayPicture
 from halm_cli.image.frame import Frame
 from halm_cli.image.scale import Rescaling
 from halm_cli.noise.survey import value_range

@@ -20,7 +20,7 @@ _LETTERS = {"T": "T", "Z": "Z", "Y": "Z", "λ": "C", "Λ": "C"}
 
 
 @dataclass(frozen=True)
-class Part:
+class ImageStack:
     """One stack of an image."""
 
     image: Any
@@ -64,7 +64,7 @@ class Reader(MicroscopePicture):
     format = "lif"
 
     def _add_scenes(self, path: str, opened: ExitStack) -> None:
-        self._file, self._parts, others = opened.enter_context(LifFile(path)), list[Part](), []
+        self._file, self._parts, others = opened.enter_context(LifFile(path)), list[ImageStack](), []
         self._kept: tuple[Any, np.ndarray] | None = None
         for image in self._file.images:
             plane = [axis for axis in image.sizes if axis != "S" and not _is_channel(axis)][-2:]
@@ -91,7 +91,7 @@ class Reader(MicroscopePicture):
         for place in np.ndindex(*(outer[axis] for axis in apart)):
             named = description._replace(name=" ".join([image.path, *(str(step + 1) for step in place)]))
             self._add_array(frame, tuple(sides.values()), axes, voxel, description=named)
-            self._parts.append(Part(image, dict(zip(apart, place, strict=True)), sides))
+            self._parts.append(ImageStack(image, dict(zip(apart, place, strict=True)), sides))
 
     def _decode(self, index: int) -> np.ndarray:
         """An image is held whole only if it is RGB or its channels alternate by line, which `frame` cannot undo."""

@@ -8,7 +8,7 @@ from contextlib import ExitStack
 
 from halm_cli.errors import FileError
 from halm_cli.files.common.picture import Input
-from halm_cli.files.science.arrays import ArrayPicture
+from halm_cli.files.science.array_formats import ArrayPicture
 
 
 class MicroscopePicture(ArrayPicture):

@@ -13,7 +13,7 @@ from halm_cli.errors import FileError
 from halm_cli.files.common.bands import write_array
 from halm_cli.files.common.output import Capabilities
 from halm_cli.files.common.picture import Input
-from halm_cli.files.science.arrays import ArrayOutput, ArrayPicture
+from halm_cli.files.science.array_formats import ArrayOutput, ArrayPicture
 from halm_cli.image.axes import Description
 from halm_cli.image.frame import Frame
 

@@ -19,7 +19,7 @@ from halm_cli.image.axes import Axes, guess_channel_axis
 _GATHER_BYTES = 1 << 26
 
 
-class Layout(Axes):
+class ArrayAxes(Axes):
     """Where the frames lie in an array.
 
     The array is a list of blocks, each made of its last axes. A frame is one block, or one block per
@@ -60,7 +60,7 @@ class Reader(Picture):
             raise FileError(f"{self.name} holds {content}. Save integers or floats of up to 64 bits.")
         if len(shape) < 2 or min(shape) < 1:
             raise FileError(f"{self.name} holds an array of shape {shape}, which is not a picture.")
-        self.layout = layout = Layout(shape, self._channel_axis(shape, source.channel_axis))
+        self.layout = layout = ArrayAxes(shape, self._channel_axis(shape, source.channel_axis))
         self._check_size(*layout.frame_shape[:2])
         if self._start + math.prod(shape) * self.stored.itemsize > self._size:
             raise EOFError
@@ -123,7 +123,7 @@ class Writer(Output):
         else:
             stack = source.stack_shape or ((len(self._frames),) if len(self._frames) > 1 else ())
             shape = stack + source.upright(np.broadcast_to(0, first.shape)).shape
-            self._layout = Layout(shape, len(shape) - 1 if len(first.shape) == 3 else None)
+            self._layout = ArrayAxes(shape, len(shape) - 1 if len(first.shape) == 3 else None)
         self._stored = source.stored if isinstance(source, Reader) and not self._converted else first.dtype
         self.channel_axis = self._layout.channel_axis
 

@@ -20,7 +20,7 @@ from halm_cli.files.common.output import Capabilities, Output
 from halm_cli.files.common.picture import Input
 from halm_cli.files.common.signatures import is_store
 from halm_cli.files.science import zarr_attributes as attributes
-from halm_cli.files.science.arrays import ArrayPicture
+from halm_cli.files.science.array_formats import ArrayPicture
 from halm_cli.files.science.zarr_attributes import Fields
 from halm_cli.image.axes import guess_channel_axis
 from halm_cli.image.frame import Frame

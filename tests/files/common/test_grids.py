@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from halm_cli.commands.compare import compare_files
-from halm_cli.commands.denoise import denoise_file
+from halm_cli.commands.denoise_file import denoise_file
 from halm_cli.commands.request import Request
 from halm_cli.errors import FileError
 from halm_cli.settings import FileOptions, Settings

@@ -16,9 +16,9 @@ from halm_cli.files.common.picture import Input, Picture
 from halm_cli.files.common.signatures import refusal_of
 from halm_cli.files.photo.ifd import SUB_IFDS, Directory, DirectoryReader
 from halm_cli.files.photo.tiff import descriptions, gdal, segments, tags
-from halm_cli.files.photo.tiff.metadata import metadata_of
+from halm_cli.files.photo.tiff.metadata_tags import metadata_of
 from halm_cli.files.photo.tiff.samples import Samples
-from halm_cli.files.photo.tiff.series import Series, series_of
+from halm_cli.files.photo.tiff.series import PageSeries, series_of
 from halm_cli.image.axes import Stack
 from halm_cli.image.frame import Frame
 
@@ -145,7 +145,7 @@ class Reader(Picture):
         self._file.filehandle.seek(directory.offset)
         return TiffPage(self._file, index=0)
 
-    def _pages(self, series_list: list[Series]) -> list[Page]:
+    def _pages(self, series_list: list[PageSeries]) -> list[Page]:
         places = {
             offset: (number, place)
             for number, series in enumerate(series_list)
@@ -159,7 +159,7 @@ class Reader(Picture):
         for directory in directories:
             directories += directory.children.get(SUB_IFDS, [])
             number, place = places.get(directory.offset, (-1, 0))
-            series = series_list[number] if number >= 0 else Series("", (), "", [], 1, False)
+            series = series_list[number] if number >= 0 else PageSeries("", (), "", [], 1, False)
             page = self._page(directory, series)
             for plane in range(series.planes_per_page):
                 key = (number, place if unknown_axes else series.channel(place + plane), page.frame)
@@ -167,7 +167,7 @@ class Reader(Picture):
                 pages.append(replace(page, frame=replace(page.frame, channel=channel), plane=plane))
         return pages
 
-    def _page(self, directory: Directory, series: Series) -> Page:
+    def _page(self, directory: Directory, series: PageSeries) -> Page:
         parsed = self._parse(directory)
         self._check_size(parsed.imagelength, parsed.imagewidth)
         if parsed.is_tiled:
@@ -212,7 +212,7 @@ class Reader(Picture):
         if not all(start and length for start, length in spans) and note not in self.notes:
             self.notes.append(note)
 
-    def _check_complete(self, series_list: list[Series]) -> None:
+    def _check_complete(self, series_list: list[PageSeries]) -> None:
         claim = re.match(rb"(?s)ImageJ=.*?\nimages=(\d+)", self.directories[0].raw(tags.DESCRIPTION))
         if claim and int(claim[1]) > len(self.pages) and not self._is_ome:
             raise EOFError

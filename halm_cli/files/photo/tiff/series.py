@@ -10,7 +10,7 @@ from tifffile import TiffFile, TiffPageSeries
 from halm_cli.files.photo.tiff.voxels import voxel_size
 
 
-class Series(NamedTuple):
+class PageSeries(NamedTuple):
     """One series of tifffile's, at one resolution."""
 
     kind: str
@@ -28,7 +28,7 @@ class Series(NamedTuple):
         return int(np.unravel_index(plane, self.shape)[self.axes.index("C")]) if "C" in self.axes else 0
 
 
-def series_of(file: TiffFile) -> list[Series]:
+def series_of(file: TiffFile) -> list[PageSeries]:
     found = []
     for number, series in enumerate(file.series):
         size, full = voxel_size(file, number), series.keyframe
@@ -39,7 +39,7 @@ def series_of(file: TiffFile) -> list[Series]:
     return found
 
 
-def _describe(series: TiffPageSeries, kind: str) -> Series:
+def _describe(series: TiffPageSeries, kind: str) -> PageSeries:
     page = series.keyframe
     planes = max(1, math.prod(series.shape) // math.prod(page.shape))
     depth = next((n for n in range(series.ndim) if math.prod(series.shape[:n]) == planes), None)
@@ -47,4 +47,4 @@ def _describe(series: TiffPageSeries, kind: str) -> Series:
     offsets = [page.offset] if series.is_truncated else [part.offset if part else 0 for part in series]
     # tifffile stores an array of three or four planes as planar RGB unless told otherwise.
     independent = page.planarconfig == 2 and series.axes[-3:-2] in tuple("CZT")
-    return Series(kind, tuple(shape), axes, offsets, planes if series.is_truncated else 1, independent)
+    return PageSeries(kind, tuple(shape), axes, offsets, planes if series.is_truncated else 1, independent)

@@ -20,7 +20,7 @@ from halm_cli.files.common.signatures import MICROSCOPES
 from halm_cli.files.photo import exif
 from halm_cli.files.photo.ifd import ASCII, SUB_IFDS, Directory, DirectoryWriter, start_file
 from halm_cli.files.photo.tiff import descriptions, gdal, tags
-from halm_cli.files.photo.tiff.metadata import directory_for
+from halm_cli.files.photo.tiff.metadata_tags import directory_for
 from halm_cli.files.photo.tiff.reader import Page, Reader
 from halm_cli.files.photo.tiff.samples import Samples
 from halm_cli.files.photo.tiff.storage import KEPT_COMPRESSIONS, Storage

@@ -12,7 +12,7 @@ import numpy as np
 
 from halm_cli.engine.callbacks import Callbacks
 from halm_cli.engine.history import Run, sum_runs
-from halm_cli.engine.output import MeanRestorer, OutputFrame
+from halm_cli.engine.output_frame import MeanRestorer, OutputFrame
 from halm_cli.engine.slab import Slab
 from halm_cli.engine.steps import TileSteps
 from halm_cli.engine.threads import Threads

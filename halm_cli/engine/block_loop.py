@@ -18,7 +18,7 @@ from halm_cli.image.windows import Write
 from halm_cli.planning.layout import Block
 
 
-class Loop:
+class BlockLoop:
     def __init__(self, source: Source, job: Job, callbacks: Callbacks, blocks: Sequence[Block] = ()) -> None:
         """By default it runs all the job's blocks. If some are given, take their result by `write_blocks`."""
         self._blocks = blocks or job.layout.blocks()

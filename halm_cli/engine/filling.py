@@ -17,7 +17,7 @@ from halm_cli.elastica.smooth_fill import fill_where_smooth
 from halm_cli.elastica.state import Sums, active_around
 from halm_cli.engine.callbacks import Callbacks, Reference
 from halm_cli.engine.history import Run, sum_runs
-from halm_cli.engine.output import avoid_nodata
+from halm_cli.engine.output_frame import avoid_nodata
 from halm_cli.engine.threads import Threads
 from halm_cli.errors import ImageError
 from halm_cli.image import tiles
@@ -30,7 +30,7 @@ from halm_cli.image.scale import Scale, type_scale
 from halm_cli.image.windows import Box, moved, whole_box, widened, within
 from halm_cli.kernel import working_type
 from halm_cli.planning.inpainting import KNOWN_WEIGHT, FillPlan
-from halm_cli.texture.holes import refine_holes
+from halm_cli.texture.in_holes import refine_holes
 
 MARGIN = 12  # The known pixels around a hole that its filling can feel.
 

@@ -9,7 +9,7 @@ import numpy as np
 
 import halm_cli
 from halm_cli import HalmError, Result
-from halm_cli.napari_plugin.axes import ROLES
+from halm_cli.napari_plugin.axis_roles import ROLES
 from halm_cli.napari_plugin.geometry import labels_on_image
 from halm_cli.napari_plugin.pixels import Pixels
 
@@ -24,7 +24,7 @@ class Mask(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Request:
+class PanelRequest:
     name: str
     pixels: Pixels
     rgb: bool

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from halm_cli.noise.network import probability
-from halm_cli.polish.layers import Filters, add_convolution
+from halm_cli.polish.convolution import Filters, add_convolution
 
 CELL = 8  # The pixels under one of the coarsest layer's, along each axis.
 VECTOR = 16  # The kernel needs a multiple of this many outputs.

@@ -13,11 +13,11 @@ from halm_cli.commands.mask import open_masks
 from halm_cli.commands.paths import check_distinct_files, open_input, open_reference, output_for
 from halm_cli.commands.request import Request, report_on
 from halm_cli.commands.scoring import Scaled, check_comparable, on_same_scale, reference_tiles, score
+from halm_cli.engine.block_loop import BlockLoop
 from halm_cli.engine.callbacks import Callbacks
 from halm_cli.engine.job import plan_job
-from halm_cli.engine.loop import Loop
 from halm_cli.engine.outcome import outcome_of
-from halm_cli.engine.output import Conversion
+from halm_cli.engine.output_frame import Conversion
 from halm_cli.engine.threads import core_count
 from halm_cli.errors import FileError, HalmError
 from halm_cli.files import Output, Picture, atomic_output, open_written
@@ -68,7 +68,7 @@ def denoise_file(request: Request, advance: Callable[[float], None] | None = Non
         truth = on_same_scale(noisy, clean) if clean else None
         keeps_history = bool(request.log or request.plot)
         reference = partial(reference_tiles, truth, picture) if truth and keeps_history else None
-        loop = Loop(source, job, Callbacks(advance, reference=reference, keeps_history=keeps_history))
+        loop = BlockLoop(source, job, Callbacks(advance, reference=reference, keeps_history=keeps_history))
         if output.can.windows:
             loop.write_blocks(output.write_windows(temporary))
         else:
@@ -87,7 +87,7 @@ def denoise_file(request: Request, advance: Callable[[float], None] | None = Non
     return report
 
 
-def _drawer_for(path: str) -> Callable[[Path, Scaled, Scaled, Loop, dict[str, Any]], None]:
+def _drawer_for(path: str) -> Callable[[Path, Scaled, Scaled, BlockLoop, dict[str, Any]], None]:
     from halm_cli.commands.scene import scene_of
     from halm_cli.reports.plot import drawer_for
 
