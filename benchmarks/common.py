@@ -13,7 +13,7 @@ import imageio.v3 as iio
 import numpy as np
 
 from fitting.split import paths
-from halm_cli.engine.threads import core_count
+from halm_cli.system.threads import core_count
 
 from .pictures import with_gaussian
 

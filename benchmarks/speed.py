@@ -13,8 +13,8 @@ import tifffile
 from skimage.restoration import denoise_nl_means, denoise_tv_chambolle
 
 from halm_cli import denoise
-from halm_cli.engine.threads import core_count
 from halm_cli.kernel import kernel
+from halm_cli.system.threads import core_count
 
 from . import ffdnet, limits, plain
 from .common import PAPER_SIGMA, channel_axis, fastest_of, on_either_type, seconds, table

@@ -7,11 +7,7 @@ from pathlib import Path
 import numpy as np
 from scipy.ndimage import uniform_filter
 
-from halm_cli.engine.callbacks import Callbacks
-from halm_cli.engine.levels import denoise_into
-from halm_cli.engine.marked import MarkedFrame
-from halm_cli.engine.output_frame import Conversion, OutputFrame
-from halm_cli.engine.slab import Slab
+from halm_cli.engine.levels import denoise_alone
 from halm_cli.image.axes import Axes
 from halm_cli.image.colour import OPPONENT, mix
 from halm_cli.image.frame import Frame
@@ -22,6 +18,8 @@ from halm_cli.image.scale import Scale
 from halm_cli.image.source import Source
 from halm_cli.image.stabilise import Gaussian, Multiplicative, Poisson, Stabiliser
 from halm_cli.image.windows import from_whole_frames
+from halm_cli.methods.automatic import Automatic
+from halm_cli.methods.method import Sample
 from halm_cli.noise import local, network
 from halm_cli.noise.bins import pixel_variance, to_bins
 from halm_cli.noise.blocks import BLOCK, TOTAL, cut, describe, in_bands, padded
@@ -30,7 +28,7 @@ from halm_cli.noise.measure import SPECKLE_FLOOR, read_noise
 from halm_cli.noise.network import KINDS, WIDTHS, Reading
 from halm_cli.noise.noise import LEVELS, UNEVEN, Noise, Tuning
 from halm_cli.noise.survey import Survey, take_survey
-from halm_cli.planning.choose import plan_for_noise
+from halm_cli.planning.noise_choice import ChosenNoise
 from halm_cli.settings import Settings
 from halm_cli.texture.groups import cosine_basis
 
@@ -210,7 +208,7 @@ def tuning_rows(data: Path, seed: tuple[int, ...]) -> Rows | None:
     noise, features, reading = _measured(made)
     if not noise.sigma or (len(made.noisy) == 3 and noise.mixing is None):
         return None
-    pixels, frame = as_frame(made.noisy)
+    (pixels, frame), sample = as_frame(made.noisy), sample_of(made.noisy)
     valid = np.ones(pixels.shape[:2], bool) if made.valid is None else made.valid
     deviation = np.std((made.noisy - made.truth)[:, valid])
     extent = np.ptp(made.truth[:, valid])
@@ -220,10 +218,8 @@ def tuning_rows(data: Path, seed: tuple[int, ...]) -> Rows | None:
     def errors(strengths: np.ndarray, tilt: float = 0, smoothness: float = 0) -> np.ndarray:
         tunings = [Tuning(strength, tilt, smoothness) for strength in (strengths * factors).tolist()]
         tried = noise._replace(planes=[replace(p, tuning=t) for p, t in zip(noise.planes, tunings, strict=True)])
-        plan = plan_for_noise(tried, [frame], Scale(), min(pixels.shape[:2]) >= BLOCK, Settings())
-        output = OutputFrame(pixels, frame, plan.scale, Conversion())
-        denoise_into([output], Slab([MarkedFrame(pixels, frame)], plan), 1, Callbacks())
-        error = np.moveaxis(output.pixels, -1, 0) - made.truth
+        plan = Automatic(Settings()).plan_for_noise(Sample([frame], sample), Scale(), ChosenNoise(tried, [], False))
+        error = np.moveaxis(denoise_alone(pixels, plan), -1, 0) - made.truth
         return np.mean((error if len(error) == 1 else mix(OPPONENT, error))[:, valid] ** 2, axis=1) + invisible
 
     table = np.array([errors(strength) for strength in STRENGTHS]).T

@@ -3,10 +3,13 @@
 import math
 import numbers
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import dataclass, fields
+from typing import Any, Literal, TypeVar
 
 from halm_cli.errors import SettingError
+from halm_cli.remarks import Option, Remark, flag
+
+Options = TypeVar("Options")
 
 # Per frame. Five times a 200-megapixel scan; `--max-pixels` raises it.
 MAX_PIXELS = 1_000_000_000
@@ -61,10 +64,6 @@ MOST_SIGMA = 2.0
 MOST_ANISOTROPY = 1e4  # Of a voxel.
 
 
-def flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
-
-
 def as_flags(options: Mapping[str, object]) -> list[str]:
     """The command line that gives these values. None is left out."""
     words = []
@@ -76,7 +75,16 @@ def as_flags(options: Mapping[str, object]) -> list[str]:
     return words
 
 
-def _sigma_advice(levels: float) -> str:
+def from_options(kind: type[Options], given: Mapping[str, Any]) -> Options:
+    """A dataclass, from those of the given values that it has fields for."""
+    return kind(**{field.name: given[field.name] for field in fields(kind) if field.name in given})  # type: ignore[arg-type]
+
+
+def _refusal(name: str, text: str | Remark) -> SettingError:
+    return SettingError(Remark("{} {}", Option(name), text))
+
+
+def _sigma_advice(levels: float) -> str | Remark:
     """For a sigma that was given in gray levels. The file's type is not known yet."""
     full = next((top for top in (255, 4095, 65535) if levels <= top / 2), None)
     if full is None:
@@ -84,7 +92,7 @@ def _sigma_advice(levels: float) -> str:
     advice = f"For {levels:g} gray levels of {full}, pass {levels / full:.3g}"
     if full == 255:
         return f"{advice}. For as many in a 16-bit file, pass {levels / 65535:.3g}"
-    return f"{advice} with --data-range {full}" if full == 4095 else advice
+    return Remark("{} with {data_range}", advice, data_range=full) if full == 4095 else advice
 
 
 def check_number(name: str, value: object, *, zero: bool) -> None:
@@ -93,28 +101,28 @@ def check_number(name: str, value: object, *, zero: bool) -> None:
         return
     wanted = "a finite number, 0 or more" if zero else "a finite number above 0"
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
-        raise SettingError(f"{flag(name)} must be {wanted}, not {value!r}.")
+        raise _refusal(name, f"must be {wanted}, not {value!r}.")
     number = float(value)
     if not math.isfinite(number) or number < 0 or (number == 0 and not zero):
-        raise SettingError(f"{flag(name)} must be {wanted}, not {number:g}.")
+        raise _refusal(name, f"must be {wanted}, not {number:g}.")
     if name == "sigma" and number > MOST_SIGMA:
-        raise SettingError(f"--sigma is on the 0 to 1 scale, and {number:g} is too large. {_sigma_advice(number)}.")
+        raise _refusal(
+            name, Remark("is on the 0 to 1 scale, and {:g} is too large. {}.", number, _sigma_advice(number))
+        )
     least, most = BOUNDS.get(name, USUAL_BOUNDS)
     if not (0 if zero else least) <= number <= most:
         limit = f"at most {most:g}" if number > most else f"at least {least:g}"
-        raise SettingError(f"{flag(name)} must be {limit}, not {number:g}.")
+        raise _refusal(name, f"must be {limit}, not {number:g}.")
 
 
 def _checked_spacing(spacing: object) -> tuple[float, ...]:
     sizes = list(spacing) if isinstance(spacing, Iterable) and not isinstance(spacing, str) else []
     if len(sizes) != 3 or None in sizes:
-        raise SettingError(f"--spacing must be three numbers, a voxel's size along Z, Y and X, not {spacing!r}.")
+        raise _refusal("spacing", f"must be three numbers, a voxel's size along Z, Y and X, not {spacing!r}.")
     for size in sizes:
         check_number("spacing", size, zero=False)
     if max(sizes) >= MOST_ANISOTROPY * min(sizes):
-        raise SettingError(
-            f"--spacing has sizes {max(sizes) / min(sizes):.3g} times apart. Give all three in one unit."
-        )
+        raise _refusal("spacing", f"has sizes {max(sizes) / min(sizes):.3g} times apart. Give all three in one unit.")
     return tuple(map(float, sizes))
 
 
@@ -122,18 +130,18 @@ def _checked_region(region: object) -> tuple[int, ...]:
     parts = list(region) if isinstance(region, Iterable) and not isinstance(region, str) else []
     whole = all(isinstance(part, numbers.Real) and not isinstance(part, bool) and part % 1 == 0 for part in parts)
     if len(parts) != 4 or not whole:
-        raise SettingError(f"--noise-region must be four whole numbers: X, Y, width and height. It is {region!r}.")
+        raise _refusal("noise_region", f"must be four whole numbers: X, Y, width and height. It is {region!r}.")
     x, y, width, height = map(int, parts)
     if min(x, y) < 0:
-        raise SettingError("--noise-region starts outside the picture. X and Y count from 0, at the top left.")
+        raise _refusal("noise_region", "starts outside the picture. X and Y count from 0, at the top left.")
     if min(width, height) < 1:
-        raise SettingError("--noise-region needs a width and a height above 0.")
+        raise _refusal("noise_region", "needs a width and a height above 0.")
     return x, y, width, height
 
 
 @dataclass(frozen=True)
 class Settings:
-    """The options of `denoise`. None leaves the choice to `halm`."""
+    """The options of `denoise`. None leaves the choice to the method, which also checks that they go together."""
 
     a: float | None = None
     b: float | None = None
@@ -161,43 +169,14 @@ class Settings:
     polish: bool | None = None
 
     @property
-    def automatic(self) -> bool:
-        return self.a is None and self.b is None
-
-    @property
-    def chosen_solver(self) -> str:
-        return self.solver or ("fast" if self.automatic else "paper")
-
-    @property
-    def chosen_boundary(self) -> str:
-        return self.boundary or ("neumann" if self.automatic else "periodic")
-
-    @property
-    def chosen_outliers(self) -> str:
-        """--strength 0 asks for the input, as --a 0 --b 0 does."""
-        return self.outliers or ("auto" if self.automatic and self.strength != 0 else "keep")
-
-    @property
-    def chosen_stack(self) -> str:
-        return self.stack or "planes"
-
-    @property
-    def chosen_strength(self) -> float:
-        return 1.0 if self.strength is None else self.strength
-
-    @property
     def has_corner(self) -> bool:
         """Whether the model's φ has a corner at κ = 0, so that no step is safe."""
         return self.model == "trv" and self.a == 0 and self.b != 0
 
     def __post_init__(self) -> None:
-        self._check_each()
-        self._check_together()
-
-    def _check_each(self) -> None:
         for name, choices in CHOICES.items():
             if (value := getattr(self, name)) is not None and value not in choices:
-                raise SettingError(f"{flag(name)} must be one of {', '.join(choices)}, not {value!r}.")
+                raise _refusal(name, f"must be one of {', '.join(choices)}, not {value!r}.")
         for name in ("a", "b", "alpha", "tau", "tol", "sigma", "strength", "data_range"):
             if (value := getattr(self, name)) is not None and (name, value) != ("tau", "auto"):
                 positive = name in ("alpha", "tau", "data_range")
@@ -206,11 +185,11 @@ class Settings:
         for name in ("max_iter", "threads"):
             if (value := getattr(self, name)) is not None:
                 if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < 1:
-                    raise SettingError(f"{flag(name)} must be a whole number, 1 or more, not {value!r}.")
+                    raise _refusal(name, f"must be a whole number, 1 or more, not {value!r}.")
                 object.__setattr__(self, name, int(value))
         if self.nodata is not None:
             if isinstance(self.nodata, bool) or not isinstance(self.nodata, numbers.Real):
-                raise SettingError(f"--nodata must be a number, not {self.nodata!r}.")
+                raise _refusal("nodata", f"must be a number, not {self.nodata!r}.")
             object.__setattr__(self, "nodata", float(self.nodata))
         if self.spacing is not None:
             object.__setattr__(self, "spacing", _checked_spacing(self.spacing))
@@ -218,50 +197,9 @@ class Settings:
             object.__setattr__(self, "noise_region", _checked_region(self.noise_region))
         for name in ("refine", "polish"):
             if (value := getattr(self, name)) not in (None, True, False):
-                raise SettingError(f"{name} must be True, False or None, not {value!r}.")
-        object.__setattr__(self, "polish", True if self.polish else None)  # There is no flag that turns it off.
-
-    def check_noise_is_used(self, name: str) -> None:
-        """Refuse an option that describes the noise, if these settings make no use of the noise."""
-        if not (self.automatic or self.refine):
-            raise SettingError(
-                f"{flag(name)} has no effect with --a or --b, which set the smoothing themselves. "
-                f"Leave out one or the other{'' if self.a == self.b == 0 else ', or add --refine'}."
-            )
-
-    def _check_together(self) -> None:
-        for name in ("sigma", "strength", "noise_region"):
-            if getattr(self, name) is not None:
-                self.check_noise_is_used(name)
-        if self.refine and self.a == self.b == 0:
-            raise SettingError("--refine has no effect with --a 0 --b 0, which solve for nothing. Leave it out.")
-        if self.polish and not self.automatic:
-            raise SettingError(
-                "--polish applies only to the automatic method, and --a or --b gives you the model as published. "
-                "Leave out one or the other."
-            )
-        if self.polish and self.refine is not None and not self.refine:
-            raise SettingError(
-                "--polish corrects the result of the texture pass, which --no-refine turns off. Leave out one of them."
-            )
-        if self.spacing and self.stack != "volume":
-            raise SettingError("--spacing has no effect without --stack volume. Add that, or leave it out.")
-        if self.stack == "time" and not (self.automatic or self.refine or self.a == self.b == 0):
-            raise SettingError(
-                "--stack time has no effect with --a or --b, as the model knows no motion. "
-                "Leave those out, add --refine, or pass --stack volume."
-            )
-        fast = self.chosen_solver == "fast"
-        if self.tau == "auto" and fast:
-            raise SettingError(
-                "--tau auto has no effect on the fast solver, whose steps are always safe. "
-                "Leave it out, or pass --solver paper."
-            )
-        if self.has_corner and (fast or self.tau == "auto"):
-            raise SettingError(
-                "--model trv with --a 0 has a corner, so no step is safe. "
-                "Give --a above 0, or use --solver paper with a number for --tau."
-            )
+                raise _refusal(name, f"must be True, False or None, not {value!r}.")
+            object.__setattr__(self, name, None if value is None else bool(value))
+        object.__setattr__(self, "polish", self.polish or None)  # There is no flag that turns it off.
 
 
 @dataclass(frozen=True)

@@ -6,14 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from halm_cli.engine.callbacks import Callbacks
-from halm_cli.engine.levels import Pyramid
-from halm_cli.engine.marked import MarkedFrame
-from halm_cli.engine.slab import Slab
-from halm_cli.engine.threads import Threads
-from halm_cli.image.windows import whole_box
-from halm_cli.planning.choose import make_plan
-from halm_cli.planning.plan import Plan
+from halm_cli.engine.levels import denoise_alone
+from halm_cli.engine.plan import Plan
+from halm_cli.engine.stages.transforms import to_planes
+from halm_cli.image.colour import mix
+from halm_cli.methods.automatic import SMOOTHING, Automatic
+from halm_cli.methods.method import Sample
 from halm_cli.planning.polishing import MOST_CORRELATED, polish_for
 from halm_cli.polish.inputs import local_mean, network_inputs
 from halm_cli.settings import Settings
@@ -72,7 +70,7 @@ def _truth_as_planes(truth: np.ndarray, plan: Plan) -> np.ndarray:
     lows, highs = stable.min(axis=(1, 2)), stable.max(axis=(1, 2))
     tried = np.linspace(lows - 0.1 * (highs - lows), highs + 0.1 * (highs - lows), 2000, axis=1)
     back = plan.stabiliser.inverse(tried)
-    return plan.mix_colours(np.array([np.interp(*each) for each in zip(truth, back, tried, strict=True)], np.float32))
+    return mix(plan.mixing, np.array([np.interp(*each) for each in zip(truth, back, tried, strict=True)], np.float32))
 
 
 def make_pair(data: Path, planes: int, seed: tuple[int, ...]) -> Pair:
@@ -83,19 +81,16 @@ def make_pair(data: Path, planes: int, seed: tuple[int, ...]) -> Pair:
         turned = (0, 2, 1) if rng.random() < 0.5 else (0, 1, 2)
         noisy, truth = (np.ascontiguousarray(x.transpose(turned), np.float32) for x in (made.noisy, made.truth))
         pixels, frame = as_frame(noisy)
-        plan = make_plan([frame], sample_of(noisy), Settings())
+        plan = Automatic(Settings()).plan(Sample([frame], sample_of(noisy))).alone
         whole = all(plan.levels[0]) and (planes == 1 or plan.mixing is not None)
         if whole and max(plan.noise.planes[0].correlations()) < MOST_CORRELATED:
             break
-    slab = Slab([MarkedFrame(pixels, frame)], plan)
-    pyramid = Pyramid(slab, whole_box(slab.shape), Threads(1), Callbacks())
-    slab.measure_noise(pyramid.threads)
-    (tile,) = pyramid.tiles[0]
-    steps, given = pyramid.steps_on(0, tile), plan.to_planes(slab.scaled(tile))
-    finer = steps.with_coarse(given, pyramid.denoise_coarse_levels())
-    result = steps.refine(finer, steps.solve(finer)[0])
+    tiles = []
+    denoise_alone(pixels, plan._replace(stages=[to_planes, *SMOOTHING, tiles.append]))
+    (work,) = tiles
+    given, result = work.planes, work.result
     polish = polish_for(plan.noise, list(range(planes)))
-    deviation = polish.deviation_at(steps.variances, np.float32)
+    deviation = polish.deviation_at(work.variances, np.float32)
     error = _truth_as_planes(plan.scale.to_unit(truth, np.float32), plan) - result
     targets = ((error - local_mean(error)) / deviation).clip(-FARTHEST_TARGET, FARTHEST_TARGET)
     stacked = np.concatenate([network_inputs(given, result, deviation), targets])

@@ -13,6 +13,7 @@ from halm_cli.image.frame import Frame
 from halm_cli.image.masks import marked_pixels
 from halm_cli.image.source import Source
 from halm_cli.image.windows import Read, crop
+from halm_cli.remarks import Remark
 
 Array = Any  # NumPy's or Dask's. They share no base class.
 
@@ -94,7 +95,7 @@ def noise_source(noise: ArrayLike | None, axes: Axes) -> Source | None:
     if noise is None:
         return None
     if isinstance(noise, str | os.PathLike):
-        raise SettingError("--noise-from takes an array here, not a file's name. Read the file first.")
+        raise SettingError(Remark("{noise_from} takes an array here, not a file's name. Read the file first."))
     channel_axis = None
     if axes.channel_axis is not None and np.ndim(noise) >= 3:
         channel_axis = max(axes.channel_axis - len(axes.shape), -np.ndim(noise))

@@ -11,10 +11,10 @@ from dask.delayed import Delayed
 from dask.highlevelgraph import HighLevelGraph
 from dask.typing import Key
 
-from halm_cli.api.keywords import errors_with_keywords
 from halm_cli.image.source import Arguments, Value
 from halm_cli.image.windows import Box, Piece, Read, Selection
 from halm_cli.kernel import using_backend
+from halm_cli.remarks import errors_for_caller
 
 
 class Promise(NamedTuple):
@@ -82,7 +82,7 @@ def _members(argument: object) -> Sequence[object]:
     return argument if isinstance(argument, list) else [argument]
 
 
-@errors_with_keywords()
+@errors_for_caller()
 def _call(
     backend: str, function: Callable[..., Value], arguments: Sequence[object], needed: list[Promise], results: list
 ) -> Value:

@@ -8,22 +8,21 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from halm_cli.api.arrays import mask_again, noise_source, source_of
-from halm_cli.api.keywords import errors_with_keywords, outcome_with_keywords
 from halm_cli.api.part import Index, Part
 from halm_cli.api.progress import Progress
 from halm_cli.engine.block_loop import BlockLoop
 from halm_cli.engine.callbacks import Callbacks
 from halm_cli.engine.history import Record
-from halm_cli.engine.job import Job, plan_job
-from halm_cli.engine.outcome import outcome_of
-from halm_cli.engine.part import blocks_for_part
+from halm_cli.engine.plan import Job
 from halm_cli.errors import ImageError
 from halm_cli.image.axes import Axes
 from halm_cli.image.source import Source
 from halm_cli.kernel import using_backend
-from halm_cli.planning.choose import choose_backend
-from halm_cli.planning.layout import lay_out
-from halm_cli.settings import Settings
+from halm_cli.methods import Method, resolve
+from halm_cli.methods.job import plan_job
+from halm_cli.methods.outcome import outcome_of
+from halm_cli.remarks import errors_for_caller, for_caller
+from halm_cli.settings import Settings, from_options
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +51,7 @@ class Result:
     """How many samples were filled. A pixel may count once for each channel."""
 
 
-@errors_with_keywords()
+@errors_for_caller()
 def denoise(
     image: ArrayLike,
     *,
@@ -162,26 +161,11 @@ def denoise(
     HalmError
         With a message that names the cause. For a bad setting or image it is also a `ValueError`.
     """
-    settings = Settings(
-        a=a, b=b, model=model, alpha=alpha, solver=solver, tau=tau, tol=tol, max_iter=max_iter, boundary=boundary,
-        color=color, noise=noise, sigma=sigma, strength=strength, refine=refine, backend=backend, threads=threads,
-        data_range=data_range, outliers=outliers, nodata=nodata, stack=stack, spacing=spacing,
-        stripes=stripes, noise_region=noise_region, polish=polish,
-    )  # fmt: skip
-    return _run(
-        image,
-        mask,
-        channel_axis,
-        settings,
-        callback,
-        noise_from=noise_from,
-        progress=progress,
-        part=part,
-        stack_axes=stack_axes,
-    )
+    method = resolve(from_options(Settings, locals()))
+    return _run(image, mask, channel_axis, method, callback, noise_from, progress, part, stack_axes)
 
 
-@errors_with_keywords()
+@errors_for_caller()
 def inpaint(
     image: ArrayLike,
     mask: ArrayLike,
@@ -211,22 +195,18 @@ def inpaint(
 
     The parameters are those of `denoise`. The solver is "fast" and colour is "joint" unless given.
     """
-    settings = Settings(
-        a=a, b=b, model=model, alpha=alpha, solver=solver or "fast", tau=tau, tol=tol, max_iter=max_iter, color=color,
-        refine=refine, backend=backend, threads=threads, data_range=data_range, nodata=nodata,
-    )  # fmt: skip
+    method = resolve(from_options(Settings, locals()), inpainting=True)
     if mask is None:
         raise ImageError("The mask is None. Pass an array that is not zero where the image is to be filled.")
-    return _run(image, mask, channel_axis, settings, callback, inpainting=True)
+    return _run(image, mask, channel_axis, method, callback)
 
 
 def _run(
     image: ArrayLike,
     mask: ArrayLike | None,
     channel_axis: int | None,
-    settings: Settings,
+    method: Method,
     callback: Callable[[Record], object] | None,
-    inpainting: bool = False,
     noise_from: ArrayLike | None = None,
     progress: Callable[[float], object] | None = None,
     part: Index | None = None,
@@ -235,8 +215,8 @@ def _run(
     source, axes, marker = source_of(image, mask, channel_axis, stack_axes)
     source, array = source._replace(noise=noise_source(noise_from, axes)), np.asanyarray(image)
     wanted = None if part is None else Part(part, axes, source.frames[0].dtype)
-    with using_backend(choose_backend(settings)):
-        job = plan_job(source, lay_out(source, settings, inpainting), settings.threads)
+    with using_backend(method.backend):
+        job = plan_job(source, method)
         callbacks = Callbacks(None if progress is None else Progress(progress).advance, callback, keeps_history=True)
         if wanted is None:
             result, loop = _denoise_whole(source, job, callbacks, axes)
@@ -245,7 +225,7 @@ def _run(
             array = array[part]
     if callbacks.on_progress:  # A picture with nothing to remove has reported no step.
         callbacks.on_progress(1)
-    found = outcome_with_keywords(outcome_of(job, loop.totals))
+    found = outcome_of(method, job, loop.totals, for_caller)
     return Result(
         result.astype(array.dtype, copy=False) if marker is None else mask_again(result, array, marker),
         found.iterations, found.converged, found.energy, found.parameters, found.backend, loop.history,
@@ -265,7 +245,7 @@ def _denoise_whole(source: Source, job: Job, callbacks: Callbacks, axes: Axes) -
 
 
 def _denoise_part(source: Source, job: Job, callbacks: Callbacks, part: Part) -> tuple[np.ndarray, BlockLoop]:
-    blocks = list(blocks_for_part(source, job, part.frames, part.box))
+    blocks = list(part.blocks(source, job))
     loop = BlockLoop(source, job, callbacks._replace(on_iteration=None), blocks)
     loop.write_blocks(part.write)
     loop.totals.ranges.clear()  # A part does not show how many bits the image uses.

@@ -20,19 +20,21 @@ from halm_cli.api.arrays import (
     noise_source,
     with_marker,
 )
-from halm_cli.api.keywords import errors_with_keywords, outcome_with_keywords
 from halm_cli.engine.block import Finished, denoise_block
 from halm_cli.engine.block_pixels import BlockReader
 from halm_cli.engine.callbacks import Callbacks
-from halm_cli.engine.job import Job, plan_job
-from halm_cli.engine.outcome import outcome_of
+from halm_cli.engine.layout import Block
+from halm_cli.engine.output_frame import Conversion
+from halm_cli.engine.plan import Job
 from halm_cli.engine.totals import Totals, sum_totals
 from halm_cli.errors import ImageError, missing_extra
 from halm_cli.image.axes import Stack
 from halm_cli.image.frame import Frame
 from halm_cli.image.source import Source
-from halm_cli.planning.choose import choose_backend
-from halm_cli.planning.layout import Block, lay_out
+from halm_cli.methods import Method, resolve
+from halm_cli.methods.job import plan_job
+from halm_cli.methods.outcome import outcome_of
+from halm_cli.remarks import errors_for_caller, for_caller
 from halm_cli.settings import Settings
 
 if TYPE_CHECKING:
@@ -50,7 +52,7 @@ def denoise_dask(image: Array, *, channel_axis: int | None = None, mask: Array =
     return denoise_dask_with_report(image, channel_axis=channel_axis, mask=mask, **options)[0]
 
 
-@errors_with_keywords()
+@errors_for_caller()
 def denoise_dask_with_report(
     image: Array, *, channel_axis: int | None = None, mask: Array = None, **options: Any
 ) -> tuple["da.Array", "Delayed"]:
@@ -59,7 +61,7 @@ def denoise_dask_with_report(
     The report covers every pixel, so compute both in one call to `dask.compute`, or the work is done twice.
     """
     noise_from, stack_axes = options.pop("noise_from", None), options.pop("stack_axes", None)
-    settings = Settings(**options)
+    method = resolve(Settings(**options))
     try:
         import dask.array as da
         from dask.array.utils import meta_from_array
@@ -79,7 +81,7 @@ def denoise_dask_with_report(
     if mask is not None:
         flags = da.asarray(checked_mask(da.asarray(mask), axes)).rechunk(pixels.chunks[: depth + 2])
     stack = replace(checked_stack(axes, stack_axes), chunks=tuple(map(int, pixels.chunksize[: depth + 2])))
-    result, report = _denoise_lazily(pixels, flags, noise_source(noise_from, axes), frame, stack, settings)
+    result, report = _denoise_lazily(pixels, flags, noise_source(noise_from, axes), frame, stack, method)
     result = axes.channels_back(result).rechunk(array.chunks)
     if is_masked:
         return da.map_blocks(mask_again, result, array, marker, meta=meta_from_array(array)), report
@@ -87,7 +89,7 @@ def denoise_dask_with_report(
 
 
 def _denoise_lazily(
-    pixels: "da.Array", flags: "da.Array | None", noise: Source | None, frame: Frame, stack: Stack, settings: Settings
+    pixels: "da.Array", flags: "da.Array | None", noise: Source | None, frame: Frame, stack: Stack, method: Method
 ) -> tuple["da.Array", "Delayed"]:
     from dask.graph_manipulation import bind
 
@@ -99,17 +101,19 @@ def _denoise_lazily(
         masks = None if flags is None else graph.reader(flags, depth)
         return Source(frames_of(stack, frame), graph.reader(pixels, depth), [stack], masks, graph.defer, noise=noise)
 
-    source = source_in(planning := Graph("halm-plan", choose_backend(settings)), pixels, flags)
-    layout = lay_out(source, settings)
-    job = plan_job(source, layout, settings.threads or 1)
+    source = source_in(planning := Graph("halm-plan", method.backend), pixels, flags)
+    layout = method.lay_out(source)
+    job = plan_job(source, method, layout, threads=1)
     # The blocks read their chunks again once the plan is made. Dask would otherwise hold all that it had looked at.
     planned = planning.delayed(job)
-    work = Graph("halm-denoise", layout.backend, planned)
+    work = Graph("halm-denoise", method.backend, planned)
     reader = BlockReader(source_in(work, *bind((pixels, flags), planned)), layout, Callbacks())
     blocks = layout.blocks()
-    finished = [work.defer(denoise_block)(job, block, reader.read(block), Callbacks()) for block in blocks]
+    finished = [
+        work.defer(denoise_block)(job, block, reader.read(block), Callbacks(), Conversion()) for block in blocks
+    ]
     totals = [work.defer(_totals_of)(each) for each in finished]
-    report = work.defer(_report_on)(job, totals)
+    report = work.defer(_report_on)(method, job, totals)
     corners = [_corner_of(block, pixels.shape[:depth]) + (0,) * len(frame.shape[2:]) for block in blocks]
     cuts = [sorted({*starts, side}) for starts, side in zip(zip(*corners, strict=True), pixels.shape, strict=True)]
     chunks = [[stop - start for start, stop in pairwise(own)] for own in cuts]
@@ -135,5 +139,5 @@ def _chunk_of(finished: Finished, shape: Sequence[int], totals: Totals) -> np.nd
     return np.stack(finished[0]).reshape(shape)
 
 
-def _report_on(job: Job, totals: list[Totals]) -> dict[str, object]:
-    return outcome_with_keywords(outcome_of(job, sum_totals(totals)))._asdict()
+def _report_on(method: Method, job: Job, totals: list[Totals]) -> dict[str, object]:
+    return outcome_of(method, job, sum_totals(totals), for_caller)._asdict()

@@ -1,13 +1,18 @@
-"""The keyword `part`: an index into the image, as frames and a box on them."""
+"""The keyword `part`: an index into the image, as frames and a box on them, and the blocks that cover it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from types import EllipsisType
 
 import numpy as np
 
+from halm_cli.engine.layout import Block
+from halm_cli.engine.plan import Job
 from halm_cli.errors import SettingError
 from halm_cli.image.axes import Axes
-from halm_cli.image.windows import Box, overlap_of, shape_of, within
+from halm_cli.image.source import Source
+from halm_cli.image.stabilise import Speckle
+from halm_cli.image.tiles import GRID, Tile, reduced
+from halm_cli.image.windows import Box, overlap_of, shape_of, widened, within
 
 Index = int | slice | EllipsisType | tuple[int | slice | EllipsisType, ...]
 
@@ -29,6 +34,15 @@ class Part:
             for axis, entry in enumerate(entries)
         )
 
+    def blocks(self, source: Source, job: Job) -> Iterator[Block]:
+        """The job's blocks, narrowed so that they cover little but the part. A slab keeps all its frames."""
+        for block in job.layout.blocks():
+            places = [place for place in range(len(block.frames))[block.core] if block.frames[place] in self.frames]
+            if places and all(shape_of(wanted := overlap_of(self.box, block.window.core))):
+                yield block._replace(
+                    core=slice(places[0], places[-1] + 1), window=_window_on(wanted, block, source, job)
+                )
+
     def write(self, indices: Sequence[int], box: Box, frames: Sequence[np.ndarray]) -> None:
         shared = overlap_of(box, self.box)
         for index, pixels in zip(indices, frames, strict=True):
@@ -38,6 +52,28 @@ class Part:
     def image(self) -> np.ndarray:
         """With the shape that the index gives."""
         return np.array(self._axes.channels_back(self._pixels)[self._last_index], order="C")
+
+
+def _window_on(wanted: Box, block: Block, source: Source, job: Job) -> Tile:
+    """The least window in which that box comes out as it does in the whole picture."""
+    window, cutting, channel = block.window, job.layout.cutting, job.plan_for(block.frames[0])
+    plan = channel.together if block.series and channel.together else channel.alone
+    if isinstance(plan.stabiliser, Speckle) and plan.speckle_factors is None:
+        return window  # Each frame's mean is restored, which takes all its pixels.
+    if cutting.periodic and len(plan.levels) > 1:
+        return window  # The pyramid's coarse levels are needed beyond the opposite border too.
+    core, reach = overlap_of(_on_grid(wanted), window.core), cutting.overlap * (2 if channel.patterns.mosaic else 1)
+    box = overlap_of(_on_grid(widened(core, reach, job.layout.frames[block.frames[0]].shape)), window.box)
+    # Stripes need whole lines, a hole may be of any size, and a solve that is not tiled couples all its pixels.
+    has_holes = source.masks and any(mask.any() for mask in source.masks(block.frames, box))
+    if cutting.whole_lines or has_holes or not plan.tiled or cutting.periodic:
+        box = window.box
+    return Tile(box, core, window.is_whole and box == window.box)
+
+
+def _on_grid(box: Box) -> Box:
+    rows, columns = (slice(span.start * GRID, span.stop * GRID) for span in reduced(box, GRID))
+    return rows, columns
 
 
 def _one_for_each_axis(index: Index, shape: tuple[int, ...]) -> list[int | slice]:

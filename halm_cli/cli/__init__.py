@@ -16,8 +16,8 @@ from halm_cli.cli.inpaint import inpaint
 from halm_cli.cli.shell import expanded
 from halm_cli.cli.tools import compare, noise, tune
 from halm_cli.cli.usage import with_usage
-from halm_cli.commands.signals import Interrupted, die_by, raise_on_signals
 from halm_cli.errors import HalmError, SettingError
+from halm_cli.system.signals import Interrupted, die_by, raise_on_signals
 
 
 @click.group(

@@ -6,8 +6,8 @@ import click
 
 from halm_cli.cli.console import Console
 from halm_cli.cli.help_sections import GroupedCommand
-from halm_cli.cli.options import DENOISING, PATH, default_is, from_options, shared
-from halm_cli.settings import FileOptions, Settings
+from halm_cli.cli.options import DENOISING, PATH, default_is, shared
+from halm_cli.settings import FileOptions, Settings, from_options
 
 
 @click.command(cls=GroupedCommand)

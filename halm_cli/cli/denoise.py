@@ -6,8 +6,8 @@ import click
 
 from halm_cli.cli.console import Console, refuse_terminal
 from halm_cli.cli.help_sections import GroupedCommand
-from halm_cli.cli.options import DENOISING, PATH, RECORDING, from_options, shared
-from halm_cli.settings import FileOptions, Settings
+from halm_cli.cli.options import DENOISING, PATH, RECORDING, shared
+from halm_cli.settings import FileOptions, Settings, from_options
 
 
 @click.command(cls=GroupedCommand)

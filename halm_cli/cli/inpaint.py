@@ -34,4 +34,4 @@ def inpaint(**options: Any) -> None:
     With no options, halm chooses its own settings, and adds texture to the fill. If you give --a or --b, the
     holes are filled by that model alone. To denoise the rest of the picture too, use halm denoise --mask.
     """
-    run_on_file(options | {"solver": options["solver"] or "fast"}, inpainting=True)
+    run_on_file(options, inpainting=True)

@@ -1,7 +1,6 @@
 """The options that several commands share, each declared once."""
 
 from collections.abc import Callable
-from dataclasses import fields
 from typing import Any, TypeVar
 
 import click
@@ -9,7 +8,6 @@ import click
 from halm_cli.settings import CHOICES, FORMATS, MAX_PIXELS
 
 Command = TypeVar("Command", bound=Callable[..., Any])
-Options = TypeVar("Options")
 
 DTYPES = ("uint8", "int8", "uint16", "int16", "uint32", "int32", "float16", "float32", "float64")
 PATH = click.Path(readable=False)  # For shell completion. The file layer makes the checks, in its own words.
@@ -115,7 +113,10 @@ _DECLARED: dict[str, dict[str, Any]] = {
         "The weight at curvature k. elastica is a + b*k^2. trv is sqrt(a + b*k^2), so its a = 0.015 weighs as much as "
         "elastica's 0.12. tac is a + b*|k|, smoothed to a + b*sqrt(k^2 + 0.01)." + default_is("elastica"),
     ),
-    "--alpha": _number("The penalty weight. Smoothing reaches about sqrt(alpha) pixels." + default_is("4")),
+    "--alpha": _number(
+        "The penalty weight. Smoothing reaches about sqrt(alpha) pixels. With neighbouring frames, the automatic "
+        "method lowers the default to 1.5." + default_is("4")
+    ),
     "--solver": _choice("solver", "The published algorithm, or a faster form of it." + default_is("fast", "paper")),
     "--tau": {
         "metavar": "X|auto",
@@ -124,7 +125,8 @@ _DECLARED: dict[str, dict[str, Any]] = {
         "the largest step." + default_is("chosen", "0.1 (10 for the fast solver)"),
     },
     "--tol": _number(
-        "Stop when the relative change falls below this." + default_is("0", "1e-5 (5e-4 for the fast solver)")
+        "Stop when the relative change falls below this."
+        + default_is("0 (1e-5 for the paper's solver)", "1e-5 (5e-4 for the fast solver)")
     ),
     "--max-iter": _number("Stop after this many iterations." + default_is("chosen", "500"), int),
     "--boundary": _choice(
@@ -186,8 +188,3 @@ def shared(*flags: str, defaults: dict[str, str] | None = None) -> Callable[[Com
         return command
 
     return decorate
-
-
-def from_options(kind: type[Options], given: dict[str, Any]) -> Options:
-    """A dataclass, from those of a command's options that it has fields for."""
-    return kind(**{field.name: given[field.name] for field in fields(kind) if field.name in given})  # type: ignore[arg-type]

@@ -6,8 +6,8 @@ import click
 
 from halm_cli.cli.console import Console, refuse_terminal
 from halm_cli.cli.help_sections import GroupedCommand
-from halm_cli.cli.options import PATH, PRINTING, READING, SOLVING, WRITING, default_is, from_options, shared
-from halm_cli.settings import CHOICES, FileOptions, Settings, check_number
+from halm_cli.cli.options import PATH, PRINTING, READING, SOLVING, WRITING, default_is, shared
+from halm_cli.settings import CHOICES, FileOptions, Settings, check_number, from_options
 
 
 @click.command()
@@ -99,8 +99,7 @@ def tune(source: str, reference: str, **options: Any) -> None:
     \b
       halm denoise in.png out.png $(halm tune in.png --reference clean.png)
     """
-    placeholder = {"a": 1}  # So that the options are checked as they would be beside --a.
-    settings, files = from_options(Settings, options | placeholder), from_options(FileOptions, options)
+    settings, files = from_options(Settings, options), from_options(FileOptions, options)
     console = Console(options)
 
     from halm_cli.commands.tune import tune_file

@@ -6,10 +6,10 @@ from halm_cli.commands.calibration import calibrate
 from halm_cli.commands.paths import check_distinct_files, open_input, output_for
 from halm_cli.commands.scoring import with_own_scale
 from halm_cli.engine.output_frame import OutputFrame
-from halm_cli.engine.threads import core_count
 from halm_cli.files.common.atomic import check_not_in_use
 from halm_cli.image.windows import whole_box
 from halm_cli.settings import FileOptions
+from halm_cli.system.threads import core_count
 
 MOST_PHOTONS = 1e15  # NumPy draws no larger counts. Noise that faint is below float32's rounding.
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from halm_cli.commands.scoring import Scaled
-from halm_cli.engine.output_frame import Conversion, conversion_of
+from halm_cli.engine.output_frame import Conversion
 from halm_cli.files import Output
 from halm_cli.files.common.output import Capabilities
 from halm_cli.image.frame import as_read, is_missing
@@ -18,7 +18,7 @@ from halm_cli.settings import FileOptions
 
 def calibrate(output: Output, source: Scaled, files: FileOptions) -> Conversion:
     """Tell the output how its values will change, and return the conversion that changes them so."""
-    conversion, frames = conversion_of(files), source.picture.frames
+    conversion, frames = Conversion(files.dtype, files.keep_values), source.picture.frames
     groups: dict[int, list[int]] = {}
     for index, number in enumerate(output.calibration_groups):
         groups.setdefault(number, []).append(index)

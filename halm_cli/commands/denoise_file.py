@@ -15,10 +15,7 @@ from halm_cli.commands.request import Request, report_on
 from halm_cli.commands.scoring import Scaled, check_comparable, on_same_scale, reference_tiles, score
 from halm_cli.engine.block_loop import BlockLoop
 from halm_cli.engine.callbacks import Callbacks
-from halm_cli.engine.job import plan_job
-from halm_cli.engine.outcome import outcome_of
 from halm_cli.engine.output_frame import Conversion
-from halm_cli.engine.threads import core_count
 from halm_cli.errors import FileError, HalmError
 from halm_cli.files import Output, Picture, atomic_output, open_written
 from halm_cli.files.common.atomic import check_not_in_use
@@ -26,15 +23,18 @@ from halm_cli.files.common.grids import on_grid_of
 from halm_cli.image.frame import has_rgb
 from halm_cli.image.scale import type_scale
 from halm_cli.kernel import using_backend
-from halm_cli.planning.choose import choose_backend
-from halm_cli.planning.layout import lay_out
+from halm_cli.methods import resolve
+from halm_cli.methods.job import plan_job
+from halm_cli.methods.outcome import outcome_of
+from halm_cli.remarks import flag
 from halm_cli.reports import log
-from halm_cli.settings import FileOptions, flag
+from halm_cli.settings import FileOptions
+from halm_cli.system.threads import core_count
 
 
 def denoise_file(request: Request, advance: Callable[[float], None] | None = None) -> dict[str, Any]:
     """Returns the report that --json prints."""
-    began, files = time.perf_counter(), request.files
+    began, files, method = time.perf_counter(), request.files, resolve(request.settings, request.inpainting)
     inputs = {"IN" if name == "source" else flag(name): path for name, path in request.inputs.items()}
     check_distinct_files(inputs, {"OUT": request.target, "--log": request.log, "--plot": request.plot}, files.overwrite)
     check_not_in_use(request.target, request.log, request.plot)
@@ -42,7 +42,7 @@ def denoise_file(request: Request, advance: Callable[[float], None] | None = Non
     draw = _drawer_for(request.plot) if request.plot is not None else None
 
     # The stack unwinds backwards: the inputs close, and then the picture is the last file to be put in place.
-    with using_backend(choose_backend(request.settings)), ExitStack() as written, ExitStack() as opened:
+    with using_backend(method.backend), ExitStack() as written, ExitStack() as opened:
         picture = opened.enter_context(open_input(request.source, files, request.settings.stack))
         output = output_for(picture, request.target, files, request.recipe)
         clean = None
@@ -57,26 +57,26 @@ def denoise_file(request: Request, advance: Callable[[float], None] | None = Non
         if request.noise_from is not None:
             noise = opened.enter_context(open_reference(request.noise_from, files)).as_source()
         source = picture.as_source(whole_frames=not output.can.windows)._replace(masks=masks, noise=noise)
-        settings = request.settings
-        if request.in_batch and settings.color == "joint" and not has_rgb(picture.frames):
-            settings = replace(settings, color="separate")
+        if request.in_batch and request.settings.color == "joint" and not has_rgb(picture.frames):
+            method = resolve(replace(request.settings, color="separate"))
         opened.enter_context(_errors_naming(picture))
-        job = plan_job(source, lay_out(source, settings, request.inpainting), settings.threads)
-        scales = [job.method_for(index).plan.scale for index in range(len(picture.frames))]
+        job = plan_job(source, method)
+        scales = [job.plan_for(index).alone.scale for index in range(len(picture.frames))]
         noisy = Scaled(picture, picture.read_windows, scales, picture, request.settings)
-        job = job._replace(conversion=calibrate(output, noisy, files))
+        conversion = calibrate(output, noisy, files)
         truth = on_same_scale(noisy, clean) if clean else None
         keeps_history = bool(request.log or request.plot)
         reference = partial(reference_tiles, truth, picture) if truth and keeps_history else None
-        loop = BlockLoop(source, job, Callbacks(advance, reference=reference, keeps_history=keeps_history))
+        loop = BlockLoop(source, job, Callbacks(advance, None, reference, keeps_history), conversion=conversion)
         if output.can.windows:
             loop.write_blocks(output.write_windows(temporary))
         else:
-            output.write(loop.frames(), temporary, settings.threads or core_count())
-        report = report_on(request, outcome_of(job, loop.totals), picture, output, time.perf_counter() - began)
+            output.write(loop.frames(), temporary, method.settings.threads or core_count())
+        outcome = outcome_of(method, job, loop.totals, str)
+        report = report_on(request, outcome, picture, output, time.perf_counter() - began)
 
         if truth or draw:
-            result = _reopened(temporary, output, noisy, job.conversion, files, opened)
+            result = _reopened(temporary, output, noisy, conversion, files, opened)
             if truth:
                 for prefix, found in (("", score(truth, result)), ("input_", score(truth, noisy))):
                     report |= {f"{prefix}psnr": found.psnr, f"{prefix}ssim": found.ssim}

@@ -3,8 +3,8 @@
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from halm_cli.engine.outcome import Outcome
 from halm_cli.files import Output, Picture
+from halm_cli.methods.outcome import Outcome
 from halm_cli.settings import FileOptions, Settings, as_flags
 
 NO_KERNEL = (

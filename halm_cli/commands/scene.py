@@ -6,7 +6,7 @@ import numpy as np
 
 from halm_cli.commands.scoring import Scaled
 from halm_cli.engine.block_loop import BlockLoop
-from halm_cli.engine.job import Job
+from halm_cli.engine.plan import Job
 from halm_cli.reports import plot
 
 
@@ -20,7 +20,7 @@ def scene_of(noisy: Scaled, result: Scaled, loop: BlockLoop) -> plot.Scene:
         return lambda window: side.unit(index, pixels[window])
 
     shape = noisy.picture.displayed_shape(frames[index])
-    rgb, channel = frames[index].rgb, list(loop.job.methods).index(frames[index].channel)
+    rgb, channel = frames[index].rgb, list(loop.job.channels).index(frames[index].channel)
     names, history = _plane_names(loop.job), loop.history
     together = next(indices for indices in loop.job.layout.solves if index in indices)
     cuts = (_cut(noisy, together), _cut(result, together)) if len(together) > 1 else None
@@ -40,8 +40,9 @@ def _plane_names(job: Job) -> list[str]:
     """In the order of the log's `plane` column."""
     names, layout = [], job.layout
     for indices in layout.solves:
-        frame, plan = layout.frames[indices[0]], job.method_for(indices[0]).plan
-        if plan.mixing is not None and layout.inpainting and layout.settings.automatic:
+        frame, channel = layout.frames[indices[0]], job.plan_for(indices[0])
+        plan, filling = channel.alone, channel.filling
+        if plan.mixing is not None and filling and filling.is_reported and filling.principal_colours:
             own = [f"colour axis {k}" for k in (1, 2, 3)]
         elif plan.mixing is not None:
             own = ["luminance", "red − blue", "magenta − green"]

@@ -11,12 +11,11 @@ from halm_cli.commands.scoring import Scaled, check_comparable, on_same_scale, s
 from halm_cli.elastica.models import MODELS
 from halm_cli.engine.block_loop import BlockLoop
 from halm_cli.engine.callbacks import Callbacks
-from halm_cli.engine.job import plan_job
 from halm_cli.errors import FileError
 from halm_cli.image.windows import from_whole_frames
 from halm_cli.kernel import using_backend
-from halm_cli.planning.choose import choose_backend
-from halm_cli.planning.layout import lay_out
+from halm_cli.methods import resolve
+from halm_cli.methods.job import plan_job
 from halm_cli.reports import Report
 from halm_cli.settings import FileOptions, Settings, as_flags
 
@@ -51,9 +50,10 @@ def tune_file(
     files: FileOptions,
     advance: Callable[[float], None] | None,
 ) -> Report:
+    backend = resolve(replace(settings, a=1)).backend  # This checks the options as they would be beside --a.
     check_distinct_files({"IN": source, "--reference": reference}, {}, False)
     with (
-        using_backend(choose_backend(settings)),
+        using_backend(backend),
         open_input(source, files) as picture,
         open_reference(reference, files) as clean,
     ):
@@ -69,9 +69,7 @@ def tune_file(
 
         def denoised(chosen: Settings) -> Scaled:
             stored = picture.as_source(whole_frames=True)
-            frames = list(
-                BlockLoop(stored, plan_job(stored, lay_out(stored, chosen), chosen.threads), Callbacks()).frames()
-            )
+            frames = list(BlockLoop(stored, plan_job(stored, resolve(chosen)), Callbacks()).frames())
             return noisy._replace(read=from_whole_frames(frames.__getitem__))
 
         def psnr(chosen: Settings) -> float:

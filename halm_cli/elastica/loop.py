@@ -14,6 +14,7 @@ from halm_cli.elastica.state import EVERYWHERE, NumpyState, State, Sums, Window
 from halm_cli.elastica.team import Team
 from halm_cli.errors import HalmError
 from halm_cli.kernel import uses_kernel
+from halm_cli.remarks import Remark
 
 OnStep = Callable[[Sums, float, Plane], None]
 
@@ -81,7 +82,7 @@ def _iterate(start: Callable[[], State], problem: Problem, on_step: OnStep | Non
             steps, inertial = steps[:kept], False
         for sums in steps:
             if not math.isfinite(sums.energy):
-                raise HalmError("The numbers overflowed. Lower --a, --b or --alpha, or check --data-range.")
+                raise HalmError(Remark("The numbers overflowed. Lower {a}, {b} or {alpha}, or check {data_range}."))
             history.append(sums)
             if on_step:
                 on_step(sums, time.perf_counter() - began, state.image)

@@ -8,64 +8,55 @@ import numpy as np
 
 from halm_cli.engine.block_pixels import FramePixels, window_on_sub_grid
 from halm_cli.engine.callbacks import Callbacks
+from halm_cli.engine.coupling import Neighbours
 from halm_cli.engine.filling import inpaint_frame
 from halm_cli.engine.history import Run
-from halm_cli.engine.job import Job
+from halm_cli.engine.layout import Block, Series
 from halm_cli.engine.levels import denoise_into
 from halm_cli.engine.marked import MarkedFrame, with_masked_frames_filled
 from halm_cli.engine.outlier_search import find_outliers, has_dead_line, with_hits, without_outliers
-from halm_cli.engine.output_frame import OutputFrame
+from halm_cli.engine.output_frame import Conversion, OutputFrame
+from halm_cli.engine.plan import Job, Plan
 from halm_cli.engine.slab import Slab
-from halm_cli.engine.threads import Threads
 from halm_cli.engine.totals import Totals, sum_totals
 from halm_cli.errors import ImageError
 from halm_cli.image import tiles
 from halm_cli.image.regions import bounding_box
 from halm_cli.image.windows import Box, is_inside, moved, shape_of, whole_box
 from halm_cli.noise.neighbours import CELL
-from halm_cli.noise.survey import as_patches
+from halm_cli.noise.survey import as_patches, frame_windows
 from halm_cli.outliers.impulses import impulses_in
 from halm_cli.patterns.mosaic import SUB_GRIDS
-from halm_cli.planning.frames import frame_windows, plan_for_frame
-from halm_cli.planning.layout import Block
-from halm_cli.planning.plan import Plan
-from halm_cli.planning.slabs import Neighbours, places_to_leave_alone, plan_slab
-from halm_cli.planning.stacks import Series
+from halm_cli.patterns.stripes import stripes_of
+from halm_cli.system.threads import Threads
 
 Finished = tuple[list[np.ndarray], Totals]  # The core of each core frame, and the totals over those.
 
 
-def denoise_block(job: Job, block: Block, given: Sequence[FramePixels], callbacks: Callbacks) -> Finished:
-    """The result depends on the arguments alone."""
+def denoise_block(
+    job: Job, block: Block, given: Sequence[FramePixels], callbacks: Callbacks, conversion: Conversion, threads: int = 0
+) -> Finished:
+    """The result depends on the arguments alone. By default, it uses all the job's threads."""
+    threads, frame = threads or job.threads, job.layout.frames[block.frames[0]]
     if len(given) > 1 and not block.series:
-        return _frame_by_frame(job, block, given, callbacks)
-    frame, patterns = job.layout.frames[block.frames[0]], job.method_for(block.frames[0]).patterns
+        side_by_side = min(threads, len(given))
+
+        def denoise_frame(place: int) -> Finished:
+            own = Block([block.frames[place]], slice(0, 1), block.window)
+            return denoise_block(job, own, [given[place]], callbacks, conversion, threads // side_by_side)
+
+        results = Threads(side_by_side).map(denoise_frame, range(len(given)))
+        return [pixels for (pixels,), _ in results], sum_totals(totals for _, totals in results)
+    patterns = job.plan_for(block.frames[0]).patterns
     if patterns.lines:
-        given = Threads(job.threads).map(
-            lambda x: x._replace(stripes=patterns.stripes_of(x.pixels, frame, x.mask)), given
-        )
-    if patterns.mosaic:
-        return _sub_grid_by_sub_grid(job, block, given, callbacks._replace(on_iteration=None))
-    return BlockWork(job, block, given, callbacks).run()
-
-
-def _frame_by_frame(job: Job, block: Block, given: Sequence[FramePixels], callbacks: Callbacks) -> Finished:
-    side_by_side = min(job.threads, len(given))
-    job = job._replace(threads=job.threads // side_by_side)
-
-    def denoise(place: int) -> Finished:
-        return denoise_block(job, Block([block.frames[place]], slice(0, 1), block.window), [given[place]], callbacks)
-
-    results = Threads(side_by_side).map(denoise, range(len(given)))
-    return [frame for (frame,), _ in results], sum_totals(totals for _, totals in results)
-
-
-def _sub_grid_by_sub_grid(job: Job, block: Block, given: Sequence[FramePixels], callbacks: Callbacks) -> Finished:
-    frames, totals, frame = list[np.ndarray](), Totals(), job.layout.frames[block.frames[0]]
+        given = Threads(threads).map(lambda x: x._replace(stripes=stripes_of(x.pixels, frame, x.mask, patterns)), given)
+    if not patterns.mosaic:
+        return BlockWork(job, block, given, callbacks, conversion, threads).run()
+    frames, totals, callbacks = list[np.ndarray](), Totals(), callbacks._replace(on_iteration=None)
     for grid in SUB_GRIDS:
         if (window := window_on_sub_grid(block.window, grid)).pixels:
             own = [each.on_sub_grid(grid, frame) for each in given]
-            parts, counted = BlockWork(job, block._replace(window=window), own, callbacks).run()
+            parts, counted = BlockWork(job, block._replace(window=window), own, callbacks, conversion, threads).run()
             frames = frames or [np.empty(shape_of(block.window.core) + part.shape[2:], part.dtype) for part in parts]
             for whole, part in zip(frames, parts, strict=True):
                 whole[grid] = part
@@ -76,10 +67,18 @@ def _sub_grid_by_sub_grid(job: Job, block: Block, given: Sequence[FramePixels], 
 class BlockWork:
     """One frame, or a slab of a series. A `place` is that of a frame in it. The progress is counted in whole frames."""
 
-    def __init__(self, job: Job, block: Block, given: Sequence[FramePixels], callbacks: Callbacks) -> None:
-        self.job, self.block, self.given, self.threads = job, block, given, job.threads
+    def __init__(
+        self,
+        job: Job,
+        block: Block,
+        given: Sequence[FramePixels],
+        callbacks: Callbacks,
+        conversion: Conversion,
+        threads: int,
+    ) -> None:
+        self.job, self.block, self.given, self.conversion, self.threads = job, block, given, conversion, threads
         self.frame, self.core = job.layout.frames[block.frames[0]], block.window.inner
-        self.plan, self.filling, self.detectors, _ = job.method_for(block.frames[0])
+        self.channel = job.plan_for(block.frames[0])
         self.callbacks = callbacks.for_share(block.window.pixels / math.prod(self.frame.shape[:2]))
         self.wanted = range(len(given))[block.core]
         self.marked = self._mark_unknown()
@@ -88,42 +87,41 @@ class BlockWork:
     def run(self) -> Finished:
         for place in self.wanted:
             self._count_input(self.marked[place])
-        if self.job.layout.inpainting:
-            return [self._inpaint(self.marked[0])], self.totals
         outputs = self._denoise_together(self.block.series) if self.block.series else {}
         for place in (place for place in self.wanted if place not in outputs):
             outputs[place], runs = self._denoise_alone(place, self.core, self.callbacks)
             self._count_solve(runs)
         for output in outputs.values():
-            if self.plan.automatic and output.light.any():
-                light = output.light - self.plan.light_origin * self.block.window.pixels
+            if self.channel.light_origin is not None and output.light.any():
+                light = output.light - self.channel.light_origin * self.block.window.pixels
                 self.totals.add(Totals(light={self.frame.channel: light}))
         return [outputs[place].pixels for place in self.wanted], self.totals
 
     def _denoise_together(self, series: Series) -> dict[int, OutputFrame]:
         """Those of the wanted frames whose neighbours help."""
+        assert self.channel.couple
+        plan = self.channel.together or self.channel.alone
         samples = np.stack([self._take_sample(place) for place in range(len(self.given))], axis=1)
-        found, outputs = plan_slab(self.plan, samples, series.spacing), dict[int, OutputFrame]()
+        found, outputs = self.channel.couple(samples, series.spacing), dict[int, OutputFrame]()
+        if not found.is_one_solve(len(self.given)):  # The iterations are then summed, and reported at the end.
+            self.callbacks = self.callbacks._replace(on_iteration=None)
         self.totals.strides.add(found.independence and found.independence.stride)
         for part in found.parts:
             self.totals.add(Totals(gaps=len(part.likeness), likeness=float(part.likeness.sum())))
-            outputs |= self._denoise_part(part)
-        if self.plan.stages and found.independence:  # Otherwise another note gives the reason.
+            outputs |= self._denoise_part(part, plan)
+        if plan.smooths and found.independence:  # Otherwise another note gives the reason.
             self.totals.without_neighbours += (len(self.wanted) - len(outputs)) * self.block.window.pixels
         return outputs
 
-    def _denoise_part(self, part: Neighbours) -> dict[int, OutputFrame]:
+    def _denoise_part(self, part: Neighbours, plan: Plan) -> dict[int, OutputFrame]:
         own = slice(*np.searchsorted(part.places, (self.wanted.start, self.wanted.stop)).tolist())
         if not (places := part.places[own].tolist()):
             return {}
-        frames = [self.marked[place].with_mask_filled(self.filling, self.threads) for place in part.places]
-        slab = Slab(frames, self.plan, own, part)
-        made = [self._output_for(frame, self.plan, self.core) for frame in frames[own]]
-        self._count_polish(self.plan)
-        self._count_solve(denoise_into(made, slab, self.threads, self.callbacks.for_share(len(places)), self.core))
-        if self.plan.automatic:
-            channels = (slab.frame_scaled(k, tiles.whole(slab.shape)[0]) for k in range(len(frames)))
-            for place, output, cells in zip(places, made, places_to_leave_alone(self.plan, channels)[own], strict=True):
+        slab = Slab([self._with_mask_filled(place) for place in part.places], plan, own, part)
+        made, runs = self._denoise(slab, self.core, self.callbacks.for_share(len(places)))
+        self._count_solve(runs)
+        if part.measured:
+            for place, output, cells in zip(places, made, slab.unhelped_cells()[own], strict=True):
                 self._redo_alone(place, cells[tiles.reduced(self.core, CELL)], output)
         return dict(zip(places, made, strict=True))
 
@@ -136,49 +134,49 @@ class BlockWork:
             self.totals.without_neighbours += int(np.count_nonzero(flags))
 
     def _denoise_alone(self, place: int, core: Box, callbacks: Callbacks) -> tuple[OutputFrame, list[Run]]:
-        plan = usual = self.plan.for_planes or self.plan
-        if usual.floors is not None:
-            plan = plan_for_frame(usual, self._take_sample(place), self.frame, self.job.layout.settings)
-        if plan is not usual:
+        channel = self.channel
+        plan = channel.for_frame(self._take_sample(place), self.frame) if channel.for_frame else None
+        if plan:
             self.totals.measured_apart[self.block.frames[place]] = plan.warnings
-        self._count_polish(plan)
-        slab = Slab([self.marked[place].with_mask_filled(self.filling, self.threads)], plan)
-        output = self._output_for(slab.frames[0], plan, core)
-        return output, denoise_into([output], slab, self.threads, callbacks, core)
+        (output,), runs = self._denoise(Slab([self._with_mask_filled(place)], plan or channel.alone), core, callbacks)
+        return output, runs
 
-    def _inpaint(self, marked: MarkedFrame) -> np.ndarray:
-        if marked.mask is None or self.filling is None:
-            pixels = marked.pixels.copy()
-        else:
-            arguments = marked.frame, marked.mask, self.filling, Threads(self.threads), self.callbacks, marked.reference
-            pixels, runs = inpaint_frame(marked.pixels, *arguments)
+    def _denoise(self, slab: Slab, core: Box, callbacks: Callbacks) -> tuple[list[OutputFrame], list[Run]]:
+        outputs = [self._output_for(frame, slab.plan, core) for frame in slab.frames[slab.core]]
+        runs, counts = denoise_into(outputs, slab, self.threads, callbacks, core)
+        self.totals.add(Totals(counts=counts, notes=set(slab.plan.notes)))
+        return outputs, runs
+
+    def _with_mask_filled(self, place: int) -> MarkedFrame:
+        """The masked pixels get values, from which any solve then starts."""
+        marked, filling = self.marked[place], self.channel.filling
+        if marked.mask is None or filling is None or marked.is_all_masked:
+            return marked
+        told = (self.callbacks, marked.reference) if filling.is_reported else (Callbacks(), None)
+        guessed = marked.guessed_in(whole_box(marked.frame.shape))
+        pixels, runs = inpaint_frame(guessed, marked.frame, marked.mask, filling, Threads(self.threads), *told)
+        if filling.is_reported:
             self._count_solve(runs)
-        if self.job.conversion.dtype is None:
-            return pixels.astype(marked.frame.dtype, copy=False)
-        output = OutputFrame(pixels, marked.frame, self.plan.scale, self.job.conversion)
-        output.copy_source()
-        return output.pixels
+        return replace(marked, pixels=pixels)
 
     def _mark_unknown(self) -> list[MarkedFrame]:
-        marked, settings = [], self.job.layout.settings
+        marked, (detectors, finds_hits, _) = [], self.channel.outliers
         for pixels, mask, _, reference, stripes in self.given:
             frame = replace(self.frame, shape=pixels.shape)
-            outliers = find_outliers(pixels, frame, self.detectors, mask, self.threads, stripes)
+            outliers = find_outliers(pixels, frame, detectors, mask, self.threads, stripes)
             marked.append(MarkedFrame(pixels, frame, mask, outliers, reference, stripes))
         if all(frame.is_all_masked for frame in marked):
             where = "" if self.block.window.is_whole else " in a block of {}×{}".format(*self.block.window.shape[::-1])
             where += f" of frame {self.block.frames[0] + 1}" if len(self.job.layout.frames) > 1 else ""
             remedy = "" if self.block.window.is_whole else " Use chunks that are larger than the hole."
             raise ImageError(f"The mask covers every pixel{where}, so there is nothing to fill from.{remedy}")
-        if settings.outliers == "remove" and settings.stack == "time":
-            marked = with_hits(marked, self.plan)
-        return with_masked_frames_filled(marked)
+        return with_masked_frames_filled(with_hits(marked, self.channel.alone) if finds_hits else marked)
 
     def _take_sample(self, place: int) -> np.ndarray:
         """Patches from all over the frame, with NaN where it is unknown."""
         marked, patches = self.marked[place], self.given[place].patches
         if patches:
-            return without_outliers(patches.of_frame(0, marked.frame), self.detectors)
+            return without_outliers(patches.of_frame(0, marked.frame), self.channel.outliers.detectors)
         windows = frame_windows(marked.frame)
         pieces, unknown = [marked.pixels[box] for box in windows], [marked.unknown_in(box) for box in windows]
         sample = as_patches(pieces, marked.frame, unknown)
@@ -187,7 +185,7 @@ class BlockWork:
     def _output_for(self, marked: MarkedFrame, plan: Plan, core: Box) -> OutputFrame:
         frame = replace(marked.frame, shape=marked.pixels[core].shape)
         outliers = impulses_in(core, marked.outliers, marked.frame.shape)
-        return OutputFrame(marked.pixels[core], frame, plan.scale, self.job.conversion, self.plan.padding, outliers)
+        return OutputFrame(marked.pixels[core], frame, plan.scale, self.conversion, self.channel.padding, outliers)
 
     def _count_input(self, marked: MarkedFrame) -> None:
         totals, frame = Totals(pixels=self.block.window.pixels), marked.frame
@@ -198,13 +196,9 @@ class BlockWork:
             totals.outliers = int(np.count_nonzero(is_inside(rows, columns, self.core)))
         if frame.dtype.kind != "f" and frame.dtype.itemsize > 1:  # It may not use all its bits.
             totals.ranges[frame.channel] = marked.range_in(self.core)
-        if self.job.layout.settings.chosen_outliers == "auto" and self.plan.stages and not marked.stripes:
-            totals.has_dead_line = has_dead_line(marked.pixels, frame, self.detectors, marked.mask)
+        if self.channel.outliers.reports_dead_lines and not marked.stripes:
+            totals.has_dead_line = has_dead_line(marked.pixels, frame, self.channel.outliers.detectors, marked.mask)
         self.totals.add(totals)
-
-    def _count_polish(self, plan: Plan) -> None:
-        steps, note = plan.polishing
-        self.totals.add(Totals(polished=bool(steps), polish_notes={note} if note else set()))
 
     def _count_solve(self, runs: list[Run]) -> None:
         first = (self.block.series or self.block).frames[0]

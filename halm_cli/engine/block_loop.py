@@ -10,23 +10,31 @@ from halm_cli.engine.block import denoise_block
 from halm_cli.engine.block_pixels import BlockReader
 from halm_cli.engine.callbacks import Callbacks
 from halm_cli.engine.history import Record, records_of
-from halm_cli.engine.job import Job
+from halm_cli.engine.layout import Block
+from halm_cli.engine.output_frame import Conversion
+from halm_cli.engine.plan import Job
 from halm_cli.engine.totals import Totals
 from halm_cli.engine.waiting import Waiting
 from halm_cli.image.source import Source
 from halm_cli.image.windows import Write
-from halm_cli.planning.layout import Block
 
 
 class BlockLoop:
-    def __init__(self, source: Source, job: Job, callbacks: Callbacks, blocks: Sequence[Block] = ()) -> None:
+    def __init__(
+        self,
+        source: Source,
+        job: Job,
+        callbacks: Callbacks,
+        blocks: Sequence[Block] = (),
+        conversion: Conversion | None = None,
+    ) -> None:
         """By default it runs all the job's blocks. If some are given, take their result by `write_blocks`."""
-        self._blocks = blocks or job.layout.blocks()
+        self._blocks, self._conversion = blocks or job.layout.blocks(), conversion or Conversion()
         pixels = [math.prod(frame.shape[:2]) for frame in source.frames]
         work = sum(own.window.pixels / pixels[index] for own in self._blocks for index in own.frames[own.core])
         self.job, self.callbacks, self.totals = job, callbacks.for_share(1 / work), Totals()
         self._reader, solves = BlockReader(source, job.layout, callbacks), job.layout.solves
-        counts = (job.method_for(frames[0]).plan.planes for frames in solves)
+        counts = (job.plan_for(frames[0]).alone.planes for frames in solves)
         self._first_planes = dict(zip((frames[0] for frames in solves), accumulate(counts, initial=0), strict=False))
 
     def write_blocks(self, write: Write) -> None:
@@ -76,9 +84,8 @@ class BlockLoop:
             report(reported[-1])
 
         whole = block.window.is_whole and block.frames[block.core] == solve
-        live = report and whole and not (block.series and self.job.layout.settings.automatic)
-        callbacks = self.callbacks._replace(on_iteration=on_iteration if live else None)
-        frames, totals = denoise_block(self.job, block, self._reader.read(block), callbacks)
+        callbacks = self.callbacks._replace(on_iteration=on_iteration if report and whole else None)
+        frames, totals = denoise_block(self.job, block, self._reader.read(block), callbacks, self._conversion)
         self.totals.add(totals)
         if report and not reported and self._is_last_window(block) and block.frames[block.core][-1] == solve[-1]:
             for record in records_of(self.totals.runs.get(solve[0], []), self._first_planes[solve[0]]):

@@ -6,14 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from halm_cli.engine.callbacks import Callbacks, Reference
+from halm_cli.engine.layout import Block, Layout
 from halm_cli.image.frame import Frame
 from halm_cli.image.source import Source
 from halm_cli.image.tiles import Tile
 from halm_cli.image.windows import Box
-from halm_cli.noise.survey import Patches, read_patches
+from halm_cli.noise.survey import Patches, frame_windows, read_patches
 from halm_cli.patterns.stripes import Stripes
-from halm_cli.planning.frames import frame_windows
-from halm_cli.planning.layout import Block, Layout
 
 
 class FramePixels(NamedTuple):
@@ -58,7 +57,7 @@ class BlockReader:
         source, box, frames, find = self.source, block.window.box, self.layout.frames, self.callbacks.reference
         if block.frames != self._sampled:
             self._sampled, self._patches = block.frames, None
-            if not block.window.is_whole and len(frames) > 1 and (block.series or self.layout.settings.automatic):
+            if not block.window.is_whole and len(frames) > 1 and (block.series or self.layout.cutting.samples_frames):
                 self._patches = read_patches(source, block.frames, frame_windows(frames[block.frames[0]]))
         masks = source.masks(block.frames, box) if source.masks else None
         wanted = range(len(block.frames))[block.core]

@@ -18,7 +18,7 @@ from halm_cli.elastica.state import Sums, active_around
 from halm_cli.engine.callbacks import Callbacks, Reference
 from halm_cli.engine.history import Run, sum_runs
 from halm_cli.engine.output_frame import avoid_nodata
-from halm_cli.engine.threads import Threads
+from halm_cli.engine.plan import FillPlan
 from halm_cli.errors import ImageError
 from halm_cli.image import tiles
 from halm_cli.image.colour import mix, principal_axes
@@ -29,9 +29,10 @@ from halm_cli.image.regions import bounding_box, regions, wide_parts
 from halm_cli.image.scale import Scale, type_scale
 from halm_cli.image.windows import Box, moved, whole_box, widened, within
 from halm_cli.kernel import working_type
-from halm_cli.planning.inpainting import KNOWN_WEIGHT, FillPlan
+from halm_cli.system.threads import Threads
 from halm_cli.texture.in_holes import refine_holes
 
+KNOWN_WEIGHT = 1e4  # Enough to hold the known pixels in place.
 MARGIN = 12  # The known pixels around a hole that its filling can feel.
 
 
@@ -139,7 +140,7 @@ class FrameInpainter:
         flat[:, places] = np.nan
         low, high = (limit.reduce(flat, axis=1, keepdims=True) for limit in (np.fmin, np.fmax))
         mixing = self.plan.mixing
-        if mixing is not None and self.plan.automatic:
+        if mixing is not None and self.plan.principal_colours:
             mixing = principal_axes(flat[:, :: flat.shape[1] // 4096 | 1])
         flat[:, places] = 0
         reference = None if self.reference is None else mix(mixing, self.reference[:, box[0], box[1]])
@@ -192,7 +193,7 @@ class FrameInpainter:
     def _scale_problems(self, problem: Problem, planes: np.ndarray) -> list[Problem]:
         """With weights in proportion to each plane's range, edges lie alike in all planes, and get no fringe."""
         problem = problem.rescaled(1 / self.plan.contrast)
-        if not self.plan.automatic or self.plan.mixing is None:
+        if not self.plan.principal_colours or self.plan.mixing is None:
             return [problem] * len(planes)
         ranges = np.ptp(planes[:, ::2, ::2], axis=(1, 2)) + 1e-9
         return [problem.rescaled(max(float(share), 0.01)) for share in ranges / ranges.max()]

@@ -6,17 +6,14 @@ from functools import cached_property
 
 import numpy as np
 
-from halm_cli.engine.callbacks import Callbacks, Reference
-from halm_cli.engine.filling import inpaint_frame
-from halm_cli.engine.threads import Threads
+from halm_cli.engine.callbacks import Reference
 from halm_cli.image import tiles
 from halm_cli.image.frame import Frame, colours, hidden
 from halm_cli.image.holes import frames_around
-from halm_cli.image.windows import Box, crop, row_bands, shape_of, whole_box
+from halm_cli.image.windows import Box, crop, row_bands, shape_of
 from halm_cli.noise.survey import joined_range, value_range
 from halm_cli.outliers.impulses import Impulses, impulses_in, with_guesses
 from halm_cli.patterns.stripes import Stripes
-from halm_cli.planning.inpainting import FillPlan
 
 
 @dataclass(frozen=True)
@@ -52,14 +49,6 @@ class MarkedFrame:
         """The least and greatest values there that are known."""
         cores = (tile.core for tile in tiles.cover(self.frame.shape, 0, False, 1, box))
         return joined_range(value_range(self.pixels[x], self.frame, self.unknown_in(x)) for x in cores)
-
-    def with_mask_filled(self, filling: FillPlan | None, threads: int) -> "MarkedFrame":
-        """The masked pixels get values for the solve to start from."""
-        if self.mask is None or filling is None or self.is_all_masked:
-            return self
-        guessed = self.guessed_in(whole_box(self.frame.shape))
-        pixels, _ = inpaint_frame(guessed, self.frame, self.mask, filling, Threads(threads), Callbacks())
-        return replace(self, pixels=pixels)
 
 
 def with_masked_frames_filled(frames: Sequence[MarkedFrame]) -> list[MarkedFrame]:

@@ -5,12 +5,12 @@ from functools import partial
 
 import numpy as np
 
-from halm_cli.engine.threads import Threads
 from halm_cli.image import tiles
 from halm_cli.image.tiles import Tile
 from halm_cli.noise import local
 from halm_cli.noise.blocks import BLOCK, RINGS
 from halm_cli.noise.noise import Noise
+from halm_cli.system.threads import Threads
 
 PlanesOf = Callable[[Tile], tuple[np.ndarray, np.ndarray | None]]  # A tile's planes, and where they are hidden.
 

@@ -7,34 +7,19 @@ from functools import lru_cache
 import numpy as np
 
 from halm_cli.engine.marked import MarkedFrame
-from halm_cli.engine.threads import Threads
+from halm_cli.engine.plan import Plan
 from halm_cli.image import tiles
 from halm_cli.image.frame import Frame, colours
 from halm_cli.image.tiles import Tile
 from halm_cli.image.windows import is_inside
-from halm_cli.noise.survey import Survey, as_channels
+from halm_cli.noise.survey import as_channels
 from halm_cli.outliers.candidates import REACH
-from halm_cli.outliers.detector import Detector, make_detector
+from halm_cli.outliers.detector import Detectors
 from halm_cli.outliers.hits import find_hits
 from halm_cli.outliers.impulses import Impulses
 from halm_cli.outliers.lines import STUCK_RUN, shows_dead_column
 from halm_cli.patterns.stripes import Stripes
-from halm_cli.planning.plan import Plan
-from halm_cli.settings import Settings
-
-Detectors = Sequence[Detector | None]  # For each channel.
-
-
-def make_detectors(survey: Survey, settings: Settings) -> Detectors:
-    mode = settings.chosen_outliers
-    return [] if mode == "keep" else [make_detector(channel, mode == "remove") for channel in survey.patches]
-
-
-def detectors_for(plan: Plan, detectors: Detectors, settings: Settings) -> Detectors:
-    """Dots in a drawing or a label image are intentional, unless they are both salt and pepper."""
-    if plan.stages or settings.outliers:
-        return detectors
-    return [each if each and len(each.extremes) == 2 else None for each in detectors]
+from halm_cli.system.threads import Threads
 
 
 def without_outliers(patches: np.ndarray, detectors: Detectors) -> np.ndarray:

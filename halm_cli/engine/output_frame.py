@@ -14,7 +14,6 @@ from halm_cli.image.scale import Rescaling, Scale, type_scale
 from halm_cli.image.windows import Box, widened, within
 from halm_cli.noise.survey import joined_range, value_range
 from halm_cli.outliers.impulses import Impulses, with_guesses
-from halm_cli.settings import FileOptions
 
 
 @dataclass(frozen=True)
@@ -34,10 +33,6 @@ class Conversion:
         output = replace(frame, dtype=np.dtype(self.dtype), white=None)
         kept = self.keep_values or frame.dtype.kind == output.dtype.kind == "f"
         return output, scale if kept else type_scale(output)
-
-
-def conversion_of(files: FileOptions) -> Conversion:
-    return Conversion(files.dtype, files.keep_values)
 
 
 def avoid_nodata(result: np.ndarray, source: np.ndarray, nodata: tuple[float, ...]) -> None:

@@ -5,14 +5,18 @@ from functools import partial
 
 import numpy as np
 
+from halm_cli.engine.coupling import Neighbours
 from halm_cli.engine.marked import MarkedFrame
 from halm_cli.engine.noise_map import NoiseMap
-from halm_cli.engine.threads import Threads
+from halm_cli.engine.plan import Plan
+from halm_cli.image import tiles
 from halm_cli.image.frame import colours, hidden
 from halm_cli.image.holes import filled, filled_in_depth
+from halm_cli.image.pyramid import halve
 from halm_cli.image.tiles import Tile
-from halm_cli.planning.plan import Plan
-from halm_cli.planning.slabs import Neighbours
+from halm_cli.kernel import working_type
+from halm_cli.noise.neighbours import unhelped_cells
+from halm_cli.system.threads import Threads
 
 
 class Slab:
@@ -72,7 +76,7 @@ class Slab:
         own = self.frames[place]
         stored = colours(own.guessed_in(tile.box), own.frame)
         return self.plan.scale.to_unit(
-            stored - own.stripes.on(stored, tile.box) if own.stripes else stored, self.plan.dtype
+            stored - own.stripes.on(stored, tile.box) if own.stripes else stored, working_type()
         )
 
     def _hidden(self, place: int, tile: Tile) -> np.ndarray | None:
@@ -85,7 +89,7 @@ class Slab:
 
     def _frame_unknown(self, place: int, tile: Tile) -> np.ndarray | None:
         flags = self.frames[place].unknown_in(tile.box)
-        if self.plan.automatic and (marks := self._hidden(place, tile)) is not None:
+        if self.plan.hidden_is_unknown and (marks := self._hidden(place, tile)) is not None:
             flags = marks if flags is None else flags | marks
         if flags is not None and self.plan.mixing is not None:
             flags = np.logical_and.reduce(flags)
@@ -101,6 +105,13 @@ class Slab:
             return None
         factors = self.neighbours.noise_factors.astype(np.float32)
         return np.broadcast_to(factors[:, None, None], (*self.depth, *tile.shape))
+
+    def unhelped_cells(self) -> list[np.ndarray]:
+        """For each frame, the cells in which its neighbours are no help."""
+        assert self.plan.noise
+        first, (whole,) = self.plan.first_noisy_plane, tiles.whole(self.shape)
+        planes = (self.plan.to_planes(self.frame_scaled(place, whole))[first] for place in range(len(self.frames)))
+        return unhelped_cells((halve(x.astype(np.float32, copy=False)) for x in planes), self.plan.noise.planes[first])
 
     def reference(self, tile: Tile) -> np.ndarray | None:
         """The clean channels of the core frames, if they are known."""

@@ -6,6 +6,13 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from halm_cli.engine.history import Run, sum_runs
+from halm_cli.remarks import Remark
+
+Counts = dict[str, float]  # What stages have counted, by names of their own.
+
+
+def sum_counts(parts: Sequence[Counts]) -> Counts:
+    return {name: sum(part.get(name, 0) for part in parts) for name in {name for part in parts for name in part}}
 
 
 @dataclass
@@ -21,15 +28,13 @@ class Totals:
     gaps: int = 0  # Between frames that were denoised together.
     likeness: float = 0.0  # The sum over those gaps.
     has_dead_line: bool = False  # Whether one was seen, and left.
-    polished: bool = False  # Whether any pixel was.
-    polish_notes: set[str] = field(default_factory=set)  # Why others were not.
+    counts: Counts = field(default_factory=dict)
+    notes: set[Remark] = field(default_factory=set)  # Those of the plans that were followed.
     strides: set[int | None] = field(default_factory=set)  # Each slab's `Independence.stride`, or None if it has none.
-    measured_apart: dict[int, Sequence[str]] = field(default_factory=dict)  # Such frames, with their own warnings.
+    measured_apart: dict[int, Sequence[Remark]] = field(default_factory=dict)  # Such frames, with their own warnings.
     light: dict[int, np.ndarray] = field(default_factory=dict)  # By channel: `OutputFrame.light`, less its origin.
     ranges: dict[int, tuple[float, float]] = field(default_factory=dict)  # By channel: the least and greatest input.
-    runs: dict[int, list[Run]] = field(
-        default_factory=dict
-    )  # Each plane's, by a solve's first frame, if they are kept.
+    runs: dict[int, list[Run]] = field(default_factory=dict)  # If kept: each plane's, by a solve's first frame.
 
     @staticmethod
     def of_solve(first_frame: int, runs: list[Run], keep: bool) -> "Totals":
@@ -46,8 +51,8 @@ class Totals:
         for name in ("energy", "rises", "pixels", "masked", "outliers", "without_neighbours", "gaps", "likeness"):
             setattr(self, name, getattr(self, name) + getattr(other, name))
         self.has_dead_line |= other.has_dead_line
-        self.polished |= other.polished
-        self.polish_notes |= other.polish_notes
+        self.counts = sum_counts([self.counts, other.counts])
+        self.notes |= other.notes
         self.strides |= other.strides
         self.measured_apart |= other.measured_apart
         for channel, light in other.light.items():

@@ -8,7 +8,7 @@ from qtpy.QtCore import Qt, Signal
 from qtpy.QtWidgets import QCheckBox, QComboBox, QDoubleSpinBox, QGridLayout, QLabel, QPushButton, QWidget
 
 from halm_cli.napari_plugin.axis_roles import ROLES
-from halm_cli.napari_plugin.panel_options import Choice, Number, Option, Switch
+from halm_cli.napari_plugin.panel_options import Choice, Number, PanelOption, Switch
 
 
 class Control(NamedTuple):
@@ -16,7 +16,7 @@ class Control(NamedTuple):
     value: Callable[[], object]  # None if nothing is to be passed on.
 
 
-def control_for(option: Option, on_change: Callable[[], None]) -> Control:
+def control_for(option: PanelOption, on_change: Callable[[], None]) -> Control:
     control: Control
     if isinstance(option, Switch):
         check = QCheckBox(option.label)

@@ -13,7 +13,7 @@ from halm_cli.napari_plugin.axis_roles import axis_along
 from halm_cli.napari_plugin.controls import AxesBox, Drawer, LayerBox, control_for
 from halm_cli.napari_plugin.geometry import voxel_size
 from halm_cli.napari_plugin.layers import ImageLayer, mask_of, placement_of, region_of, world_units
-from halm_cli.napari_plugin.panel_options import OPTIONS, STACK, Option, Switch
+from halm_cli.napari_plugin.panel_options import OPTIONS, STACK, PanelOption, Switch
 from halm_cli.napari_plugin.panel_request import PanelRequest
 
 STRENGTHS = 0.0, 3.0
@@ -107,7 +107,7 @@ class Form(QWidget):
     def _is_stack(self) -> bool:
         return self.picture is not None and any(side > 1 for side in self.picture.stack_shape)
 
-    def _applies(self, option: Option) -> bool:
+    def _applies(self, option: PanelOption) -> bool:
         method = "model" if self.model.isChecked() else "automatic"
         return option.needs in (None, method) and (option is not STACK or self._is_stack)
 
@@ -140,6 +140,6 @@ class Form(QWidget):
         self._rows.addRow(self.more)
         self._rows.addRow(self.more.content)
 
-    def _add_options(self, rows: QFormLayout, options: list[Option]) -> None:
+    def _add_options(self, rows: QFormLayout, options: list[PanelOption]) -> None:
         for option in options:
             rows.addRow("" if isinstance(option, Switch) else option.label, self.controls[option.keyword].widget)

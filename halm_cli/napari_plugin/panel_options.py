@@ -5,7 +5,7 @@ from typing import Literal
 
 
 @dataclass(frozen=True)
-class Option:
+class PanelOption:
     keyword: str
     label: str
     tip: str
@@ -14,21 +14,21 @@ class Option:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Switch(Option):
+class Switch(PanelOption):
     """A check box."""
 
     value: bool | str = True  # What is passed if it is ticked.
 
 
 @dataclass(frozen=True, kw_only=True)
-class Choice(Option):
+class Choice(PanelOption):
     """A drop-down list. Its first entry is chosen at the start, and None is not passed on."""
 
     labels: dict[str | None, str]
 
 
 @dataclass(frozen=True, kw_only=True)
-class Number(Option):
+class Number(PanelOption):
     """A box for a number from 0 to `most`."""
 
     start: float
@@ -44,7 +44,7 @@ STACK = Choice(
     "Denoise each plane alone, or with its neighbours along Z or in time. Neighbours remove more noise.",
     labels={None: "Planes", "volume": "Volume", "time": "Time series"},
 )
-OPTIONS: tuple[Option, ...] = (
+OPTIONS: tuple[PanelOption, ...] = (
     STACK,
     Switch(
         "polish",

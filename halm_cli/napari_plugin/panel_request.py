@@ -12,6 +12,8 @@ from halm_cli import HalmError, Result
 from halm_cli.napari_plugin.axis_roles import ROLES
 from halm_cli.napari_plugin.geometry import labels_on_image
 from halm_cli.napari_plugin.pixels import Pixels
+from halm_cli.napari_plugin.wording import for_panel
+from halm_cli.remarks import using_wording
 
 Report = Callable[[str, float], None]  # Takes what is being done, and the share of it that is done.
 NARROWEST = 5  # `denoise` takes a shorter last axis for colours.
@@ -68,9 +70,10 @@ class PanelRequest:
         flags, image = self.flags(), self.pixels.read(partial(report, "Reading the layer"))
         report("Measuring the noise", 0)
         progress = partial(report, "Denoising")
-        result = halm_cli.denoise(
-            image, mask=flags, stack_axes=self.letters, part=part, progress=progress, **self.options
-        )
+        with using_wording(for_panel):
+            result = halm_cli.denoise(
+                image, mask=flags, stack_axes=self.letters, part=part, progress=progress, **self.options
+            )
         if self.mask and flags is None:
-            result.notes.append(f"nothing is painted in “{self.mask.name}”, so nothing is filled.")
+            result.notes.append(f"Nothing is painted in “{self.mask.name}”, so nothing is filled.")
         return result

@@ -1,53 +1,68 @@
-"""What the panel says. The messages of `denoise` name keywords, which become the panel's controls."""
+"""What the panel says. Where a remark of `denoise` names an option, the panel names its control."""
 
 import html
-import re
-from collections.abc import Iterator
 from typing import Any
 
 from halm_cli import Result
 from halm_cli.napari_plugin.panel_options import OPTIONS, Choice, Switch
+from halm_cli.remarks import FLOAT_OUTPUT, Option, Remark, as_keyword
 
 COLOURS = {"Warning": "#d9901a", "Error": "#e5534b"}  # Legible in the dark theme and in the light one.
-_ONLY_IN_THE_COMMAND = re.compile(r"\b(sigma|max_iter|tau)\b")
+_CONTROLS = {control.keyword: control for control in OPTIONS}
 
 
-def _replacements() -> Iterator[tuple[str, str]]:
-    for option in OPTIONS:
-        if isinstance(option, Choice):
-            for value, label in option.labels.items():
-                yield rf'(?<=\b[Pp]ass ){option.keyword}="{value}"', f"{option.label} to “{label}”"
-                yield rf'\b{option.keyword}="{value}"', f"{option.label} “{label}”"
-        elif isinstance(option, Switch):
-            value = f'="{option.value}"' if isinstance(option.value, str) else "(?:=True)?"
-            yield rf"\b(?:[Pp]ass|add) {option.keyword}{value}", f"tick “{option.label}”"
-            yield rf"\b{option.keyword}={'True' if option.value is True else value[1:]}", f"“{option.label}”"
-    yield r"\bdata_range=", "Data range to "
-    yield r"\bdata_range\b", "Data range"
-    yield (
-        r"name a box that shows nothing else( with noise_region)?",
-        "choose as Noise sample a rectangle that shows nothing else",
-    )
-    yield r"such as noise_region=\((\d+), (\d+), (\d+), (\d+)\)", r"such as the \3×\4 pixels from column \1, row \2"
-    yield r"noise_region=\([\d, ]+\)", "the noise sample"
-    yield r"To keep it, pass the image as floats", "To keep it, convert the layer to float32 first"
-    yield r"\bpass(?= [A-Z])", "set"
-    yield r"\bPass(?= [A-Z])", "Set"
+def for_panel(remark: Remark) -> str:
+    text, lacking = "", None
+    for part in remark.parts:
+        if isinstance(part, str):
+            text += part if text else _capitalised(part)
+        elif (named := _with_control(text, part)) is not None:
+            text = named
+        else:
+            text, lacking = text + as_keyword(part), lacking or part.name
+    return f"{text} Only the halm command has {lacking}." if lacking else text
 
 
-def for_panel(message: str) -> str:
-    for pattern, replacement in _replacements():
-        message = re.sub(pattern, replacement, message)
-    message = re.sub(r"(^|(?<=\. ))(?!halm\b|[ab]\b)[a-z](?![\w]*[_.=]\w)", lambda letter: letter[0].upper(), message)
-    if lacking := _ONLY_IN_THE_COMMAND.search(message):
-        message += f" Only the halm command has {lacking[0]}."
-    return message
+def _with_control(text: str, option: Option) -> str | None:
+    """The text so far, and then the option's control, or None if the panel has none. "Pass" gives way to a verb."""
+    before, _, verb = text.rstrip().rpartition(" ")
+    if (phrases := _phrases_for(option, text)) is None:
+        return None
+    name, action = phrases
+    if action and verb.lower() in ("pass", "add"):
+        return f"{before} {action if verb.islower() else _capitalised(action)}".lstrip()
+    return text + (name if text and not text.endswith(". ") else _capitalised(name))
+
+
+def _phrases_for(option: Option, text: str) -> tuple[str, str | None] | None:
+    """How to name the option, and how to say that it should be set."""
+    (keyword, value), control = option, _CONTROLS.get(option.name)
+    if option == FLOAT_OUTPUT:
+        return "convert the layer to float32 first", None
+    if keyword == "noise_region":
+        if text.endswith("such as ") and isinstance(value, tuple):
+            return "a Noise sample of {2}×{3} pixels from column {0}, row {1}".format(*value), None
+        return "the Noise sample", None
+    if keyword == "spacing":
+        return "the voxel size", None
+    if isinstance(control, Choice) and value:
+        label = control.labels.get(str(value))
+        return (f"{control.label} “{label}”", f"set {control.label} to “{label}”") if label else None
+    if isinstance(control, Switch):
+        return (f"“{control.label}”", f"tick “{control.label}”") if value in (None, control.value) else None
+    if control is None:
+        return None
+    return (control.label, None) if value is None else (f"{control.label} {value}", f"set {control.label} to {value}")
+
+
+def _capitalised(text: str) -> str:
+    return text if text in ("a", "b") else text[:1].upper() + text[1:]
 
 
 def paragraph(text: str, kind: str | None = None) -> str:
     """As HTML. `kind` is "Note", "Warning" or "Error"."""
     colour = f' style="color: {COLOURS[kind]}"' if kind in COLOURS else ""
-    start, text = (f"<b{colour}>{kind}:</b> ", for_panel(text)) if kind else ("", text)
+    start = f"<b{colour}>{kind}:</b> " if kind else ""
     return f'<p style="margin: 0 0 4px 0">{start}{html.escape(text)}</p>'
 
 

@@ -15,6 +15,7 @@ from halm_cli.image.windows import moved, shape_of, whole_box
 from halm_cli.noise.noise import Noise, PlaneNoise
 from halm_cli.noise.spectrum import EDGE_KURTOSIS, GRID, Measured, measure_spectrum, without_shading
 from halm_cli.noise.survey import MOST_FRAMES, Patches, Shown, channels_of, patch_windows, read_patches, spread
+from halm_cli.remarks import Option, Remark
 from halm_cli.settings import Settings
 
 MOST_PIECES = 8
@@ -26,6 +27,8 @@ PILE = 4  # Pixels are piled up at a value if it is this many times as common as
 SMOOTH = 1e-4  # Noise under this share of the shading is the rounding of floats.
 UNLIKE_PIECES = 2.0  # A piece whose variance is this many times the median shows more than noise.
 
+_OTHER_CHANNELS = "The picture of {noise_from} has {} channels, but this has {}."
+
 
 def read_shown(source: Source, indices: Sequence[int], settings: Settings) -> Shown | None:
     """For the channel of those frames. Of a stack, a few frames are taken."""
@@ -34,16 +37,16 @@ def read_shown(source: Source, indices: Sequence[int], settings: Settings) -> Sh
     shows, frame = source.noise or source, source.frames[indices[0]]
     if frame.shape[0] < source.frames[0].shape[0]:  # A reduced copy has other places, and other noise.
         return None
-    name = "--noise-from" if region is None else f"--noise-region {','.join(map(str, region))}"
+    name = Option("noise_from") if region is None else Option("noise_region", tuple(region))
     if source.noise:
         indices = _frames_for(frame.channel, source, source.noise)
     own = as_read(shows.frames[indices[0]], settings)
     if own.channels != frame.channels:
-        raise ImageError(f"The picture of --noise-from has {own.channels} channels, but this has {frame.channels}.")
+        raise ImageError(Remark(_OTHER_CHANNELS, own.channels, frame.channels))
     box, (height, width) = whole_box(own.shape), displayed_shape(own.shape, shows.orientation)
     if region is not None:
         if region[0] + region[2] > width or region[1] + region[3] > height:
-            raise ImageError(f"{name} reaches outside the picture, which is {width}×{height} pixels.")
+            raise ImageError(Remark("{} reaches outside the picture, which is {}×{} pixels.", name, width, height))
         box = as_box(region, own.shape, shows.orientation)
     alike = [index for index in indices if shows.frames[index].shape == own.shape]
     taken, sides = [alike[k] for k in spread(len(alike), MOST_FRAMES)], shape_of(box)
@@ -54,7 +57,11 @@ def read_shown(source: Source, indices: Sequence[int], settings: Settings) -> Sh
     return source.defer(_gather)(patches, own, gain, name, (shows.orientation, source.orientation))
 
 
-def _gather(patches: list[Patches], frame: Frame, gain: float, name: str, orientations: tuple[int, int]) -> Shown:
+def _about(shown: Shown, text: str) -> Remark:
+    return Remark("{} {}", shown.name, text)
+
+
+def _gather(patches: list[Patches], frame: Frame, gain: float, name: Option, orientations: tuple[int, int]) -> Shown:
     """The pieces are turned so that, as displayed, the noise has the same direction in both pictures."""
     pieces = gain * np.concatenate([each.of_frame(0, frame) for each in patches], axis=1).transpose(2, 3, 0, 1)
     turned = orient(orient(pieces, orientations[0]), inverse(orientations[1]))
@@ -65,22 +72,25 @@ def _frames_for(channel: int, source: Source, noise: Source) -> list[int]:
     """The frames of the noise's picture for one channel. If it has a single channel, that serves all."""
     ours, theirs = list(channels_of(source.frames)), list(channels_of(noise.frames).values())
     if len(theirs) not in (1, len(ours)):
-        raise ImageError(f"The picture of --noise-from has {len(theirs)} channels, but this has {len(ours)}.")
+        raise ImageError(Remark(_OTHER_CHANNELS, len(theirs), len(ours)))
     return theirs[ours.index(channel) % len(theirs)]
 
 
-def measure_shown(shown: Shown, stabiliser: Stabiliser, joint: bool) -> tuple[Noise, str | None]:
+def measure_shown(shown: Shown, stabiliser: Stabiliser, joint: bool) -> tuple[Noise, Remark | None]:
     """The noise, and any warning. The pieces are on the [0, 1] scale."""
     _check_shows_noise(shown, counts=stabiliser.name == "poisson")
     noise, strongest = measure_planes(shown.pieces[:, _usable(shown)], stabiliser, joint)
     if noise.sigma < SMOOTH * np.nanstd(stabiliser.forward(shown.pieces)):
         raise ImageError(
-            f"{shown.name} is smooth, so it tells nothing about the noise. Choose a part that shows noise."
+            _about(shown, "is smooth, so it tells nothing about the noise. Choose a part that shows noise.")
         )
     if strongest.kurtosis > EDGE_KURTOSIS:
         return noise, (
-            f"{shown.name} seems to show an edge or a spot, which then counts as noise, so detail may be lost. "
-            "Choose a part that shows only noise and smooth shading."
+            _about(
+                shown,
+                "seems to show an edge or a spot, which then counts as noise, so detail may be lost. "
+                "Choose a part that shows only noise and smooth shading.",
+            )
         )
     _check_size(shown, strongest.grain)
     return noise, None
@@ -114,14 +124,17 @@ def _check_shows_noise(shown: Shown, counts: bool) -> None:
     remedy = "Choose a part that shows noise."
     if not _usable(shown).any():
         cause = "is mostly hidden or masked" if np.isnan(shown.pieces).mean() >= 0.5 else "is constant"
-        raise ImageError(f"{shown.name} {cause}, so it tells nothing about the noise. {remedy}")
+        raise ImageError(_about(shown, f"{cause}, so it tells nothing about the noise. {remedy}"))
     for channel in shown.pieces[:, _usable(shown)]:
         _, tally = np.unique(channel[~np.isnan(channel)], return_counts=True)
         ends = [tally[::-1]] if counts else [tally[::-1], tally]
         if piled := [end[0] for end in ends if len(end) > 1 and end[0] > max(MOST_CLIPPED * end.sum(), PILE * end[1])]:
             raise ImageError(
-                f"{shown.name} is saturated: {max(piled) / tally.sum():.0%} of its pixels are cut off at one value, "
-                "which hides their noise. Choose a part of middle brightness."
+                _about(
+                    shown,
+                    f"is saturated: {max(piled) / tally.sum():.0%} of its pixels are cut off at one value, "
+                    "which hides their noise. Choose a part of middle brightness.",
+                )
             )
 
 
@@ -132,7 +145,7 @@ def _check_size(shown: Shown, grain: tuple[float, float]) -> None:
     if few_pixels or grains.min() < GRAINS_A_SIDE or grains.prod() < FEWEST_GRAINS:
         height, width = displayed_shape(advised_sides(grain), shown.orientation)
         raise ImageError(
-            f"{shown.name} is too small to show the noise's grain. Give about {width}×{height} pixels or more."
+            _about(shown, f"is too small to show the noise's grain. Give about {width}×{height} pixels or more.")
         )
 
 

@@ -11,18 +11,20 @@ from halm_cli.image.frame import Frame, colours, hidden, largest_shape
 from halm_cli.image.source import Source, parts_of
 from halm_cli.image.tiles import Tile
 from halm_cli.image.windows import Box, Read, row_bands
+from halm_cli.remarks import Option
 
 PATCH = 64
 # An eighth of the pixels is looked at, within these bounds. Colour shows more noise in each patch.
 FEWEST_GRAY_PATCHES, FEWEST_COLOUR_PATCHES, MOST_PATCHES = 64, 36, 256
 MOST_FRAMES = 8
+FRAME_PATCHES = 25  # From each frame of a stack. They must be enough to measure an odd frame's noise.
 
 
 class Shown(NamedTuple):
     """What the user has pointed at as noise."""
 
     pieces: np.ndarray  # As `Survey.patches`.
-    name: str  # The flag, for messages.
+    name: Option  # For messages.
     orientation: int  # How they are displayed.
 
 
@@ -95,6 +97,11 @@ def patch_shape(frames: Sequence[Frame]) -> tuple[int, int]:
     """As large as the largest frame allows; smaller frames give no patches."""
     rows, columns = largest_shape(frames)
     return min(rows, PATCH), min(columns, PATCH)
+
+
+def frame_windows(frame: Frame) -> list[Box]:
+    """Where each frame of a stack is sampled. What is decided from there holds for all its blocks."""
+    return patch_windows(frame.shape, patch_shape([frame]), 1, FRAME_PATCHES)
 
 
 def as_patches(pieces: Sequence[np.ndarray], frame: Frame, unknown: Sequence[np.ndarray | None] = ()) -> np.ndarray:

@@ -1,6 +1,7 @@
 """Choose, from a sample of one channel, how high a pixel must score to be an impulse."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -46,6 +47,9 @@ class Detector(NamedTuple):
         if values.size:
             values = sum(self.levels) - values if self.levels else candidates.replacements(found, self.extremes)
         return Impulses(tuple(axis[found] for axis in candidates.places), values)
+
+
+Detectors = Sequence[Detector | None]  # For each channel.
 
 
 def make_detector(patches: np.ndarray, forced: bool) -> Detector | None:

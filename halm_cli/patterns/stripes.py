@@ -36,6 +36,19 @@ class Stripes(NamedTuple):
         return np.stack(each, axis=1, dtype=np.promote_types(frame.dtype, np.float32))
 
 
+class Patterns(NamedTuple):
+    """Those of one channel."""
+
+    mosaic: str | None = None  # Why its sub-grids are treated apart: "flag", "header", or what `pattern_in` saw.
+    lines: str | None = None  # Those whose offsets are removed, as they are stored.
+    fixed: Stripes | None = None  # The offsets that all its frames have in common.
+
+
+def stripes_of(pixels: np.ndarray, frame: Frame, mask: np.ndarray | None, patterns: Patterns) -> Stripes:
+    assert patterns.lines
+    return estimate_stripes(known_values(pixels, frame, mask), patterns.lines, bool(patterns.mosaic), patterns.fixed)
+
+
 def known_values(pixels: np.ndarray, frame: Frame, mask: np.ndarray | None) -> np.ndarray:
     """A frame's channels as floats, with NaN where they are hidden, masked or constant."""
     values = as_channels(pixels, frame, mask)

@@ -1,1 +1,1 @@
-"""From the settings and the measured noise to a plan."""
+"""What the methods build their plans from: the scale, the noise, the patterns, and the settings for each plane."""

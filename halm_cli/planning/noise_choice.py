@@ -19,7 +19,8 @@ from halm_cli.noise.spectrum import measure_spectrum
 from halm_cli.noise.sub_grids import bounded_by_sub_grids
 from halm_cli.noise.survey import Survey, bulk_range, spread
 from halm_cli.noise.variation import Variation, measure_variation
-from halm_cli.planning.remarks import FAR_ABOVE, doubt_warning, leftover_warning, mismatch_warning, sigma_warning
+from halm_cli.planning.advice import FAR_ABOVE, doubt_warning, leftover_warning, mismatch_warning, sigma_warning
+from halm_cli.remarks import Remark
 from halm_cli.settings import Settings
 
 # Each of these is a ratio of deviations, to the variation in the flattest patches.
@@ -30,27 +31,35 @@ FITTING_SIGMA = 0.6, 1.4  # A given sigma in this range may be that of the varia
 HIDDEN_IN_SHADING = 12  # How fast the upper end of that range grows with the share of a patch that one grain covers.
 FAINT = 0.015  # Of the range. Stronger noise shows even on a scene that has no flat part.
 FAR_BELOW = 12  # Warn if the flattest blocks vary this many times more than the noise shown. Texture seldom does.
+MOST_NEGATIVE = 0.25  # The share of values below zero that strong speckle may cause. They count as 0.
 LARGEST_VALUE = 1e18  # On the [0, 1] scale. Sums of the squares of larger ones overflow in float32.
 
 
 class ChosenNoise(NamedTuple):
     noise: Noise
-    warnings: tuple[str, ...]
+    warnings: list[Remark]
     nearly_nothing: bool  # Whether the picture will come back nearly as it went in.
 
 
+def on_scale(survey: Survey, scale: Scale, kind: str | None) -> Survey:
+    """The patches on the [0, 1] scale, with their own range. Refuses a `kind` of noise that they cannot have."""
+    shown = survey.shown and survey.shown._replace(pieces=scale.to_unit(survey.shown.pieces, np.float32))
+    sample = survey._replace(shown=shown).with_patches(scale.to_unit(survey.patches, np.float32))
+    if kind == "speckle" and np.mean(sample.patches < scale.zero) > MOST_NEGATIVE:
+        text = "{noise} is for intensities, and many of these values are negative. Decibels are gaussian."
+        raise ImageError(Remark(text, noise=kind))
+    return sample
+
+
 def choose_noise(
-    sample: Survey,
-    scale: Scale,
-    kind: str | None,
-    joint: bool | None,
-    settings: Settings,
-    fitted: Stabiliser | None = None,
+    sample: Survey, scale: Scale, joint: bool | None, mosaic: bool, settings: Settings, fitted: Stabiliser | None = None
 ) -> ChosenNoise:
-    """The sample is on the [0, 1] scale. The other arguments are those of `measure_noise`."""
+    """The sample is on the [0, 1] scale. `joint` and `fitted` are as in `measure_noise`."""
     if max(-sample.low, sample.high) > LARGEST_VALUE and np.abs(bulk_range(sample.patches)).max() > LARGEST_VALUE:
-        raise ImageError("The values lie too far beyond their range for the noise to be measured. Check --data-range.")
-    warnings: list[str | None] = []
+        raise ImageError(
+            Remark("The values lie too far beyond their range for the noise to be measured. Check {data_range}.")
+        )
+    kind, warnings = settings.noise, list[Remark | None]()
     if sample.shown:
         stabiliser = fitted or Gaussian()
         if kind and kind in STABILISED and not fitted:
@@ -60,7 +69,7 @@ def choose_noise(
         warnings.append(warning)
     else:
         noise = measure_noise(sample, scale.zero, kind, joint, fitted, settings.sigma)
-        if settings.color == "bayer" and len(sample.patches) == 1:
+        if mosaic and len(sample.patches) == 1:
             if noise.stabiliser.name == "speckle" and not kind:  # A sensor has none.
                 noise = measure_noise(sample, scale.zero, "poisson", joint, fitted, settings.sigma)
             noise = bounded_by_sub_grids(noise, sample.patches[0])
@@ -73,13 +82,13 @@ def choose_noise(
         shown, own = _at_half_size(noise.planes[0]), variations[0]
         if (stronger := 0 < FAR_ABOVE * own.median < shown) or own.least > FAR_BELOW * shown:
             warnings.append(mismatch_warning(sample.shown.name, stronger))
-    elif settings.chosen_strength:
+    elif settings.strength:
         doubts = (_doubt_on(*pair, noise, sample) for pair in zip(noise.planes, variations, strict=False))
         warnings.append(next(filter(None, doubts), None))
     little = all(
         _removes_little(plane, own, noise, sample) for plane, own in zip(noise.planes, variations, strict=False)
     )
-    return ChosenNoise(noise, tuple(filter(None, warnings)), little)
+    return ChosenNoise(noise, list(filter(None, warnings)), little and settings.sigma != 0 and settings.strength != 0)
 
 
 def _variations(sample: Survey, noise: Noise) -> list[Variation]:
@@ -108,7 +117,7 @@ def _noise_for_sigma(sigma: float, noise: Noise, sample: Survey, variation: Vari
     return seen if FITTING_SIGMA[0] < sigma / seen.sigma < FITTING_SIGMA[1] * hidden else noise
 
 
-def _doubt_on(plane: PlaneNoise, variation: Variation, noise: Noise, sample: Survey) -> str | None:
+def _doubt_on(plane: PlaneNoise, variation: Variation, noise: Noise, sample: Survey) -> Remark | None:
     if plane.doubt and plane.doubt[1] > max(WORTH_DOUBT * variation.deviation, noise.step):
         return doubt_warning(plane.doubt, _box_to_try(plane, variation, sample))
     return leftover_warning(_box_to_try(plane, variation, sample)) if _may_be_missed(plane, variation, noise) else None

@@ -7,11 +7,11 @@ import math
 from dataclasses import replace
 
 from halm_cli.elastica.models import MODELS
-from halm_cli.elastica.operators import Spacing
 from halm_cli.elastica.problem import Problem
+from halm_cli.engine.plan import Level, PlanePlan
 from halm_cli.noise.noise import Noise, PlaneNoise, Tuning
-from halm_cli.planning.plan import Plan, Stage
 from halm_cli.settings import Settings
+from halm_cli.texture.groups import BLOCK
 
 LENGTH, BENDING = 0.45, 0.15  # a and b of the `elastica` model.
 ALPHA = 4.0
@@ -44,47 +44,55 @@ def level_count(shape: tuple[int, ...], noise: Noise) -> int:
 
 
 def overridden(problem: Problem, settings: Settings) -> Problem:
-    """An explicit setting always wins."""
+    """The problem, with each value that the settings hold in place of its own."""
     given = {name: getattr(settings, name) for name in problem.settings}
     return replace(problem, **{name: value for name, value in given.items() if value is not None})
 
 
+def chosen_levels(noise: Noise, shape: tuple[int, ...], settings: Settings, with_neighbours: bool) -> tuple[Level, ...]:
+    """For frames of that shape. The settings have their defaults filled in."""
+    refine = bool(settings.refine) and min(shape) >= BLOCK  # Else its blocks would be mirror images, noise and all.
+    noise = _noise_with_neighbours(noise) if with_neighbours else noise
+
+    def chosen(plane: int, level: int) -> PlanePlan | None:
+        own = _chosen_plane(noise, plane, level, refine, settings)
+        return _plane_with_neighbours(own, level, settings) if own and refine and with_neighbours else own
+
+    planes = range(len(noise.planes))
+    return tuple(tuple(chosen(plane, level) for plane in planes) for level in range(level_count(shape, noise)))
+
+
 def chosen_problem(weight: float, unit: float, settings: Settings) -> Problem:
-    a, b = MODELS[settings.model or "elastica"].coefficients(LENGTH * weight * unit, BENDING * weight * unit)
-    problem = Problem(a, b, alpha=ALPHA, boundary=settings.chosen_boundary)
-    if settings.chosen_solver == "fast":
-        problem = replace(problem, solver="fast", tau=TAU / unit**2)
-        if settings.tol is None:
-            usual = UNREFINED_ITERATIONS if settings.refine is False else ITERATIONS
-            sweeps = usual * math.sqrt(max(1, (settings.alpha or ALPHA) / ALPHA))  # A longer reach takes longer.
-            problem = replace(problem, tol=0.0, max_iter=min(round(sweeps), problem.max_iter))
-    return overridden(problem, settings)
+    a, b = MODELS[str(settings.model)].coefficients(LENGTH * weight * unit, BENDING * weight * unit)
+    tau, iterations = Problem.tau if settings.solver == "paper" else TAU / unit**2, Problem.max_iter
+    if settings.solver == "fast" and not settings.tol:
+        reach = math.sqrt(max(1, (settings.alpha or ALPHA) / ALPHA))  # A longer reach takes longer.
+        iterations = min(round((ITERATIONS if settings.refine else UNREFINED_ITERATIONS) * reach), iterations)
+    return overridden(Problem(a, b, tau=tau, max_iter=iterations), settings)
 
 
-def chosen_stage(noise: Noise, plane: int, level: int, refine: bool, settings: Settings) -> Stage | None:
+def _chosen_plane(noise: Noise, plane: int, level: int, refine: bool, settings: Settings) -> PlanePlan | None:
     """None where there is no noise to remove."""
-    own, chrominance = noise.planes[plane], noise.mixing is not None and plane > 0
-    strength = settings.chosen_strength * own.tuning.strength * (COARSE_TILT if level else FINE_TILT) ** own.tuning.tilt
+    own, chrominance, given = noise.planes[plane], noise.mixing is not None and plane > 0, settings.strength or 0
+    strength = given * own.tuning.strength * (COARSE_TILT if level else FINE_TILT) ** own.tuning.tilt
     smoothness = own.tuning.smoothness if refine and not chrominance else 0
     strength *= WITH_SECOND_SOLVE**smoothness
     variance = own.at(level) * strength**2 * ((COARSE if refine else UNREFINED_COARSE) if level else 1)
     unit = math.sqrt(variance[:3, :3].ravel()[1:].mean())  # The low frequencies are what elastica must beat.
     if unit < 1e-9:
         return None
-    problem = chosen_problem(1 if refine else UNREFINED_WEIGHT, unit, settings)
-    stage = Stage(
-        problem,
+    return PlanePlan(
+        chosen_problem(1 if refine else UNREFINED_WEIGHT, unit, settings),
         unit,
-        peaks=own.peaks * settings.chosen_strength if level == 0 else None,
+        variance / unit**2 if refine else None,
+        with_threshold_pilot=not chrominance,
         skewed=noise.stabiliser.name == "poisson",
+        second_solve=SECOND_SOLVE.times(smoothness) if smoothness and level == 0 else None,
+        peaks=own.peaks * given if level == 0 else None,
     )
-    if not refine:
-        return stage
-    second = SECOND_SOLVE.times(smoothness) if smoothness and level == 0 else None
-    return stage._replace(variance=variance / unit**2, with_threshold_pilot=not chrominance, second_solve=second)
 
 
-def noise_with_neighbours(noise: Noise) -> Noise:
+def _noise_with_neighbours(noise: Noise) -> Noise:
     """With neighbours, only correlated noise needs its extra strength."""
 
     def tuning(plane: PlaneNoise) -> Tuning:
@@ -95,20 +103,10 @@ def noise_with_neighbours(noise: Noise) -> Noise:
     return noise._replace(planes=[replace(plane, tuning=tuning(plane)) for plane in noise.planes])
 
 
-def stage_with_neighbours(stage: Stage | None, level: int, settings: Settings) -> Stage | None:
-    """The solve is shorter, and the coarse levels do with small groups."""
-    if stage is None or stage.variance is None:
-        return stage
-    problem = stage.problem
-    if problem.solver == "fast" and settings.alpha is None and settings.tol is None:
-        problem = overridden(
-            replace(problem, alpha=VOLUME_ALPHA, max_iter=VOLUME_ITERATIONS).times(VOLUME_WEIGHT), settings
-        )
-    return stage._replace(problem=problem, with_threshold_pilot=stage.with_threshold_pilot and not level)
-
-
-def on_volume(plan: Plan, spacing: Spacing) -> Plan:
-    def spaced(stage: Stage | None) -> Stage | None:
-        return stage and stage._replace(problem=replace(stage.problem, spacing=spacing))
-
-    return plan._replace(levels=tuple(tuple(map(spaced, stages)) for stages in plan.levels))
+def _plane_with_neighbours(own: PlanePlan, level: int, settings: Settings) -> PlanePlan:
+    """The usual solve is shorter, and the coarse levels do with small groups."""
+    problem = own.problem
+    if (problem.solver, problem.alpha, problem.tol) == ("fast", ALPHA, 0):
+        problem = replace(problem, alpha=VOLUME_ALPHA, max_iter=settings.max_iter or VOLUME_ITERATIONS)
+        problem = problem.times(VOLUME_WEIGHT)
+    return own._replace(problem=problem, with_threshold_pilot=own.with_threshold_pilot and not level)

@@ -5,6 +5,7 @@ import numpy as np
 from halm_cli.image.frame import Frame
 from halm_cli.image.scale import Scale, type_scale
 from halm_cli.noise.survey import Survey, bulk_range, has_declared_range
+from halm_cli.remarks import Remark
 
 OUTLIER_RANGE_RATIO = 1000  # A range this many times that of most values is set by outliers, which are then ignored.
 
@@ -36,20 +37,19 @@ def used_bits(largest: float) -> int:
     return max(8, int(largest).bit_length())
 
 
-def scale_note(frame: Frame, ends: tuple[float, float], scale: Scale, data_range: float | None) -> str | None:
+def scale_note(frame: Frame, ends: tuple[float, float], scale: Scale, data_range: float | None) -> Remark | None:
     """What to tell a user who gave no --data-range. `ends` are the least and greatest values, or (inf, −inf)."""
     if data_range is not None:
         return None
     if scale.own:
-        return (
-            f"the values are not on 0 to 1, so their own range, {scale.black:g} to {scale.black + scale.span:g}, is "
-            "the scale for parameters and metrics. --data-range sets another."
+        text = (
+            "the values are not on 0 to 1, so their own range, {:g} to {:g}, is the scale for parameters and metrics."
         )
+        return Remark(text + " {data_range} sets another.", scale.black, scale.black + scale.span)
     if frame.dtype.kind != "f" and not frame.white and scale.span > 255 and ends[0] < ends[1]:
         bits = used_bits(max(ends[1], -ends[0]))
         if 2 ** (bits + 2) <= scale.span + 1:
-            return (
-                f"the values reach only {ends[1]:g}, but the range of {frame.dtype}, {scale.span:g}, is the "
-                f"scale for parameters and metrics. For {bits}-bit data, pass --data-range {2**bits - 1}."
-            )
+            text = "the values reach only {:g}, but the range of {}, {:g}, is the scale for parameters and metrics. "
+            advice = "For {}-bit data, pass {data_range}."
+            return Remark(text + advice, ends[1], frame.dtype, scale.span, bits, data_range=2**bits - 1)
     return None

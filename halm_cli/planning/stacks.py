@@ -1,22 +1,14 @@
 """Which frames of a stack are denoised together."""
 
-import math
 from collections.abc import Sequence
-from typing import NamedTuple
 
 from halm_cli.elastica.operators import Spacing
 from halm_cli.errors import ImageError
 from halm_cli.image.axes import Stack
+from halm_cli.remarks import Remark
 from halm_cli.settings import Settings
 
 AXES = {"volume": "Z", "time": "T"}
-
-
-class Series(NamedTuple):
-    """One volume, or one series in time."""
-
-    frames: list[int]
-    spacing: Spacing  # In pixels.
 
 
 def axis_for(stack: Stack, kind: str) -> int | None:
@@ -29,32 +21,23 @@ def axis_for(stack: Stack, kind: str) -> int | None:
     return named.get(AXES[kind], max(unnamed, default=named.get("Z", named.get("T"))))
 
 
-def spacing_of(stack: Stack, settings: Settings) -> Spacing:
-    """Relative to the shorter side of a pixel. With --a or --b, the model does not reach along time."""
-    if settings.stack == "time":
-        return 1.0 if settings.automatic else math.inf, 1.0, 1.0
-    sizes = settings.spacing or stack.spacing or (1.0, 1.0, 1.0)
-    return tuple(size / min(sizes[1:]) for size in sizes)
-
-
-def series_in(stacks: Sequence[Stack], settings: Settings) -> tuple[list[Series], list[str]]:
-    """Those that --stack asks for, and the notes on them."""
-    kind, found, notes = settings.chosen_stack, list[Series](), list[str]()
-    if kind == "planes":
+def series_in(stacks: Sequence[Stack], settings: Settings) -> tuple[list[tuple[list[int], Spacing]], list[Remark]]:
+    """The frames and the spacing of each series that --stack asks for, and the notes on them."""
+    found, notes = list[tuple[list[int], Spacing]](), list[Remark]()
+    if (kind := settings.stack) is None or kind == "planes":
         return found, notes
-    for stack in stacks:
-        if stack.frames.size <= 1:
-            continue
+    for stack in (stack for stack in stacks if stack.frames.size > 1):
         if (axis := axis_for(stack, kind)) is None:
-            raise ImageError(
-                f"Its {stack.frames.size} planes are labelled as channels, so there is no {AXES[kind]} axis for "
-                f"--stack {kind}. Label them as slices or frames, or leave the option out."
-            )
+            text = "Its {} planes are labelled as channels, so there is no {} axis for {stack}. {}"
+            remedy = "Label them as slices or frames, or leave the option out."
+            raise ImageError(Remark(text, stack.frames.size, AXES[kind], remedy, stack=kind))
         if (name := stack.axes[axis]) in "ZT" and name != AXES[kind]:
-            notes.append(f"there is no {AXES[kind]} axis, so --stack {kind} runs along {name}.")
-        found += [Series(row, spacing_of(stack, settings)) for row in stack.along(axis).tolist()]
+            notes.append(Remark("there is no {} axis, so {stack} runs along {}.", AXES[kind], name, stack=kind))
+        sizes = (kind == "volume" and (settings.spacing or stack.spacing)) or (1.0, 1.0, 1.0)
+        spacing = tuple(size / min(sizes[1:]) for size in sizes)  # Relative to the shorter side of a pixel.
+        found += [(row, spacing) for row in stack.along(axis).tolist()]
     if not found:
-        notes.append(f"there is no stack of frames, so --stack {kind} has no effect.")
+        notes.append(Remark("there is no stack of frames, so {stack} has no effect.", stack=kind))
     return found, notes
 
 

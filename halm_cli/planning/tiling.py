@@ -1,5 +1,6 @@
-"""Fitting a plan to tiles and blocks, which must all stop at the same iteration."""
+"""Fitting a plan to tiles and blocks, which must overlap enough, and must all stop at the same iteration."""
 
+import math
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -7,16 +8,11 @@ import numpy as np
 
 from halm_cli.elastica.loop import minimise
 from halm_cli.elastica.operators import Spacing
-from halm_cli.elastica.problem import Problem
-from halm_cli.image.holes import filled
+from halm_cli.engine.plan import Level, PlanePlan
 from halm_cli.image.pyramid import halve
-from halm_cli.noise.survey import Survey
-from halm_cli.planning.plan import Plan, Stage, halo
-from halm_cli.planning.recipe import ALPHA
-from halm_cli.settings import Settings
 
 LARGEST_UNTILED = 2_000_000  # Pixels, for a fast solve that stops by `tol`.
-PYRAMID_REACH = 5  # In halos. Each level doubles it, but the coarsest hardly shows in the result.
+TEXTURE_FRAMES = 8  # The texture pass's groups reach a little less far along a stack.
 PROBE_PATCHES = 48
 PROBE_VOLUME = (32, 128, 128)
 
@@ -29,13 +25,9 @@ class Volume(NamedTuple):
     probe: np.ndarray | None  # Its `probe_window` as patches, unless the number of iterations is fixed.
 
 
-def is_tiled(settings: Settings, pixels: int) -> bool:
-    """Whether a solve on that many pixels works in tiles."""
-    return settings.chosen_solver == "fast" and (pixels > LARGEST_UNTILED or has_fixed_iterations(settings))
-
-
-def has_fixed_iterations(settings: Settings) -> bool:
-    return settings.automatic and not settings.tol
+def halo(alpha: float, refined: bool) -> int:
+    """How far tiles overlap. A border's effect fades over a few √α pixels, or a few blocks."""
+    return math.ceil(max(4 + 6 * math.sqrt(alpha), 24 if refined else 0))
 
 
 def probe_window(shape: tuple[int, ...]) -> tuple[slice, ...]:
@@ -45,28 +37,18 @@ def probe_window(shape: tuple[int, ...]) -> tuple[slice, ...]:
     )
 
 
-def for_tiles(plan: Plan, survey: Survey, volume: Volume | None = None) -> Plan:
-    """Give each plane as many iterations as a probe takes to reach `tol`: patches side by side, or the volume's."""
-    if all(stage.problem.tol == 0 for stage in plan.stages):
-        return plan._replace(tiled=True)
+def with_probed_iterations(levels: tuple[Level, ...], probe: np.ndarray, spacing: Spacing) -> tuple[Level, ...]:
+    """Give each plane as many iterations as that plane of the probe takes to reach `tol`."""
 
-    def with_probed_iterations(stage: Stage | None, plane: np.ndarray) -> Stage | None:
-        if stage is None:
+    def probed(own: PlanePlan | None, plane: np.ndarray) -> PlanePlan | None:
+        if own is None:
             return None
-        solution = minimise(plane / stage.unit, stage.problem.rescaled(1 / stage.unit))
-        problem = replace(stage.problem, tol=0.0, max_iter=len(solution.sums))
-        return stage._replace(problem=problem, capped=not solution.converged)
+        solution = minimise(plane / own.unit, replace(own.problem, spacing=spacing).rescaled(1 / own.unit))
+        problem = replace(own.problem, tol=0.0, max_iter=len(solution.sums))
+        return own._replace(problem=problem, capped=not solution.converged)
 
-    probe = survey.mosaic(PROBE_PATCHES) if volume is None or volume.probe is None else volume.probe
-    channels = plan.scale.to_unit(probe, plan.dtype)
-    planes, levels = plan.to_planes(filled(channels, np.isnan(channels))), []
-    for stages in plan.levels:
-        levels.append(tuple(map(with_probed_iterations, stages, planes)))
-        planes = halve(planes)
-    return plan._replace(levels=tuple(levels), tiled=True)
-
-
-def overlap(settings: Settings) -> int:
-    """How far, in pixels, any plan of the fast solver for these settings can feel a border."""
-    alpha = settings.alpha or (ALPHA if settings.automatic else Problem.alpha)
-    return halo(alpha, settings.refine or settings.automatic) * (PYRAMID_REACH if settings.automatic else 1)
+    found = []
+    for level in levels:
+        found.append(tuple(map(probed, level, probe)))
+        probe = halve(probe)
+    return tuple(found)

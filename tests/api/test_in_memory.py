@@ -6,8 +6,8 @@ import pytest
 
 import halm_cli
 from halm_cli import HalmError, denoise
-from halm_cli.engine import memory
 from halm_cli.settings import Settings
+from halm_cli.system import memory
 from tests.support import BACKENDS, noisy, psnr, sample
 
 MODES = [{}, {"a": 0.02}, {"a": 0.02, "solver": "fast"}, {"a": 0.05, "noise": "speckle"}, {"a": 0.02, "refine": True}]
@@ -172,7 +172,7 @@ def test_a_bad_number_is_refused_by_name(name, value):
         (SMALL, {"sigma": 600}, "of 4095, pass 0.147"),
         (SMALL, {"sigma": 1e6}, "Divide it"),
         (SMALL, {"a": 0, "b": 0, "refine": True}, "^refine=True has no effect with a=0 b=0"),
-        (SMALL[:6], {"refine": True}, "^refine=True has no effect"),
+        (SMALL[:6], {"a": 0.01, "refine": True}, "^refine=True has no effect"),
         (SMALL - 50, {"noise": "speckle"}, "negative"),
         (np.zeros(5), {}, "at least two axes"),
         (np.zeros((0, 5)), {}, "no pixels"),

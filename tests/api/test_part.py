@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 
 from halm_cli import HalmError, denoise
-from halm_cli.engine import block_loop
-from halm_cli.planning import layout
+from halm_cli.engine import block_loop, layout
 from tests.support import grain, noisy, psnr, sample
 
 CLEAN = np.tile(sample("camera"), (3, 2))[:700, :450]
@@ -45,7 +44,7 @@ def test_a_part_of_a_stack_agrees_across_the_border_of_two_slabs(stack, monkeypa
 
 
 def test_only_the_surroundings_of_the_part_are_worked_on(monkeypatch):
-    blocks, denoise_block = [], loop.denoise_block
+    blocks, denoise_block = [], block_loop.denoise_block
     monkeypatch.setattr(block_loop, "denoise_block", lambda *given: blocks.append(given[1]) or denoise_block(*given))
     denoise(noisy(np.stack([np.tile(CLEAN, (2, 3))] * 3), 0.05), part=np.s_[1, 650:700, 650:700])
     assert [(block.frames, block.window.shape) for block in blocks] == [([1], (320, 320))]

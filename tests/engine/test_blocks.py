@@ -12,11 +12,11 @@ from hypothesis import strategies as st
 from halm_cli import HalmError, denoise, denoise_dask, denoise_dask_with_report
 from halm_cli.commands.denoise_file import denoise_file
 from halm_cli.commands.request import Request
-from halm_cli.engine import block
+from halm_cli.engine import block, layout
 from halm_cli.files.science import zarr as stores
 from halm_cli.image import source, tiles
 from halm_cli.image.windows import Selection
-from halm_cli.planning import layout, tiling
+from halm_cli.planning import tiling
 from halm_cli.settings import FileOptions, Settings
 from tests.support import noisy, psnr, sample
 

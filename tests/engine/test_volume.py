@@ -10,9 +10,9 @@ from scipy.ndimage import gaussian_filter
 
 from halm_cli import HalmError, denoise, denoise_dask
 from halm_cli.commands.denoise_file import Request, denoise_file
-from halm_cli.engine import waiting
+from halm_cli.engine import layout, waiting
 from halm_cli.image import tiles
-from halm_cli.planning import layout, tiling
+from halm_cli.planning import tiling
 from halm_cli.settings import FileOptions, Settings
 from tests.support import SAMPLES, as_bytes, noisy, nuclei, psnr, refusal, report, sample
 

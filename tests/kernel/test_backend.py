@@ -44,5 +44,5 @@ def test_a_run_on_numpy_never_calls_the_kernel(name, calls):
 @pytest.mark.usefixtures("pictures")
 def test_nor_does_tuning(calls, monkeypatch):
     monkeypatch.setattr("halm_cli.commands.tune.MOST_TRIALS", 2)
-    tune_file("in.png", "clean.png", Settings(a=1, max_iter=2, backend="numpy"), FileOptions(), None)
+    tune_file("in.png", "clean.png", Settings(max_iter=2, backend="numpy"), FileOptions(), None)
     assert calls == []

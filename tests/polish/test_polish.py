@@ -119,7 +119,7 @@ def test_local_means_and_colours_stay(clean):
 @BOTH
 def test_no_pixel_moves_past_the_bound_whatever_the_network_predicts(clean, monkeypatch):
     monkeypatch.setattr(Network, "predict", lambda self, inputs: noisy(inputs[::2], 50).astype(inputs.dtype))
-    monkeypatch.setattr("halm_cli.engine.steps.TileSteps.check_residual", lambda self, results, planes: results)
+    monkeypatch.setattr("halm_cli.methods.automatic.restore_spots", lambda work: None)
     plain, polished = (denoise(noisy(clean, 0.1), polish=polish) for polish in (False, True))
     moves = np.abs(polished.image - plain.image).max(axis=(0, 1)) / plain.parameters["channel_sigmas"]
     np.testing.assert_allclose(moves, correction.FARTHEST, rtol=0.02)

@@ -12,9 +12,9 @@ from typing import Any
 
 from halm_cli.commands.batch.attempt import attempt, failed_or_skipped
 from halm_cli.commands.request import Request
-from halm_cli.commands.signals import Interrupted, ctrl_c_ignored, raise_on_signals
 from halm_cli.files.common.atomic import remove_leftovers
 from halm_cli.reports import Report
+from halm_cli.system.signals import Interrupted, ctrl_c_ignored, raise_on_signals
 
 
 def _serve(connection: Connection) -> None:

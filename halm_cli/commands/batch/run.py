@@ -13,16 +13,17 @@ from halm_cli.commands.batch.listing import check_targets, find_entries, find_re
 from halm_cli.commands.mask import open_mask
 from halm_cli.commands.paths import identity, open_reference
 from halm_cli.commands.request import Request
-from halm_cli.engine.threads import core_count
 from halm_cli.errors import FileError, SettingError
 from halm_cli.files import atomic_output
 from halm_cli.files.common.atomic import check_not_in_use
 from halm_cli.files.common.guards import display_name
 from halm_cli.files.common.names import output_name
 from halm_cli.files.common.signatures import format_by_name, is_store
+from halm_cli.methods import resolve
 from halm_cli.reports import Report
 from halm_cli.reports.table import write_summary
 from halm_cli.settings import WITH_QUALITY, FileOptions, Settings
+from halm_cli.system.threads import core_count
 
 MOST_JOBS = 60 if sys.platform == "win32" else sys.maxsize  # There Python cannot wait for many more at once.
 
@@ -44,7 +45,7 @@ class Batch:
     """Construction lists the work, and refuses it whole if any output would collide."""
 
     def __init__(self, options: BatchOptions, settings: Settings, files: FileOptions) -> None:
-        self.options, references = options, options.reference_dir
+        self.options, references, method = options, options.reference_dir, resolve(settings)
         if options.scheduler and options.jobs:
             raise SettingError(
                 "--jobs has no effect with --scheduler, whose workers decide how many run. Leave it out."
@@ -59,7 +60,7 @@ class Batch:
         if options.mask is not None:
             open_mask(options.mask, files).close()
         if options.noise_from is not None:
-            settings.check_noise_is_used("noise_from")
+            method.check_noise_is_used("noise_from")
             open_reference(options.noise_from, files).close()
         listed = find_entries(options.sources, [folder for folder in (options.out_dir, references) if folder])
         mask = options.mask and identity(options.mask)  # It may lie among the inputs.

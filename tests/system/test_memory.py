@@ -2,7 +2,7 @@ import struct
 
 import psutil
 
-from halm_cli.engine import memory
+from halm_cli.system import memory
 
 
 def test_the_system_tells_a_limit_that_is_no_more_than_its_memory():

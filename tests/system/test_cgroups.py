@@ -3,9 +3,9 @@ import os
 
 import pytest
 
-from halm_cli.engine import cgroups
-from halm_cli.engine.memory import available
-from halm_cli.engine.threads import core_count
+from halm_cli.system import cgroups
+from halm_cli.system.memory import available
+from halm_cli.system.threads import core_count
 
 
 @pytest.fixture

@@ -1,7 +1,6 @@
 """Plan for a channel's mosaic and stripes, and take them out of its survey."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
@@ -11,24 +10,14 @@ from halm_cli.image.source import Source
 from halm_cli.image.windows import Box, whole_box
 from halm_cli.noise.survey import Survey, sampled_windows
 from halm_cli.patterns.mosaic import one_by_one, pattern_in, side_by_side
-from halm_cli.patterns.stripes import Stripes, estimate_stripes, known_values, lines_with_stripes
-from halm_cli.planning.layout import Layout
-from halm_cli.planning.remarks import mosaic_note, stripes_note
+from halm_cli.patterns.stripes import Patterns, estimate_stripes, known_values, stripes_of
 from halm_cli.settings import Settings
 
 
-class Patterns(NamedTuple):
-    mosaic: str | None = None  # Why its sub-grids are treated apart: "flag", "header", or what `pattern_in` saw.
-    lines: str | None = None  # Those whose offsets are removed, as they are stored.
-    fixed: Stripes | None = None  # The offsets that all its frames have in common.
-
-    def stripes_of(self, pixels: np.ndarray, frame: Frame, mask: np.ndarray | None) -> Stripes:
-        assert self.lines
-        return estimate_stripes(known_values(pixels, frame, mask), self.lines, bool(self.mosaic), self.fixed)
-
-
-def plan_patterns(source: Source, layout: Layout, indices: list[int], found: Survey) -> tuple[Patterns, Survey]:
-    defer, settings, frames = source.defer, layout.settings, [source.frames[index] for index in indices]
+def plan_patterns(
+    source: Source, indices: list[int], found: Survey, settings: Settings, finds_mosaics: bool
+) -> tuple[Patterns, Survey]:
+    defer, frames = source.defer, [source.frames[index] for index in indices]
     lines = settings.stripes and turned_lines(settings.stripes, source.orientation)
 
     def whole(index: int) -> tuple[Sequence[np.ndarray], Sequence[np.ndarray] | None, Frame]:
@@ -39,7 +28,7 @@ def plan_patterns(source: Source, layout: Layout, indices: list[int], found: Sur
     if lines and len(frames) > 1 and len({frame.shape for frame in frames}) == 1:
         for index in indices:
             sums = defer(_add_frame)(sums, *whole(index))
-    patterns = defer(_choose_patterns)(frames[0], found, settings, lines, sums)
+    patterns = defer(_choose_patterns)(frames[0], found, settings.color, finds_mosaics, lines, sums)
     sampled = sampled_windows(frames) if lines else {}
     offsets = [defer(_offsets_in)(patterns, windows, *whole(indices[member])) for member, windows in sampled.items()]
     return patterns, defer(_without_patterns)(found, patterns, offsets)
@@ -55,10 +44,10 @@ def _add_frame(
 
 
 def _choose_patterns(
-    frame: Frame, found: Survey, settings: Settings, lines: str | None, sums: np.ndarray | None
+    frame: Frame, found: Survey, colour: str | None, finds_mosaics: bool, lines: str | None, sums: np.ndarray | None
 ) -> Patterns:
-    mosaic = "flag" if settings.color == "bayer" and frame.channels == 1 else None
-    if settings.automatic and settings.color is None and frame.channels == 1:
+    mosaic = "flag" if colour == "bayer" and frame.channels == 1 else None
+    if finds_mosaics and colour is None and frame.channels == 1:
         mosaic = "header" if frame.mosaic else pattern_in(found.patches[0], [window for window, _ in found.windows])
     if lines is None or sums is None:
         return Patterns(mosaic, lines)
@@ -73,7 +62,7 @@ def _offsets_in(
     masks: Sequence[np.ndarray] | None,
     frame: Frame,
 ) -> np.ndarray:
-    stripes = patterns.stripes_of(pixels[0], frame, masks[0] if masks else None)
+    stripes = stripes_of(pixels[0], frame, masks[0] if masks else None, patterns)
     return stripes.in_patches(pixels[0], frame, windows)
 
 
@@ -89,10 +78,3 @@ def _without_patterns(found: Survey, patterns: Patterns, offsets: list[np.ndarra
     if patterns.mosaic:
         patches, shown = side_by_side(patches), shown and shown._replace(pieces=one_by_one(shown.pieces))
     return found if patches is found.patches else found._replace(shown=shown).with_patches(patches)
-
-
-def notes_on(patterns: Patterns, found: Survey, looks_for_stripes: bool) -> list[str]:
-    notes = [mosaic_note(patterns.mosaic)] if patterns.mosaic and patterns.mosaic != "flag" else []
-    if looks_for_stripes and not patterns.lines and (seen := lines_with_stripes(found.patches.mean(axis=0))):
-        notes.append(stripes_note(turned_lines("both" if seen[1:] else seen[0], found.orientation)))
-    return notes

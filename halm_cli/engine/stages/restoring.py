@@ -1,0 +1,31 @@
+"""The stages that give back what the smoothing should not have taken."""
+
+from halm_cli.engine.tile_work import TileWork
+from halm_cli.image import linear_light, residual
+
+
+def restore_frame_brightness(work: TileWork) -> None:
+    """Give each frame of a slab its own mean and contrast again."""
+    if work.neighbours:
+        for index, own in work.planned():
+            noisy = work.where_known(work.planes[index], index)
+            residual.restore_brightness(work.result[index], noisy, own.unit, work.neighbours.frame_likeness)
+
+
+def restore_spots(work: TileWork) -> None:
+    """Put back the spots in what was removed that are higher than noise reaches."""
+    frames = work.slab.core if work.neighbours else slice(None)
+    for index, own in work.planned():
+        assert own.peaks is not None
+        result, noisy = work.result[index, frames], work.where_known(work.planes[index], index)[frames]
+        local = None if (variance := work.variances[index]) is None else variance[frames]
+        result[:] = residual.restore_spots(
+            result, noisy, own.peaks, local, bool(work.neighbours), work.spots.get(index)
+        )
+
+
+def restore_light(work: TileWork) -> None:
+    """Give photon counts and speckle their local mean back, and correct the shadows for a camera's tone curve."""
+    work.result = work.plan.stabiliser.with_light_of(work.channels, work.result)
+    if work.plan.noise and work.plan.noise.black is not None:
+        work.result = linear_light.restore(work.result, work.channels, work.plan.noise.black)

@@ -1,0 +1,40 @@
+"""The stages that carry a tile to the form in which it is smoothed, and back."""
+
+import numpy as np
+
+from halm_cli.engine.plan import PlanePlan
+from halm_cli.engine.tile_work import TileWork
+from halm_cli.image.pyramid import with_coarse
+
+
+def to_planes(work: TileWork) -> None:
+    """Stabilise the noise, and under joint colour turn to luminance and chrominance."""
+    work.planes = work.plan.to_planes(work.channels)
+    work.noisy = list(work.planes)
+
+
+def to_channels(work: TileWork) -> None:
+    work.result = work.plan.from_planes(work.result)
+
+
+def take_coarse_result(work: TileWork) -> None:
+    """Replace the data's low frequencies by those of the result at half size."""
+    if work.coarse is not None:
+        for index, _ in work.planned():
+            work.noisy[index] = with_coarse(work.noisy[index], work.tile.crop_planes(work.coarse[index], 2))
+
+
+def to_noise_units(work: TileWork) -> None:
+    """Divide each plane by its unit, and take off the flicker in brightness from frame to frame."""
+    for index, own in work.planned():
+        plane = work.noisy[index] / own.unit if own.unit != 1 else work.noisy[index]
+        work.noisy[index] = plane - work.neighbours.flicker(index) / own.unit if work.neighbours else plane
+
+
+def from_noise_units(work: TileWork) -> None:
+    for index, own in work.planned():
+        work.result[index] = out_of_units(work, index, own, work.result[index])
+
+
+def out_of_units(work: TileWork, index: int, own: PlanePlan, plane: np.ndarray) -> np.ndarray:
+    return plane * own.unit + work.neighbours.flicker(index) if work.neighbours else plane * own.unit

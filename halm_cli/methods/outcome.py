@@ -1,0 +1,129 @@
+"""What the user is told of a run. It follows from the job and the totals alone, however the blocks were run."""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+from halm_cli.engine.plan import ChannelPlan, Job
+from halm_cli.engine.totals import Totals
+from halm_cli.methods.method import Method
+from halm_cli.noise.survey import joined_range
+from halm_cli.planning.scaling import scale_note
+from halm_cli.remarks import FLOAT_OUTPUT, Remark
+
+MOST_ROUNDING_ERROR = 0.01
+FEW_FILLED = 1e-4  # Of the pixels.
+MOST_WITHOUT_NEIGHBOURS = 0.1  # Of a stack. More is worth a note.
+
+
+class Outcome(NamedTuple):
+    """The fields are keys of the JSON report."""
+
+    parameters: dict[str, object]
+    backend: str
+    planes: int
+    iterations: int
+    converged: bool
+    energy: float
+    notes: list[str]
+    warnings: list[str]
+    outliers_filled: int
+    masked_pixels: int
+
+
+def outcome_of(method: Method, job: Job, totals: Totals, wording: Callable[[Remark], str]) -> Outcome:
+    parameters = _parameters(method, job, totals)
+    return Outcome(
+        parameters,
+        method.backend,
+        sum(job.plan_for(frames[0]).alone.planes for frames in job.layout.solves),
+        totals.iterations,
+        totals.converged,
+        totals.energy,
+        list(map(wording, dict.fromkeys([*_notes(method, job, totals), *_stack_notes(job, totals)]))),
+        list(map(wording, dict.fromkeys(_warnings(method, job, totals, parameters)))),
+        totals.outliers,
+        totals.masked,
+    )
+
+
+def _parameters(method: Method, job: Job, totals: Totals) -> dict[str, object]:
+    """The first channel's, and under "channels" each one's if there are several."""
+    settings, series = method.settings, job.layout.series
+    each = [channel.parameters for channel in job.channels.values()]
+    parameters = each[0] | ({"channels": each} if len(each) > 1 else {}) | {"nodata": settings.nodata}
+    if not method.removes_noise:
+        return parameters
+    return parameters | {
+        "outliers": settings.outliers,
+        "stack": settings.stack if series else "planes",
+        "spacing": list(series[0].spacing) if series and settings.stack == "volume" else None,
+        "likeness": totals.likeness / totals.gaps if totals.gaps else None,
+        "noise_region": settings.noise_region and list(settings.noise_region),
+        "noise_from": job.layout.has_noise_picture,
+        "nearly_unchanged": all(_is_nearly_unchanged(channel, totals) for channel in job.channels.values()),
+        "stripes": settings.stripes,
+        "polish": "polished" in totals.counts,
+    }
+
+
+def _is_nearly_unchanged(channel: ChannelPlan, totals: Totals) -> bool:
+    filled = totals.outliers + totals.masked > FEW_FILLED * totals.pixels
+    return channel.nearly_unchanged and not (totals.measured_apart or filled)
+
+
+def _notes(method: Method, job: Job, totals: Totals) -> Iterator[Remark]:
+    frames = {frame.channel: frame for frame in job.layout.frames}
+    for number, channel in job.channels.items():
+        # Channels of one type come from one detector, so its bits show in the brightest of them.
+        reached = joined_range(own for k, own in totals.ranges.items() if frames[k].dtype == frames[number].dtype)
+        if note := scale_note(frames[number], reached, channel.alone.scale, method.settings.data_range):
+            yield note
+        yield from channel.notes
+        if _is_nearly_unchanged(channel, totals):
+            name = f"channel {number}" if len(frames) > 1 else "the picture"
+            yield Remark("hardly any noise was found, so {} comes back nearly as it went in.", name)
+    yield from sorted(totals.notes, key=str)
+    if totals.has_dead_line:
+        yield Remark("it seems to have a dead row or column. To fill that, pass {outliers}.", outliers="remove")
+    if totals.masked > totals.pixels / 2:
+        yield Remark(
+            f"the mask marks {totals.masked / totals.pixels:.0%} of the picture as unknown. "
+            "It may be inverted: black pixels are kept, and all others are filled."
+        )
+
+
+def _stack_notes(job: Job, totals: Totals) -> Iterator[Remark]:
+    yield from job.notes
+    if totals.measured_apart:
+        yield Remark(
+            f"in {len(totals.measured_apart)} of {len(job.layout.frames)} frames the noise differs from that reported "
+            "for the stack, and was measured apart."
+        )
+    if None in totals.strides:
+        yield Remark("neighbouring frames share their noise, so they are denoised one by one.")
+    for stride in sorted(stride for stride in totals.strides if stride and stride > 1):
+        yield Remark("neighbouring frames share their noise, so only those {} apart are combined.", stride)
+    if (share := totals.without_neighbours / totals.pixels) > MOST_WITHOUT_NEIGHBOURS:
+        yield Remark(
+            f"in {share:.0%} of the stack the neighbouring frames show something else or repeat the noise, "
+            "so there each frame is denoised alone."
+        )
+
+
+def _warnings(method: Method, job: Job, totals: Totals, parameters: dict[str, object]) -> Iterator[Remark]:
+    for channel in job.channels.values():
+        yield from channel.alone.warnings
+    settings, paper = method.settings, parameters["solver"] == "paper"
+    if not totals.converged:
+        may_be_fast = paper and settings.tau != "auto" and not settings.has_corner
+        text = "stopped at the cap of {} iterations, before the change fell below {:g}. Raise {max_iter} or {tol}{}."
+        other = Remark(", or pass {solver}", solver="fast") if may_be_fast else ""
+        yield Remark(text, parameters["max_iter"], parameters["tol"], other)
+    if totals.rises and paper:
+        other = "" if settings.has_corner else Remark(", or pass {tau}", tau="auto")
+        yield Remark("the energy rose in {} iterations, so the step is too long. Lower {tau}{}.", totals.rises, other)
+    if abs(error := totals.rounding_error) > MOST_ROUNDING_ERROR:
+        verb = "adds" if error > 0 else "loses"
+        yield Remark("rounding to integers {} {:.0%} of the light. To keep it, {}.", verb, abs(error), FLOAT_OUTPUT)
+    if doubts := [(index + 1, each) for index, own in sorted(totals.measured_apart.items()) for each in own]:
+        yield Remark("frame {}: {}{}", *doubts[0], f" The same holds for {len(doubts) - 1} more." if doubts[1:] else "")

@@ -1,0 +1,1 @@
+"""What the operating system gives a run: threads, cores, memory and signals."""
