@@ -29,6 +29,7 @@ from halm_cli.image.regions import bounding_box, regions, wide_parts
 from halm_cli.image.scale import Scale, type_scale
 from halm_cli.image.windows import Box, moved, whole_box, widened, within
 from halm_cli.kernel import working_type
+from halm_cli.noise.survey import value_range
 from halm_cli.system.threads import Threads
 from halm_cli.texture.in_holes import refine_holes
 
@@ -50,7 +51,9 @@ def inpaint_frame(
     runs = FrameInpainter(frame, mask, plan, threads, callbacks, reference).fill(pixels, result)
     if frame.alpha:
         alpha = Frame(frame.shape[:2], frame.dtype, white=frame.white)
-        own = plan._replace(scale=type_scale(alpha), contrast=1.0, mixing=None, refine=False)
+        scale = type_scale(alpha)
+        reach = max(map(abs, value_range(pixels[..., -1], alpha, mask[None]))) / scale.span  # Floats may pass 1.
+        own = plan.for_alpha(scale, reach if 1 < reach < np.inf else 1.0)
         FrameInpainter(alpha, mask, own, threads, Callbacks()).fill(pixels[..., -1], result[..., -1])
     return result, runs
 

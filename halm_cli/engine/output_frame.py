@@ -8,12 +8,14 @@ import numpy as np
 
 from halm_cli.errors import ImageError
 from halm_cli.image import tiles
-from halm_cli.image.frame import Frame, colours, hidden, is_missing
+from halm_cli.image.frame import NO_DATA_FROM, Frame, colours, hidden, is_missing
 from halm_cli.image.regions import grown
 from halm_cli.image.scale import Rescaling, Scale, type_scale
 from halm_cli.image.windows import Box, widened, within
 from halm_cli.noise.survey import joined_range, value_range
 from halm_cli.outliers.impulses import Impulses, with_guesses
+
+LARGEST_VALUE = float(np.nextafter(np.float32(NO_DATA_FROM), 0))  # A result beyond it would be read as missing.
 
 
 @dataclass(frozen=True)
@@ -97,6 +99,8 @@ class OutputFrame:
             exact, rounded = (x.sum(axis=2).sum(axis=1, dtype=np.float64) for x in (channels, values))
             rounded = (rounded - channels[0].size * self.output_scale.black) / self.output_scale.span
             self._tile_sums[box[0].start, box[1].start] = np.array([exact, rounded])
+        elif abs(self.output_scale.black) + self.output_scale.span > LARGEST_VALUE / 1e3:
+            values = values.clip(-LARGEST_VALUE, LARGEST_VALUE)
         for channel, plane in zip(colours(target, self.frame), values, strict=True):
             channel[:] = plane
         if self.output_scale == self.scale:

@@ -90,6 +90,9 @@ class FillPlan(NamedTuple):
     smooth: bool  # Whether wide holes in smooth surfaces are filled as such.
     is_reported: bool  # Whether its iterations and progress are those of the run.
 
+    def for_alpha(self, scale: Scale, contrast: float) -> "FillPlan":
+        return FillPlan(scale, contrast, None, self.problem, self.thin_iterations, False, False, self.smooth, False)
+
 
 class OutlierPlan(NamedTuple):
     detectors: Detectors = ()

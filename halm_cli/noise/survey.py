@@ -17,6 +17,7 @@ PATCH = 64
 # An eighth of the pixels is looked at, within these bounds. Colour shows more noise in each patch.
 FEWEST_GRAY_PATCHES, FEWEST_COLOUR_PATCHES, MOST_PATCHES = 64, 36, 256
 MOST_FRAMES = 8
+LARGEST_FLOAT32 = 1e18  # Larger values are sampled as float64, as sums of their squares would overflow.
 FRAME_PATCHES = 25  # From each frame of a stack. They must be enough to measure an odd frame's noise.
 
 
@@ -110,6 +111,8 @@ def as_patches(pieces: Sequence[np.ndarray], frame: Frame, unknown: Sequence[np.
     patches = colours(stack, frame).astype(np.promote_types(frame.dtype, np.float32), order="C")
     if (mask := hidden(stack, frame)) is not None:
         patches[mask] = np.nan
+    if frame.dtype == np.float32 and max(map(abs, visible_range(patches))) > LARGEST_FLOAT32:
+        patches = patches.astype(np.float64)
     for place, flags in enumerate(unknown):
         if flags is not None:
             np.copyto(patches[:, place], np.nan, where=flags)

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import halm_cli
-from halm_cli import HalmError, denoise
+from halm_cli import HalmError, denoise, inpaint
 from halm_cli.settings import Settings
 from halm_cli.system import memory
 from tests.support import BACKENDS, noisy, psnr, sample
@@ -214,3 +214,22 @@ def test_one_stray_value_does_not_set_the_scale(stray, options):
     result = denoise(image, **options).image
     assert result[5, 5] == pytest.approx(stray, rel=0.01)
     assert psnr(result[40:-40, 40:-40], expected[40:-40, 40:-40]) > 40
+
+
+@pytest.mark.parametrize("shape", [(48, 48), (48, 48, 4), (4, 48, 48)])
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"a": 0.01, "max_iter": 5},
+        {"outliers": "remove", "stack": "time"},
+        {"stripes": "both"},
+        {"mask": np.eye(48)},
+    ],
+    ids=lambda options: str(list(options)),
+)
+def test_floats_near_their_limit_give_the_picture_that_smaller_ones_do(shape, options):
+    image = np.random.default_rng(0).uniform(-2.99, 2.99, shape)
+    large, small = (denoise((image * unit).astype(np.float32), **options).image / unit for unit in (1e38, 1e8))
+    assert psnr(large, small) > 60
+    assert np.abs(inpaint((image * 1e38).astype(np.float32), np.eye(48)).image).max() < 3e38
