@@ -3,6 +3,7 @@
 import threading
 
 from halm_cli.kernel import kernel
+from halm_cli.system.threads import wait_for
 
 PIXELS_FOR_EACH = 2**14  # With fewer, a thread's share of an iteration is too short to hand over.
 
@@ -13,6 +14,7 @@ class Team:
     def __init__(self, threads: int = 1, pixels: int = 0) -> None:
         self.size = max(1, min(threads, pixels // PIXELS_FOR_EACH))
         self.shared = kernel.new_team()
+        self._helpers: list[threading.Thread] = []
 
     @property
     def arguments(self) -> tuple[object, int]:
@@ -22,7 +24,8 @@ class Team:
     def __enter__(self) -> "Team":
         try:
             for _ in range(self.size - 1):
-                threading.Thread(target=kernel.help, args=(self.shared,), daemon=True).start()
+                self._helpers.append(threading.Thread(target=kernel.help, args=(self.shared,), daemon=True))
+                self._helpers[-1].start()
         except BaseException:
             self.__exit__()
             raise
@@ -31,3 +34,4 @@ class Team:
     def __exit__(self, *exception: object) -> None:
         if self.size > 1:
             kernel.dismiss(self.shared)
+            wait_for(self._helpers)

@@ -4,7 +4,7 @@ import math
 import os
 import threading
 from collections.abc import Callable, Sequence
-from contextvars import copy_context
+from contextvars import ContextVar, copy_context
 from typing import TypeVar
 
 from halm_cli.system.cgroups import cpu_quota
@@ -24,44 +24,57 @@ class Cancelled(Exception):
 
 
 class Threads:
-    """The calling thread works too, so Ctrl-C reaches it between any two calls of the kernel."""
+    """The calling thread works too, so Ctrl-C reaches it between any two calls of the kernel.
+
+    `map` returns or raises only once its helpers have ended. A failure also stops any `Threads` inside their work.
+    """
 
     def __init__(self, count: int) -> None:
-        self.count = count
+        self.count, self._outer = count, _serving.get()
         self._failures: list[BaseException] = []
 
     def stop_if_failed(self) -> None:
         if self._failures:
             raise Cancelled
+        if self._outer:
+            self._outer.stop_if_failed()
 
     def map(self, work: Callable[[Item], Outcome], items: Sequence[Item]) -> list[Outcome]:
         outcomes: dict[int, Outcome] = {}
         waiting, lock = iter(enumerate(items)), threading.Lock()
 
         def take() -> tuple[int, Item] | None:
+            self.stop_if_failed()
             with lock:
-                return None if self._failures else next(waiting, None)
+                return next(waiting, None)
 
         def serve() -> None:
+            _serving.set(self)
             try:
                 for index, item in iter(take, None):
                     outcomes[index] = work(item)
             except BaseException as failure:
                 self._failures.append(failure)
 
-        helpers = [
-            threading.Thread(target=copy_context().run, args=(serve,), daemon=True)
-            for _ in range(min(self.count, len(items)) - 1)
-        ]
+        helpers = []
         try:
-            for helper in helpers:
-                helper.start()
-            serve()
-            for helper in helpers:
-                while helper.is_alive() and not self._failures:
-                    helper.join(0.1)  # On Windows, Ctrl-C does not end a wait.
+            for _ in range(min(self.count, len(items)) - 1):
+                helpers.append(threading.Thread(target=copy_context().run, args=(serve,), daemon=True))
+                helpers[-1].start()
+            copy_context().run(serve)
+            wait_for(helpers)
         except BaseException as interruption:
             self._failures.insert(0, interruption)
+            wait_for(helpers)
         if self._failures:
-            raise self._failures[0]
+            raise next((own for own in self._failures if not isinstance(own, Cancelled)), Cancelled())
         return [outcomes[index] for index in range(len(items))]
+
+
+_serving: ContextVar[Threads | None] = ContextVar("serving", default=None)  # Whose work this thread is doing.
+
+
+def wait_for(threads: Sequence[threading.Thread]) -> None:
+    for thread in threads:
+        while thread.is_alive():
+            thread.join(0.1)  # On Windows, Ctrl-C does not end a wait.

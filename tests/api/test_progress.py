@@ -1,4 +1,6 @@
+import threading
 import time
+from itertools import count
 
 import numpy as np
 import pytest
@@ -49,3 +51,20 @@ def test_an_exception_in_progress_ends_the_run_in_all_threads(threads):
     time.sleep(0.1)
     assert sum(share > 0.4 for share in shares) == 1
     assert shares[-1] < 0.9
+
+
+@pytest.mark.parametrize("failure", [ZeroDivisionError, KeyboardInterrupt])
+@pytest.mark.parametrize(
+    ("listener", "options"),
+    [("progress", {}), ("progress", {"a": 0.01}), ("callback", {"a": 0.01}), ("progress", {"stack": "volume"})],
+)
+def test_no_thread_outlives_an_exception(listener, options, failure):
+    image, calls, before = noisy(np.tile(sample("camera"), (3, 2, 2)), 0.05), count(), set(threading.enumerate())
+
+    def fail(_):
+        if next(calls) > 20:
+            raise failure
+
+    with pytest.raises(failure):
+        denoise(image, threads=4, **{listener: fail}, **options)
+    assert set(threading.enumerate()) <= before
