@@ -7,11 +7,12 @@ from functools import cached_property
 import numpy as np
 
 from halm_cli.engine.callbacks import Reference
+from halm_cli.engine.output_frame import avoid_nodata
 from halm_cli.image import tiles
 from halm_cli.image.frame import Frame, colours, hidden
-from halm_cli.image.holes import frames_around
+from halm_cli.image.holes import filled, frames_around
 from halm_cli.image.windows import Box, crop, row_bands, shape_of
-from halm_cli.noise.survey import joined_range, value_range
+from halm_cli.noise.survey import as_channels, joined_range, value_range
 from halm_cli.outliers.impulses import Impulses, impulses_in, with_guesses
 from halm_cli.patterns.stripes import Stripes
 
@@ -52,15 +53,25 @@ class MarkedFrame:
 
 
 def with_masked_frames_filled(frames: Sequence[MarkedFrame]) -> list[MarkedFrame]:
-    """A frame that is masked all over gets its first guess from the nearest others. Hidden pixels are not blended."""
+    """A frame that is masked all over gets its first guess from the nearest frames that show anything."""
     result = list(frames)
-    for place, (before, after, share) in frames_around(np.array([each.is_all_masked for each in frames])).items():
-        first, second, frame = frames[before].pixels, frames[after].pixels, frames[place].frame
-        with np.errstate(invalid="ignore", over="ignore"):
-            blend = (1 - share) * first.astype(np.float64) + share * second
-            pixels = (blend if frame.dtype.kind == "f" else np.rint(blend)).astype(frame.dtype)
-        for own, other in ((first, second), (second, first)):
-            if (marks := hidden(own, frame)) is not None:
-                np.copyto(colours(pixels, frame), colours(other, frame), where=marks)
-        result[place] = replace(frames[place], pixels=pixels, stripes=frames[before].stripes)
+    if not any(each.is_all_masked for each in frames):
+        return result
+    blank = np.array([np.isnan(as_channels(each.pixels, each.frame, each.mask)).all() for each in frames])
+    for place, (before, after, share) in frames_around(blank).items():
+        if frames[place].is_all_masked:
+            pixels = _between(frames[before], frames[after], share)
+            result[place] = replace(frames[place], pixels=pixels, stripes=frames[before].stripes)
     return result
+
+
+def _between(first: MarkedFrame, second: MarkedFrame, share: float) -> np.ndarray:
+    """Where one frame is hidden or masked the other counts alone, and where both are, the pixels around do."""
+    frame, (own, other) = first.frame, (as_channels(x.pixels, x.frame, x.mask) for x in (first, second))
+    with np.errstate(invalid="ignore", over="ignore"):
+        blend = (1 - share) * first.pixels.astype(np.float64) + share * second.pixels
+    values = np.where(np.isnan(own) | np.isnan(other), np.fmax(own, other), colours(blend, frame))
+    colours(blend, frame)[:] = filled(values, np.isnan(values))
+    pixels = (blend if frame.dtype.kind == "f" else np.rint(blend)).astype(frame.dtype)
+    avoid_nodata(colours(pixels, frame), np.broadcast_to(np.nanmax(values), values.shape), frame.nodata)
+    return pixels

@@ -91,3 +91,15 @@ def test_in_python_a_mask_may_leave_out_the_first_axes():
     image, mask = noisy(np.stack([CELLS[:5]] * 2), 0.05), CELLS[:5] > 0.6
     full = denoise(image, mask=np.stack([mask] * 2), **MODELS[0]).image
     np.testing.assert_array_equal(denoise(image, mask=mask, **MODELS[0]).image, full)
+
+
+@pytest.mark.parametrize("options", [{"stack": "time"}, {"stack": "volume", "a": 0.02, "solver": "fast"}], ids=str)
+@pytest.mark.parametrize("missing", [np.nan, np.inf, -9999])
+@pytest.mark.parametrize("where", [np.s_[10, 10], np.s_[:]], ids=["a pixel", "a frame"])
+def test_a_masked_frame_takes_no_missing_value_from_its_neighbour(options, missing, where):
+    clean = sample("ball")[20:60, 20:60]
+    frames, mask = noisy(np.stack([clean] * 6), 0.03), np.zeros((6, 40, 40), bool)
+    mask[0], frames[1][where] = True, missing
+    result = denoise(frames, mask=mask, nodata=-9999, **options).image
+    assert psnr(result[0], clean) > 30
+    np.testing.assert_array_equal(result[1][where], frames[1][where])
