@@ -112,7 +112,7 @@ def kind_notes(given: str | None, used: Stabiliser) -> Iterator[Remark]:
 
 def alpha_notes(patches: np.ndarray | None) -> Iterator[Remark]:
     """Alpha is flat or smooth. A stain that was taken for alpha has noise."""
-    if patches is None or np.mean(patches[..., 1:] == patches[..., :-1]) > MOST_TIES_IN_NOISE:
+    if patches is None or patches.size < 2 or np.mean(patches.flat[1:] == patches.flat[:-1]) > MOST_TIES_IN_NOISE:
         return
     low, high = float(patches.min()), float(patches.max())
     if not 0 < high - low < math.inf:

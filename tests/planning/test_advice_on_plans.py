@@ -43,3 +43,9 @@ def test_with_a_the_given_kind_stays_and_a_note_says_that_no_gain_was_found():
     np.testing.assert_array_equal(result.image, denoise(image, noise="gaussian", **options).image)
     assert result.parameters["noise"] == "poisson"
     assert "counts as read noise" in result.notes[0]
+
+
+@pytest.mark.parametrize("shape", [(1, 1, 4), (40, 1, 4), (1, 40, 4)])
+def test_alpha_that_is_one_pixel_wide_raises_no_warning_of_numpy_s(shape):
+    image = np.random.default_rng(0).integers(1, 256, shape, np.uint8)
+    np.testing.assert_array_equal(denoise(image).image[..., -1], image[..., -1])
