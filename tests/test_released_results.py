@@ -7,7 +7,8 @@ the release that is to be held first on the path:
 
 That stores only the runs that the file lacks. Never store a run again to make this test pass.
 
-No run has `refine`, which follows the fitted noise measurement and so may improve from one release to the next.
+A run with `refine` follows the fitted noise measurement, so its pixels may change. It must stay as good as in the best
+release, to within what a new fit changes by chance.
 """
 
 from pathlib import Path
@@ -113,6 +114,32 @@ def test_a_run_with_a_or_b_gives_the_released_picture(name, backend):
         errors = some_pixels(*RUNS[name], backend) - stored[name]
     assert np.abs(errors).max() < LARGEST_ERROR
     assert np.sqrt(np.mean(errors**2)) < LARGEST_RMS_ERROR
+
+
+# The best PSNR that any release gave on a sample picture, with a=0.02, refine=True and the fast solver.
+BEST_REFINED = [
+    ("astronaut", {}, 29.52),
+    ("astronaut", {"color": "joint"}, 31.52),
+    ("astronaut", {"strength": 1.3}, 29.99),
+    ("astronaut", {"model": "tac"}, 29.11),
+    ("astronaut", {"boundary": "neumann"}, 29.52),
+    ("astronaut", {"alpha": 10}, 29.50),
+    ("astronaut", {"outliers": "auto"}, 29.08),
+    ("astronaut", {"nodata": 0}, 27.94),
+    ("camera", {}, 34.18),
+    ("camera", {"strength": 1.3}, 33.48),
+    ("ball", {}, 41.27),
+    ("ball", {"strength": 1.3}, 41.57),
+    ("astronaut", {"sigma": 0.093}, 29.38),
+    ("astronaut", {"solver": "paper"}, 29.62),
+    ("astronaut", {"solver": "paper", "color": "joint"}, 31.59),
+]
+
+
+@pytest.mark.parametrize(("name", "keywords", "best"), BEST_REFINED, ids=str)
+def test_a_run_with_refine_is_as_good_as_in_any_release(name, keywords, best):
+    result = halm_cli.denoise(read(f"{name}_noisy"), **{"a": 0.02, "refine": True, "solver": "fast"} | keywords).image
+    assert -10 * np.log10(np.mean((result / 255 - read(f"{name}_clean") / 255) ** 2)) > best - 0.05
 
 
 def store_new_runs():

@@ -23,7 +23,7 @@ from halm_cli.engine.stages.transforms import from_noise_units, to_channels, to_
 from halm_cli.errors import SettingError
 from halm_cli.image.colour import OPPONENT
 from halm_cli.image.frame import largest_shape
-from halm_cli.image.stabilise import Gaussian, Speckle, Stabiliser
+from halm_cli.image.stabilise import ClippedGaussian, Gaussian, Speckle, Stabiliser
 from halm_cli.methods.inpainting import plan_first_guess
 from halm_cli.methods.method import Method, Sample
 from halm_cli.noise.noise import Noise
@@ -44,6 +44,7 @@ STAGES = to_planes, to_noise_units, solve, texture_pass, from_noise_units, to_ch
 
 PAPER = Problem()
 FAST = Problem(solver="fast", tau=10.0, tol=5e-4)  # The largest step of any pixel, and a tolerance that suits it.
+WIDELY_CLIPPED = 0.05  # Of the range. Stronger noise is cut off in so many places that it is measured too low.
 CHROMINANCE = 2.5  # Under --color joint: how much more the chrominances are smoothed.
 
 
@@ -72,6 +73,9 @@ class Published(Method):
         if settings.refine:  # Only the texture pass needs the noise measured.
             fitted = stabiliser if settings.noise == "poisson" else None
             noise, warnings, _ = choose_noise(survey, scale, joint, bool(sample.patterns.mosaic), settings, fitted)
+            if isinstance(noise.stabiliser, ClippedGaussian):  # Clipping pulls the mean inwards, which is undone.
+                stabiliser, widely = noise.stabiliser, noise.sigma > WIDELY_CLIPPED * survey.extent
+                noise = noise.with_sigma(noise.stabiliser.sigma) if widely else noise
         build = partial(
             self.build,
             transforms=(scale, stabiliser, noise.mixing if noise else OPPONENT if joint else None),
