@@ -10,11 +10,12 @@ from halm_cli.errors import HalmError
 
 if TYPE_CHECKING:
     from halm_cli.api.in_memory import Result, denoise, inpaint
+    from halm_cli.api.iterates import iterate
     from halm_cli.api.lazy import denoise_dask, denoise_dask_with_report
     from halm_cli.engine.history import Record
 
 __version__ = "0.2.0"
-__all__ = ["HalmError", "Record", "Result", "denoise", "denoise_dask", "denoise_dask_with_report", "inpaint"]
+__all__ = ["HalmError", "Record", "Result", "denoise", "denoise_dask", "denoise_dask_with_report", "inpaint", "iterate"]
 
 # On ARM processors with a matrix unit, such as Apple's M4, NumPy reports errors in products that are correct.
 warnings.filterwarnings("ignore", ".* encountered in matmul", RuntimeWarning, r"halm_cli\.")
@@ -26,6 +27,7 @@ _MODULES = {
     "denoise_dask": "api.lazy",
     "denoise_dask_with_report": "api.lazy",
     "inpaint": "api.in_memory",
+    "iterate": "api.iterates",
 }
 
 

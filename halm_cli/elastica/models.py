@@ -4,13 +4,32 @@ docs/architecture.md says how to add one.
 """
 
 import math
+import numbers
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
 from halm_cli.elastica.operators import Plane
+from halm_cli.errors import SettingError
+
+
+class CurvatureWeight(Protocol):
+    """All that the paper's algorithm needs of a model, but for the proved step."""
+
+    def weight(self, kappa: Plane) -> Plane: ...
+
+    def slope(self, kappa: Plane) -> Plane: ...
+
+
+def checked_weight(model: Any, needs_lipschitz: bool) -> Any:
+    """A caller's own model."""
+    if isinstance(model, type) or not all(callable(getattr(model, name, None)) for name in ("weight", "slope")):
+        raise SettingError(f"model must be a name, or an object with the methods weight and slope, not {model!r}.")
+    if needs_lipschitz and not isinstance(getattr(model, "lipschitz", None), numbers.Real):
+        raise SettingError('tau="auto" needs the greatest φ″ as the number model.lipschitz. Add that, or give a step.')
+    return model
 
 
 @dataclass(frozen=True)

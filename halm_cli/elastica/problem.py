@@ -28,15 +28,16 @@ class Problem:
     tol: float = 1e-5
     max_iter: int = 500
     spacing: Spacing = PIXELS  # With three entries, it is a problem on a volume.
+    own_weight: Any = None  # A `CurvatureWeight` in place of `model`, a and b. The kernel cannot run it.
 
     @property
     def settings(self) -> dict[str, Any]:
         """The fields that are set and reported as they stand here."""
-        return {name: value for name, value in vars(self).items() if name != "spacing"}
+        return {name: value for name, value in vars(self).items() if name not in ("spacing", "own_weight")}
 
     @property
     def phi(self) -> Model:
-        return MODELS[self.model](self.a, self.b)
+        return MODELS[self.model](self.a, self.b) if self.own_weight is None else self.own_weight
 
     @property
     def periodic(self) -> bool:

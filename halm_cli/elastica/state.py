@@ -1,13 +1,15 @@
 """The iterate (u, n, q) and its step forward, in float64 NumPy. This is the definition that the kernel follows."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from halm_cli.elastica import updates
-from halm_cli.elastica.operators import Plane, divergence, gradient
+from halm_cli.elastica.operators import Field, Plane, divergence, gradient
 from halm_cli.elastica.problem import Problem
+from halm_cli.errors import HalmError
 from halm_cli.image.regions import grown
 
 Window = tuple[slice, ...]  # On the last axes.
@@ -111,3 +113,24 @@ class NumpyState:
             change=total((u - self.previous) ** 2),
             size=total(self.previous**2),
         )
+
+
+class Iterate(NamedTuple):
+    """The published algorithm's state after one iteration."""
+
+    u: Plane  # The picture.
+    n: Field  # The unit normals: their parts down the columns, and along the rows.
+    q: Plane  # The magnitudes.
+    energy: float
+
+
+def iterates(f: Plane, problem: Problem) -> Iterator[Iterate]:
+    """The paper's Algorithm 1, one iteration at a time. The arrays are copies, so the caller may change them."""
+    state = NumpyState(f, problem)
+    for done in range(problem.max_iter):
+        (sums,) = state.advance([0.0])
+        if not math.isfinite(sums.energy):
+            raise HalmError(f"The energy is {sums.energy} after iteration {done + 1}. Check the model and its weights.")
+        yield Iterate(state.image.copy(), state.normal.copy(), state.magnitude.copy(), sums.energy)
+        if done and sums.rel_change < problem.tol:  # The first u-update returns f, so its change means nothing.
+            return

@@ -24,6 +24,7 @@ def test_the_public_names_are_these():
         "denoise_dask",
         "denoise_dask_with_report",
         "inpaint",
+        "iterate",
     ]
     assert all(callable(getattr(halm_cli, name)) for name in halm_cli.__all__)
     names = ["image", *(field.name for field in fields(Settings)), "noise_from", "mask", "channel_axis", "callback"]
