@@ -1,4 +1,4 @@
-"""What each tuned constant is worth: the change in each set's mean PSNR when it is lowered or raised by 30%.
+"""What the constants in TUNED are worth: the change in each set's mean PSNR when one is lowered or raised by 30%.
 
 To derive the constants again, move those whose row gains across the sets, and repeat; then run `make fit`.
 Clean photographs are there as a brake: their column is the least PSNR, which should not fall.
@@ -39,7 +39,9 @@ def main() -> None:
             value = getattr(module, name)
             for changed in (type(value)(value / 1.3), type(value)(value * 1.3)):
                 with patch.object(module, name, changed):
+                    refine.search_offsets.cache_clear()  # It holds two of the constants.
                     changes = " | ".join(f"{change:+.2f}" for change in scores() - base)
+                refine.search_offsets.cache_clear()
                 print(f"| {name} = {changed:.3g} | {changes} |", flush=True)
 
 

@@ -22,6 +22,7 @@ def main() -> None:
     sections = []
     for title, experiment in (
         ("HALM against DGT", comparison.against_dgt),
+        ("HALM against a reconstruction of HWC", comparison.against_hwc),
         ("HALM-TRV against DTC", comparison.against_dtc),
         ("α and τ", experiments.sweeps),
         ("Periodic against Neumann", with_data(experiments.boundaries)),

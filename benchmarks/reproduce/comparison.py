@@ -1,6 +1,7 @@
 """The paper's comparisons with other algorithms. NumPy is timed against NumPy, and the kernel apart."""
 
 from functools import partial
+from itertools import zip_longest
 from pathlib import Path
 
 import numpy as np
@@ -13,8 +14,9 @@ from ..common import PAPER_SIGMA, psnr, seconds, table
 from ..dgt import dgt
 from ..dtc import dtc
 from ..gallery import draw_gallery
+from ..hwc import hwc
 from ..peers import tuned_tv
-from .tuning import halm, scored, tune, tune_dgt, tune_halm
+from .tuning import halm, scored, tune, tune_dgt, tune_halm, tune_hwc
 
 # The paper's tables 1 and 2, for its pictures 1 to 8: PSNR / SSIM of DGT, HWC and HALM, then the iterations and
 # seconds of DGT and HALM.
@@ -28,6 +30,9 @@ PAPER = (
     ("31.04 / 0.8509", None, "31.31 / 0.8690", 256, 125, 38.7484, 8.4747),
     ("32.47 / 0.9158", None, "32.39 / 0.9019", 384, 238, 12.1821, 3.7672),
 )
+# HWC's iterations and seconds. On the other three pictures the paper stopped it after 1000 seconds.
+PAPER_HWC = (132, 68.3448), (113, 59.8544), (108, 213.2229), (112, 211.2046), (90, 386.0862)
+HWC = "HWC (reconstruction)"
 
 
 def stand_ins() -> dict[str, np.ndarray]:
@@ -54,7 +59,7 @@ def against_dgt(out: Path) -> str:
         (theirs, their_changes), (ours, our_changes) = (run() for run in runs)
         tv = tuned_tv(noisy, clean)
         quality.append(
-            (name, *(scored(image, clean) for image in (theirs, ours, tv, denoise(noisy).image)), *paper[:3])
+            (name, *(scored(image, clean) for image in (theirs, ours, tv, denoise(noisy).image)), paper[0], paper[2])
         )
         times = seconds(*runs, partial(halm, noisy, *settings), rounds=3 if clean.size < 2e4 else 1)
         costs.append((name, len(their_changes), len(our_changes), *times, *paper[3:]))
@@ -79,7 +84,6 @@ def against_dgt(out: Path) -> str:
         "Tuned TV",
         "halm, no flags",
         "Paper: DGT",
-        "Paper: HWC",
         "Paper: HALM",
     )
     cost_header = (
@@ -92,6 +96,31 @@ def against_dgt(out: Path) -> str:
         "HALM's kernel, s",
     )
     return table(quality_header, quality) + "\n" + table(cost_header, cost_rows)
+
+
+def against_hwc(out: Path) -> str:
+    rows, gallery = [], []
+    curves = Figure(figsize=(13, 6), layout="constrained")
+    for (name, clean), paper, cost, axis in zip_longest(
+        stand_ins().items(), PAPER, PAPER_HWC, curves.subplots(2, 4).flat
+    ):
+        noisy = pictures.with_gaussian(clean, PAPER_SIGMA)
+        runs = partial(hwc, noisy, *tune_hwc(noisy, clean)), partial(plain.halm, noisy, *tune_halm(noisy, clean))
+        (theirs, their_changes), (ours, our_changes) = (run() for run in runs)
+        their_time, our_time = seconds(*runs, rounds=3 if clean.size < 2e4 else 1)
+        papers = (paper[1], cost[0], f"{cost[1] / paper[6]:.0f}") if cost else (None,) * 3
+        found = scored(theirs, clean), scored(ours, clean), len(their_changes), f"{their_time / our_time:.1f}"
+        rows.append((name, *found, *papers))
+        axis.semilogy(range(1, len(their_changes) + 1), their_changes, label=HWC)
+        axis.semilogy(range(2, len(our_changes) + 1), our_changes[1:], label="HALM")
+        axis.set(title=name, xlabel="iteration", ylabel="relative error")
+        axis.legend()
+        if clean.shape[0] == clean.shape[1]:
+            gallery.append({name: clean, "noisy": noisy, HWC: theirs, "HALM": ours})
+    curves.savefig(out / "relative_error_hwc.png")
+    draw_gallery(out / "against_hwc.png", gallery)
+    own = HWC, "HALM", "Its iterations", "Its time over HALM's"
+    return table(("PSNR / SSIM", *own, "Paper: HWC", "Paper: iterations", "Paper: time over HALM's"), rows)
 
 
 def against_dtc(out: Path) -> str:

@@ -12,8 +12,11 @@ from halm_cli import denoise
 from .. import pictures
 from ..common import PAPER_SIGMA, Pair, psnr, real_pairs, seconds, table
 from ..gallery import draw_gallery
+from ..hwc import hwc
 from ..peers import tuned_tv
-from .tuning import dgt_image, halm, scored, scores, tune_dgt, tune_halm
+from .tuning import dgt_image, halm, scored, scores, tune, tune_dgt, tune_halm
+
+HWC_ON_LOGARITHM = "HWC (reconstruction) on the logarithm"
 
 
 def sweeps(out: Path) -> str:
@@ -69,6 +72,18 @@ def _tuned_dgt(noisy: np.ndarray, clean: np.ndarray) -> np.ndarray:
     return dgt_image(noisy, *tune_dgt(noisy, clean))
 
 
+def _tuned_hwc(noisy: np.ndarray, clean: np.ndarray) -> np.ndarray:
+    """On the logarithm, with the floor and the correction of the mean that `halm` uses for speckle."""
+    floor = noisy.max() / 255
+    logarithm = np.log(noisy.clip(0) + floor)
+
+    def denoised(logarithm: np.ndarray, *settings: float) -> np.ndarray:
+        result = np.exp(hwc(logarithm, *settings)[0]) - floor
+        return result * (np.exp(logarithm).mean() - floor) / result.mean()
+
+    return denoised(logarithm, *tune(denoised, logarithm, clean, (0.1, 0.03, 0.3), (10, 10, 10)))
+
+
 def binary_circle(out: Path) -> str:
     """DGT clips its result to [0, 1], which on a binary picture is worth much, so the others are shown both ways."""
     clean = pictures.circle(100)
@@ -87,8 +102,8 @@ def binary_circle(out: Path) -> str:
 def speckle(out: Path) -> str:
     clean = pictures.layers(300)
     pairs = [(pictures.with_speckle(clean, 0.02**0.5), clean)]
-    methods = {"HALM on the logarithm": partial(_tuned_halm, noise="speckle")}
-    paper = {"HALM on the logarithm": "27.48 (HWC: 27.09)"}
+    methods = {"HALM on the logarithm": partial(_tuned_halm, noise="speckle"), HWC_ON_LOGARITHM: _tuned_hwc}
+    paper = {"HALM on the logarithm": "27.48", HWC_ON_LOGARITHM: "27.09"}
     return _lineup(out / "speckle.png", "Layers 300², variance 0.02", pairs, methods, paper)
 
 

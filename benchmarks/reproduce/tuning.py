@@ -11,6 +11,7 @@ from halm_cli import denoise
 
 from ..common import channel_axis, middle, psnr
 from ..dgt import dgt
+from ..hwc import hwc
 
 TRIALS = 40
 CROP = 128  # Larger pictures are tuned on their middle.
@@ -77,3 +78,9 @@ def dgt_image(noisy: np.ndarray, a: float, b: float) -> np.ndarray:
 def tune_dgt(noisy: np.ndarray, clean: np.ndarray) -> list[float]:
     sigma = float(np.std(noisy - clean))
     return tune(dgt_image, noisy, clean, (0.7 * sigma, 0.5 * sigma), (10, 10))
+
+
+def tune_hwc(noisy: np.ndarray, clean: np.ndarray) -> list[float]:
+    """a, b and the penalty's weight σ."""
+    sigma = float(np.std(noisy - clean))
+    return tune(lambda *given: hwc(*given)[0], noisy, clean, (0.7 * sigma, 0.2 * sigma, 2 * sigma), (10, 10, 10))

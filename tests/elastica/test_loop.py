@@ -9,6 +9,7 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 
 from benchmarks import plain
+from benchmarks.hwc import hwc
 from halm_cli import HalmError, denoise
 from halm_cli.elastica.models import MODELS
 from halm_cli.elastica.native_state import NativeState
@@ -127,3 +128,10 @@ def test_the_check_value(backend):
     clean = iio.imread(path) / 255
     result = denoise(noisy(clean, 0.0015**0.5), a=0.01, b=0.005, backend=backend)
     assert (result.iterations, round(result.energy, 2), round(psnr(result.image, clean), 2)) == (429, 91.30, 32.33)
+
+
+def test_the_benchmark_s_reconstruction_of_hwc_converges_near_halm_s_quality():
+    clean = sample("ball")[32:80, 32:80]
+    result, changes = hwc(image := noisy(clean, 0.04), 0.03, 0.01, 0.1)
+    assert len(changes) < 100
+    assert psnr(result, clean) > psnr(plain.halm(image, 0.015, 0.005)[0], clean) - 1
