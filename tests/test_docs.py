@@ -55,7 +55,7 @@ def test_the_command_reference_is_that_of_help():
 
 
 def test_the_changelog_starts_with_this_version():
-    assert re.findall(r"^## (.*)", (ROOT / "CHANGELOG.md").read_text("utf-8"), re.MULTILINE)[0] == __version__
+    assert re.findall(r"^## (\d.*)", (ROOT / "CHANGELOG.md").read_text("utf-8"), re.MULTILINE)[0] == __version__
 
 
 def test_every_key_and_column_is_in_the_manual(here):

@@ -226,11 +226,8 @@ def _run(
     if callbacks.on_progress:  # A picture with nothing to remove has reported no step.
         callbacks.on_progress(1)
     found = outcome_of(method, job, loop.totals, for_caller)
-    return Result(
-        result.astype(array.dtype, copy=False) if marker is None else mask_again(result, array, marker),
-        found.iterations, found.converged, found.energy, found.parameters, found.backend, loop.history,
-        found.notes, found.warnings, found.outliers_filled,
-    )  # fmt: skip
+    image = result.astype(array.dtype, copy=False) if marker is None else mask_again(result, array, marker)
+    return from_options(Result, found._asdict() | {"image": image, "history": loop.history})
 
 
 def _denoise_whole(source: Source, job: Job, callbacks: Callbacks, axes: Axes) -> tuple[np.ndarray, BlockLoop]:

@@ -9,17 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from halm_cli.api.arrays import (
-    Array,
-    checked_axes,
-    checked_mask,
-    checked_stack,
-    frames_of,
-    hide_masked,
-    mask_again,
-    noise_source,
-    with_marker,
-)
+from halm_cli.api import arrays
+from halm_cli.api.arrays import Array, checked_axes, checked_mask, checked_stack
 from halm_cli.engine.block import Finished, denoise_block
 from halm_cli.engine.block_pixels import BlockReader
 from halm_cli.engine.callbacks import Callbacks
@@ -74,17 +65,19 @@ def denoise_dask_with_report(
     axes = checked_axes(array.shape, array.dtype, channel_axis)
     frame, depth, pixels = axes.frame(array.dtype), len(axes.stack_shape), array
     if is_masked := np.ma.isMaskedArray(meta_from_array(array)):
-        frame, marker = with_marker(frame)
-        pixels = array.map_blocks(hide_masked, frame.dtype, marker, meta=np.empty((0,) * array.ndim, frame.dtype))
+        frame, marker = arrays.with_marker(frame)
+        pixels = array.map_blocks(
+            arrays.hide_masked, frame.dtype, marker, meta=np.empty((0,) * array.ndim, frame.dtype)
+        )
     pixels = axes.channels_last(pixels).rechunk(dict.fromkeys(range(depth + 2, array.ndim), -1))
     flags = None
     if mask is not None:
         flags = da.asarray(checked_mask(da.asarray(mask), axes)).rechunk(pixels.chunks[: depth + 2])
     stack = replace(checked_stack(axes, stack_axes), chunks=tuple(map(int, pixels.chunksize[: depth + 2])))
-    result, report = _denoise_lazily(pixels, flags, noise_source(noise_from, axes), frame, stack, method)
+    result, report = _denoise_lazily(pixels, flags, arrays.noise_source(noise_from, axes), frame, stack, method)
     result = axes.channels_back(result).rechunk(array.chunks)
     if is_masked:
-        return da.map_blocks(mask_again, result, array, marker, meta=meta_from_array(array)), report
+        return da.map_blocks(arrays.mask_again, result, array, marker, meta=meta_from_array(array)), report
     return result.astype(array.dtype), report
 
 
@@ -99,7 +92,9 @@ def _denoise_lazily(
 
     def source_in(graph: Graph, pixels: "da.Array", flags: "da.Array | None") -> Source:
         masks = None if flags is None else graph.reader(flags, depth)
-        return Source(frames_of(stack, frame), graph.reader(pixels, depth), [stack], masks, graph.defer, noise=noise)
+        return Source(
+            arrays.frames_of(stack, frame), graph.reader(pixels, depth), [stack], masks, graph.defer, noise=noise
+        )
 
     source = source_in(planning := Graph("halm-plan", method.backend), pixels, flags)
     layout = method.lay_out(source)

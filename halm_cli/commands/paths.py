@@ -62,12 +62,5 @@ def open_reference(path: str, files: FileOptions) -> Picture:
 
 
 def output_for(picture: Picture, path: str, files: FileOptions, recipe: str) -> Output:
-    return plan_output(
-        picture,
-        path,
-        format=files.format,
-        dtype=files.dtype,
-        quality=files.quality,
-        keep_values=files.keep_values,
-        recipe=recipe,
-    )
+    options = {name: getattr(files, name) for name in ("format", "dtype", "quality", "keep_values")}
+    return plan_output(picture, path, recipe=recipe, **options)

@@ -47,19 +47,8 @@ def report_on(request: Request, outcome: Outcome, picture: Picture, output: Outp
         notes.append("the output's compression changes the known pixels too. To keep them, write .png or .tif.")
     if outcome.backend == "numpy" and request.settings.backend is None:
         warnings.insert(0, NO_KERNEL)
-    return {
-        "input": request.source,
-        "output": request.target,
-        "parameters": outcome.parameters,
-        "backend": outcome.backend,
-        "planes": outcome.planes,
-        "iterations": outcome.iterations,
-        "converged": outcome.converged,
-        "energy": outcome.energy,
-        "seconds": seconds,
-        **dict.fromkeys(("psnr", "ssim", "input_psnr", "input_ssim")),
-        "notes": [*picture.notes, *output.notes, *(f"{picture.name}: {note}" for note in notes)],
-        "warnings": warnings,
-        "outliers_filled": outcome.outliers_filled,
-        "masked_pixels": outcome.masked_pixels,
-    }
+    named = {"input": request.source, "output": request.target, **outcome._asdict()}
+    before = dict(list(named.items())[: list(named).index("notes")])  # Released keys keep their order.
+    notes = [*picture.notes, *output.notes, *(f"{picture.name}: {note}" for note in notes)]
+    scores = dict.fromkeys(("psnr", "ssim", "input_psnr", "input_ssim"))
+    return before | {"seconds": seconds, **scores} | named | {"notes": notes, "warnings": warnings}

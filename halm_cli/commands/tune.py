@@ -29,26 +29,13 @@ def search(quality: Callable[[float, float, float], float]) -> None:
     from scipy.optimize import minimize
 
     start = np.log(START)
-    minimize(
-        lambda point: -min(quality(*np.exp(point)), 1e3),
-        start,
-        method="Nelder-Mead",
-        bounds=np.log([LOWEST, HIGHEST]).T,
-        options={
-            "initial_simplex": [start, *(start + np.eye(3) * 0.7)],
-            "maxfev": MOST_TRIALS,
-            "xatol": 0.05,
-            "fatol": 0.003,
-        },
-    )
+    simplex, bounds = [start, *(start + np.eye(3) * 0.7)], np.log([LOWEST, HIGHEST]).T
+    options = {"initial_simplex": simplex, "maxfev": MOST_TRIALS, "xatol": 0.05, "fatol": 0.003}
+    minimize(lambda at: -min(quality(*np.exp(at)), 1e3), start, method="Nelder-Mead", bounds=bounds, options=options)
 
 
 def tune_file(
-    source: str,
-    reference: str,
-    settings: Settings,
-    files: FileOptions,
-    advance: Callable[[float], None] | None,
+    source: str, reference: str, settings: Settings, files: FileOptions, advance: Callable[[float], None] | None
 ) -> Report:
     backend = resolve(replace(settings, a=1)).backend  # This checks the options as they would be beside --a.
     check_distinct_files({"IN": source, "--reference": reference}, {}, False)

@@ -11,7 +11,7 @@ from halm_cli.image import tiles
 from halm_cli.image.frame import NO_DATA_FROM, Frame, colours, hidden, is_missing
 from halm_cli.image.regions import grown
 from halm_cli.image.scale import Rescaling, Scale, type_scale
-from halm_cli.image.windows import Box, widened, within
+from halm_cli.image.windows import Box, whole_box, widened, within
 from halm_cli.noise.survey import joined_range, value_range
 from halm_cli.outliers.impulses import Impulses, with_guesses
 
@@ -122,6 +122,9 @@ class OutputFrame:
         return flags[(..., *within(box, around))]
 
     def copy_source(self) -> None:
+        if (self.output, self.output_scale, self.rescaling) == (self.frame, self.scale, None):
+            self.pixels[:] = self.source_in(whole_box(self.frame.shape))
+            return
         for tile in tiles.cover(self.frame.shape, 0, False):
             source, target = self.source_in(tile.core), self.pixels[tile.core]
             colours(target, self.frame)[:] = self._colours(source)

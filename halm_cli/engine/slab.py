@@ -7,7 +7,6 @@ import numpy as np
 
 from halm_cli.engine.coupling import Neighbours
 from halm_cli.engine.marked import MarkedFrame
-from halm_cli.engine.noise_map import NoiseMap
 from halm_cli.engine.plan import Plan
 from halm_cli.image import tiles
 from halm_cli.image.frame import colours, hidden
@@ -16,6 +15,7 @@ from halm_cli.image.pyramid import halve
 from halm_cli.image.tiles import Tile
 from halm_cli.kernel import working_type
 from halm_cli.noise.neighbours import unhelped_cells
+from halm_cli.noise.noise_map import NoiseMap
 from halm_cli.system.threads import Threads
 
 

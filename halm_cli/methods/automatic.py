@@ -16,15 +16,9 @@ from halm_cli.engine.layout import Cutting, Series
 from halm_cli.engine.plan import ChannelPlan, Level, Plan, Stage
 from halm_cli.engine.stages.polish import polish
 from halm_cli.engine.stages.restoring import restore_frame_brightness, restore_light, restore_spots
-from halm_cli.engine.stages.solve import second_solve, solve
+from halm_cli.engine.stages.solve import second_solve, solve, take_coarse_result
 from halm_cli.engine.stages.texture_pass import texture_pass
-from halm_cli.engine.stages.transforms import (
-    from_noise_units,
-    take_coarse_result,
-    to_channels,
-    to_noise_units,
-    to_planes,
-)
+from halm_cli.engine.stages.transforms import from_noise_units, to_channels, to_noise_units, to_planes
 from halm_cli.errors import SettingError
 from halm_cli.image.frame import Frame, largest_shape
 from halm_cli.image.scale import Scale

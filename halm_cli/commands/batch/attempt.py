@@ -32,7 +32,9 @@ def attempt(request: Request) -> Report:
     try:
         make_folder(os.path.dirname(request.target))
         report = denoise_file(request)
-        later = {key: report.pop(key) for key in ("outliers_filled", "masked_pixels")}  # Released keys come first.
+        later = {
+            key: report.pop(key) for key in list(report)[list(report).index("outliers_filled") :]
+        }  # Released keys come first.
         return report | {"status": "done", "error": None} | later
     except HalmError as error:
         return failed_or_skipped(request, str(error))

@@ -1,4 +1,4 @@
-"""The stages that minimise the elastica energy. The iteration itself is `minimise`, in elastica/loop.py."""
+"""The stages that minimise the elastica energy, and prepare its data. elastica/loop.py holds the iteration."""
 
 from collections.abc import Callable
 
@@ -10,7 +10,15 @@ from halm_cli.engine.history import Run
 from halm_cli.engine.plan import PlanePlan
 from halm_cli.engine.stages.transforms import out_of_units
 from halm_cli.engine.tile_work import TileWork
+from halm_cli.image.pyramid import with_coarse
 from halm_cli.kernel import uses_kernel, working_type
+
+
+def take_coarse_result(work: TileWork) -> None:
+    """Replace the data's low frequencies by those of the result at half size."""
+    if work.coarse is not None:
+        for index, _ in work.planned():
+            work.noisy[index] = with_coarse(work.noisy[index], work.tile.crop_planes(work.coarse[index], 2))
 
 
 def solve(work: TileWork) -> None:

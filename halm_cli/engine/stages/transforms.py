@@ -4,7 +4,6 @@ import numpy as np
 
 from halm_cli.engine.plan import PlanePlan
 from halm_cli.engine.tile_work import TileWork
-from halm_cli.image.pyramid import with_coarse
 
 
 def to_planes(work: TileWork) -> None:
@@ -15,13 +14,6 @@ def to_planes(work: TileWork) -> None:
 
 def to_channels(work: TileWork) -> None:
     work.result = work.plan.from_planes(work.result)
-
-
-def take_coarse_result(work: TileWork) -> None:
-    """Replace the data's low frequencies by those of the result at half size."""
-    if work.coarse is not None:
-        for index, _ in work.planned():
-            work.noisy[index] = with_coarse(work.noisy[index], work.tile.crop_planes(work.coarse[index], 2))
 
 
 def to_noise_units(work: TileWork) -> None:
