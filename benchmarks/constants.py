@@ -1,4 +1,4 @@
-"""What the constants in TUNED are worth: the change in each set's mean PSNR when one is lowered or raised by 30%.
+"""What the constants in TUNED are worth: the change in each set's mean PSNR when one is divided or multiplied by 1.3.
 
 To derive the constants again, move those whose row gains across the sets, and repeat; then run `make fit`.
 Clean photographs are there as a brake: their column is the least PSNR, which should not fall.

@@ -51,7 +51,7 @@ def test_solvers_agree_with_numpy_on_every_shape(solver, boundary, model, weight
 @pytest.mark.parametrize("weighted", [False, True])
 def test_solvers_agree_with_numpy_on_volumes(solver, boundary, weighted):
     for shape, model in zip(
-        [(2, 1, 1), (1, 3, 5), (2, 2, 17), (3, 5, 16), (7, 4, 33), (20, 1, 2)], [*MODELS] * 2, strict=True
+        [(2, 1, 1), (1, 3, 5), (2, 2, 17), (3, 5, 16), (7, 4, 33), (20, 1, 2)], itertools.cycle(MODELS)
     ):
         depths = np.resize([0.7, np.inf, 3], (shape[0], 1, 1)) if solver == "fast" else 1.7
         problem = Problem(model=model, boundary=boundary, solver=solver, tol=0, max_iter=14, spacing=(depths, 1, 1.3))
