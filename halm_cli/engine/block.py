@@ -14,7 +14,7 @@ from halm_cli.engine.history import Run
 from halm_cli.engine.layout import Block, Series
 from halm_cli.engine.levels import denoise_into
 from halm_cli.engine.marked import MarkedFrame, with_masked_frames_filled
-from halm_cli.engine.outlier_search import find_outliers, has_dead_line, with_hits, without_outliers
+from halm_cli.engine.outlier_search import find_outliers, has_dead_line, with_hits, without_events, without_outliers
 from halm_cli.engine.output_frame import Conversion, OutputFrame
 from halm_cli.engine.plan import Job, Plan
 from halm_cli.engine.slab import Slab
@@ -170,7 +170,11 @@ class BlockWork:
             where += f" of frame {self.block.frames[0] + 1}" if len(self.job.layout.frames) > 1 else ""
             remedy = "" if self.block.window.is_whole else " Use chunks that are larger than the hole."
             raise ImageError(f"The mask covers every pixel{where}, so there is nothing to fill from.{remedy}")
-        return with_masked_frames_filled(with_hits(marked, self.channel.alone) if finds_hits else marked)
+        if finds_hits:
+            marked = with_hits(marked, self.channel.alone)
+        elif not any(each and (each.forced or each.extremes) for each in detectors):
+            marked = without_events(marked)
+        return with_masked_frames_filled(marked)
 
     def _take_sample(self, place: int) -> np.ndarray:
         """Patches from all over the frame, with NaN where it is unknown."""

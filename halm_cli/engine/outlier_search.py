@@ -21,6 +21,9 @@ from halm_cli.outliers.lines import STUCK_RUN, shows_dead_column
 from halm_cli.patterns.stripes import Stripes
 from halm_cli.system.threads import Threads
 
+EVENT_HEIGHT = 0.4  # An outlier shows in another frame if it has this share of its height there.
+EVENT_LENGTH = 0.75  # An event shows in less than this share of a slab's frames.
+
 
 def without_outliers(patches: np.ndarray, detectors: Detectors) -> np.ndarray:
     """A sample with NaN in their place, unless they are too rare to have shown in the survey."""
@@ -71,6 +74,24 @@ def has_dead_line(pixels: np.ndarray, frame: Frame, detectors: Detectors, mask: 
         if any(each and shows_dead_column(plane, each.step) for plane, each in zip(channels, detectors, strict=False)):
             return True
     return False
+
+
+def without_events(frames: Sequence[MarkedFrame]) -> list[MarkedFrame]:
+    """The frames of a series, less the outliers that last some frames and then end, as a cell's firing does.
+
+    A defect is there in nearly all frames, or in one alone.
+    """
+    result = list(frames)
+    for place, own in enumerate(frames):
+        if own.outliers is not None:
+            (places, guesses), count = own.outliers, len(frames)
+            rises = np.array([colours(other.pixels, own.frame)[places] for other in frames]) - guesses
+            with np.errstate(invalid="ignore", divide="ignore"):
+                lit = rises / rises[place] > EVENT_HEIGHT
+            lasts = lit[max(place - 1, 0) : place + 2].sum(axis=0) > 1
+            event = lasts & (lit.sum(axis=0) < EVENT_LENGTH * count)
+            result[place] = replace(own, outliers=None if event.all() else own.outliers.select(~event))
+    return result
 
 
 def with_hits(frames: Sequence[MarkedFrame], plan: Plan) -> list[MarkedFrame]:

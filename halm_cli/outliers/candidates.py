@@ -22,7 +22,10 @@ _LINES = [(_DOWN * y + _ACROSS * x == 0) & (_RING > 0) for y, x in ((0, 1), (1, 
 
 MEDIAN_STEP = 0.954  # Between two pixels of normal noise, in deviations.
 LENIENT = 2.8  # The least score, where the picture is known to have impulses.
-POINT_RISE = 0.25  # Of a point's height, what its nearest neighbours have at least. At a width of 0.8 it is 0.46.
+# Of a point's height, what its nearest neighbours have. It is 0.46 at a width of 0.8, and 0.19 at one of 0.55.
+POINT_RISE, SHARP_POINT_RISE, SHARPEST_POINT_RISE = 0.25, 0.17, 0.05
+RISE_BY_CHANCE = 1.6  # In local steps: what noise adds to that rise, or takes from it, about once in 200 times.
+PAIR_RISE = 0.2  # A neighbour that has this share of a pixel's height, and rises beyond the noise, makes it a pair.
 CLUSTER_RISE, CLUSTER_STEPS = 0.1, 3  # Two neighbours that rise by this share and so many steps make a small object.
 STROKE = 4  # So many pixels like it nearby make a dot part of a letter or a pattern.
 
@@ -77,10 +80,14 @@ class Candidates:
     def scores(self, least: float) -> np.ndarray:
         """In local steps. To save work, those under `least` stay in the sample's steps."""
         scores = -self.neighbours[:, -2] / self._step
-        near = self.around(_RING <= 2, high := scores > least).reshape(-1, 5, 5)
-        steps = np.abs(np.hstack([np.diff(near, axis=axis).reshape(-1, 20) for axis in (1, 2)]))
-        scores[high] /= np.maximum(np.sort(steps)[:, 20] / (MEDIAN_STEP * self._step), 1)
+        high = scores > least
+        scores[high] *= self._step / self._local_steps(high)
         return scores
+
+    def _local_steps(self, chosen: np.ndarray) -> np.ndarray:
+        near = self.around(_RING <= 2, chosen).reshape(-1, 5, 5)
+        steps = np.abs(np.hstack([np.diff(near, axis=axis).reshape(-1, 20) for axis in (1, 2)]))
+        return np.maximum(np.sort(steps)[:, 20] / MEDIAN_STEP, self._step)
 
     def impulses(self, threshold: float, common: bool) -> np.ndarray:
         """Which candidates are impulses. Unless those are `common`, a dot near strokes counts as part of a letter."""
@@ -98,6 +105,27 @@ class Candidates:
             is_point | in_cluster | ends_line | ((not common) & (alike[:, _RING > 0].sum(axis=1) >= STROKE))
         )
         return found
+
+    def surely_alone(self, chosen: np.ndarray, common: bool) -> np.ndarray:
+        """Of the `chosen`, those whose neighbours plainly know nothing of them, as a defect's do and no star's.
+
+        Where defects are `common`, it is enough that the neighbours do not plainly rise.
+        """
+        window, steps = self.around(slice(None), chosen), self._local_steps(chosen)
+        height = -_median(window[:, _RING == 2])
+        rise = _median(window[:, _NEAREST]) + height
+        alone = rise < SHARPEST_POINT_RISE * height + RISE_BY_CHANCE * steps
+        if not common:
+            beyond_ground = self.neighbours[chosen, -1] - np.sort(window[:, _RING == 2])[:, -3]
+            alone &= beyond_ground < np.maximum(PAIR_RISE * height, LENIENT * steps)
+            alone &= rise < SHARP_POINT_RISE * height - RISE_BY_CHANCE * steps
+        found = chosen.copy()
+        found[chosen] = alone
+        return found
+
+    def lone_share(self, value: float) -> float:
+        """Of the candidates with that value, the share that have no neighbour like them. Strokes have few such."""
+        return float(np.mean(self.neighbours[self.values == value, -1] < -LENIENT * self._step))
 
     def replacements(self, found: np.ndarray, extremes: tuple[float, ...]) -> np.ndarray:
         """The median of the neighbours, other than salt and pepper."""

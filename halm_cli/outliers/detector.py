@@ -14,6 +14,9 @@ from halm_cli.outliers.specks import find_specks
 
 STRICT = 6.0  # The least score of an impulse, where impulses are rare.
 COMMON = 2e-4  # Impulses count as common if they make more than this share of the pixels.
+# Among print or stars, a few dots always look like impulses. So impulses are common only if they also make a good
+# share of all that stands out. Salt or pepper that spoils a sixth of the pixels still has the first of these.
+LEAST_LONE_SHARE, LEAST_SURE_SHARE = 0.22, 0.2
 STRICT_CHANCE = 1e-7  # The chance, where they are rare, that a pixel of noise passes for one.
 
 
@@ -41,6 +44,8 @@ class Detector(NamedTuple):
     def _find_points(self, planes: np.ndarray) -> Impulses:
         candidates = Candidates(planes, self.step, 0.75 * (LENIENT if self.extremes else self.threshold))
         found = candidates.impulses(self.threshold, self.common)
+        if not self.forced and found.any():
+            found = candidates.surely_alone(found, self.common)
         if self.extremes:
             found |= candidates.salt_and_pepper(self.extremes)
         values = candidates.values[found]
@@ -68,7 +73,12 @@ def make_detector(patches: np.ndarray, forced: bool) -> Detector | None:
     candidates = Candidates(patches, step, 0.75 * STRICT)
     plain = candidates.impulses(STRICT, forced)
     many = max(COMMON * patches.size, 4)
-    extremes = tuple(value for value in (low, high) if np.count_nonzero(plain & (candidates.values == value)) > many)
+    extremes = tuple(
+        value
+        for value in (low, high)
+        if np.count_nonzero(plain & (candidates.values == value)) > many
+        and (forced or candidates.lone_share(value) > LEAST_LONE_SHARE)
+    )
     levels = (low, high) if not ((patches > low) & (patches < high)).any() else ()
     detector = Detector(step, extremes=extremes, found_any=bool(plain.any()), levels=levels)
     if forced:
@@ -78,8 +88,9 @@ def make_detector(patches: np.ndarray, forced: bool) -> Detector | None:
         return detector
     start, slope = _tail(some, step, extremes)
     strict = max(STRICT, start + slope * math.log(0.01 / STRICT_CHANCE))
-    count = np.count_nonzero(candidates.impulses(strict, False) & ~is_among(candidates.values, extremes))
-    if count <= many:
+    others = ~is_among(candidates.values, extremes)
+    count = np.count_nonzero(candidates.surely_alone(candidates.impulses(strict, False), False) & others)
+    if count <= max(many, LEAST_SURE_SHARE * np.count_nonzero((candidates.scores(strict) > strict) & others)):
         return detector._replace(threshold=strict, found_any=bool(count or extremes))
     # Lower the threshold until the tail of the noise would add one false impulse for every three found.
     return detector._replace(threshold=max(LENIENT, start + slope * math.log(0.03 * patches.size / count)), common=True)

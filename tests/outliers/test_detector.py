@@ -119,3 +119,23 @@ def test_a_speckled_target_of_four_pixels_stays():
     light = np.full((200, 200), 1.0)
     light[20::30, 20::30] = light[21::30, 20::30] = light[20::30, 21::30] = light[21::30, 21::30] = 1000
     assert denoise(light * np.random.default_rng(0).gamma(4, 1 / 4, light.shape)).outliers_filled <= 2
+
+
+@pytest.mark.parametrize("sigma", [0.03, 0.1])
+def test_thin_black_print_on_clipped_white_is_not_pepper(sigma):
+    clean = page_of_text(10, "L", 255, 3) > 140
+    assert denoise(as_bytes(noisy(clean, sigma))).outliers_filled <= 2
+
+
+@pytest.mark.parametrize("height", [8, 15, 40, 1000])
+def test_stars_that_are_hardly_wider_than_a_pixel_stay(height):
+    assert denoise(noisy(height * points(0.55, 16) / points(0.55, 16).max(), 1)).outliers_filled <= 1
+
+
+def test_a_brief_event_of_one_pixel_stays_and_a_hot_pixel_goes():
+    frames = noisy(np.full((24, 64, 64), 0.2), 0.01)
+    frames[8:14, 20, 20] += 0.5
+    frames[:, 40, 40] += 0.5
+    result = denoise(frames, stack="time").image
+    assert result[8:14, 20, 20].min() > 0.6
+    assert result[:, 40, 40].max() < 0.22
