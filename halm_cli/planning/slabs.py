@@ -9,6 +9,7 @@ from halm_cli.engine.coupling import Neighbours, SlabPlan
 from halm_cli.engine.plan import Plan
 from halm_cli.image.colour import mix
 from halm_cli.image.holes import filled, frames_around
+from halm_cli.image.stabilise import ReadNoise
 from halm_cli.noise.floors import is_steady, noise_floors
 from halm_cli.noise.measure import measure_noise
 from halm_cli.noise.neighbours import (
@@ -26,7 +27,10 @@ LEAST_NOISE_FACTOR = 1e-4
 
 
 def _noise_factors(plan: Plan, usual_floors: np.ndarray | None, channels: np.ndarray) -> np.ndarray:
-    """Exactly 1 for each frame whose noise is like the stack's. `channels` are the stabilised samples."""
+    """Exactly 1 for each frame whose noise is like the stack's. `channels` are the stabilised samples.
+
+    A frame in which no noise is found has LEAST_NOISE_FACTOR.
+    """
     factors = np.ones(channels.shape[1])
     if usual_floors is None or plan.noise is None:
         return factors
@@ -35,7 +39,9 @@ def _noise_factors(plan: Plan, usual_floors: np.ndarray | None, channels: np.nda
         if is_steady(own, usual_floors):
             continue
         sample = Survey(*visible_range(channels[:, frame]), channels[:, frame])
-        sigma = measure_noise(sample, 0.0, "gaussian", plan.mixing is not None).sigma
+        # They are stabilised already. As Gaussian noise, sparse counts would pass for a drawing.
+        kind = "poisson" if plan.stabiliser.name == "poisson" else "gaussian"
+        sigma = measure_noise(sample, 0.0, kind, plan.mixing is not None, ReadNoise()).sigma
         factors[frame] = max((sigma / plan.noise.sigma) ** 2, LEAST_NOISE_FACTOR)
     return factors
 
@@ -48,7 +54,7 @@ def _runs(plan: Plan, sample: np.ndarray, factors: np.ndarray) -> Iterator[tuple
     gaps = zip(sample, sample[1:], likeness(sample, shared), strict=False)
     alike = np.array([likeness_where_useful(own, other, x, shared) for own, other, x in gaps], float)
     for run in np.split(np.arange(len(sample)), 1 + np.flatnonzero(jumps | np.isnan(alike))):
-        if len(run) > 1:
+        if len(run) > 1 and factors[run].max() > LEAST_NOISE_FACTOR:  # Otherwise each is measured again alone.
             yield run, alike[run[:-1]]
 
 
