@@ -1,4 +1,4 @@
-"""The noise that the user points at, with --noise-region or --noise-from. It is measured directly, and trusted."""
+"""The noise that the user points at, with --noise-region or --noise-from. Its spectrum is measured directly."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -14,7 +14,17 @@ from halm_cli.image.stabilise import Stabiliser
 from halm_cli.image.windows import moved, shape_of, whole_box
 from halm_cli.noise.noise import Noise, PlaneNoise
 from halm_cli.noise.spectrum import EDGE_KURTOSIS, GRID, Measured, measure_spectrum, without_shading
-from halm_cli.noise.survey import MOST_FRAMES, Patches, Shown, channels_of, patch_windows, read_patches, spread
+from halm_cli.noise.survey import (
+    MOST_FRAMES,
+    PATCH,
+    Patches,
+    Shown,
+    Survey,
+    channels_of,
+    patch_windows,
+    read_patches,
+    spread,
+)
 from halm_cli.remarks import Option, Remark
 from halm_cli.settings import Settings
 
@@ -25,6 +35,10 @@ ADVISED_SIDE, ADVISED_GRAINS = 48, 10  # In a box that is too small, the grain s
 MOST_CLIPPED = 0.1  # The share of the pixels that may be piled up at the least or the greatest value.
 PILE = 4  # Pixels are piled up at a value if it is this many times as common as the next one.
 SMOOTH = 1e-4  # Noise under this share of the shading is the rounding of floats.
+# Over this range of the ratio between the noise at the picture's brightness and at the pieces', their deviation
+# counts ever less.
+UNLIKE_BRIGHTNESS = 1.2, 1.8
+AGREEING = 0.5  # If the logarithms of the variances differ by less, the picture's own tuning holds.
 UNLIKE_PIECES = 2.0  # A piece whose variance is this many times the median shows more than noise.
 
 _OTHER_CHANNELS = "The picture of {noise_from} has {} channels, but this has {}."
@@ -92,8 +106,46 @@ def measure_shown(shown: Shown, stabiliser: Stabiliser, joint: bool) -> tuple[No
                 "Choose a part that shows only noise and smooth shading.",
             )
         )
-    _check_size(shown, strongest.grain)
-    return noise, None
+    return noise, _check_size(shown, strongest.grain)
+
+
+def at_picture_brightness(shown: Noise, sample: Survey, own: Noise) -> Noise:
+    """For noise that grows with the light. `own` is what the picture itself shows, after the same stabiliser.
+
+    The spectrum's shape is that of the pieces. So is the deviation if they are about as bright as the picture. A dark
+    box or a dark frame tells little of the noise in the light, and sets only a lower bound.
+    """
+    assert sample.shown
+    levels = np.stack([np.nanmean(x, axis=(1, 2, 3), dtype=float) for x in (sample.shown.pieces, sample.patches)], 1)
+    slopes = own.stabiliser.forward(levels + 1e-4 * sample.extent) - own.stabiliser.forward(levels)
+    ratio = float(np.exp(np.log(slopes[:, 1] / slopes[:, 0]).mean()))  # Of the noise in the pieces and in the picture.
+    trust = float(np.interp(max(ratio, 1 / ratio), UNLIKE_BRIGHTNESS, (1, 0)))
+    planes = []
+    for theirs, ours in zip(shown.planes, own.planes, strict=True):
+        if not (theirs.variance and ours.variance):
+            planes.append(theirs if theirs.variance else ours)
+            continue
+        factor = max((ours.variance / theirs.variance) ** ((1 - trust) / 2), min(ratio, 1))
+        plane = replace(theirs, spectrum=theirs.spectrum * factor**2, peaks=theirs.peaks * factor)
+        if all(abs(np.log(plane.at(level).mean() / ours.at(level).mean())) < AGREEING for level in (0, 1)):
+            plane = replace(plane, tuning=ours.tuning, peaks=ours.peaks, spread=ours.spread)
+        planes.append(plane)
+    return shown._replace(planes=planes, mixing=shown.mixing if trust > 0.5 else own.mixing)
+
+
+def is_accepted(pieces: np.ndarray, noise: Noise) -> bool:
+    """Whether a box around these would not be refused."""
+    try:
+        measure_shown(Shown(pieces, Option("noise_region"), 1), noise.stabiliser, noise.mixing is not None)
+    except ImageError:
+        return False
+    return True
+
+
+def is_cut_off(sample: Survey) -> bool:
+    """Whether any patch has many pixels at the least or the greatest value."""
+    ends = (sample.patches == sample.low) | (sample.patches == sample.high)
+    return bool(ends.mean(axis=(2, 3)).max() > MOST_CLIPPED / 2)
 
 
 def measure_planes(pieces: np.ndarray, stabiliser: Stabiliser, joint: bool) -> tuple[Noise, Measured]:
@@ -138,15 +190,18 @@ def _check_shows_noise(shown: Shown, counts: bool) -> None:
             )
 
 
-def _check_size(shown: Shown, grain: tuple[float, float]) -> None:
+def _check_size(shown: Shown, grain: tuple[float, float]) -> Remark | None:
+    """A box that is too small for the grain gets only a warning if it is as large as those that halm suggests."""
     sides = np.array(shown.pieces.shape[2:])
     grains = np.where(sides < GRID, sides / grain, np.inf)  # Of a longer side, no more would be used.
     few_pixels = sides.min() < SHORTEST_SIDE or sides.prod() < FEWEST_PIXELS
     if few_pixels or grains.min() < GRAINS_A_SIDE or grains.prod() < FEWEST_GRAINS:
         height, width = displayed_shape(advised_sides(grain), shown.orientation)
-        raise ImageError(
-            _about(shown, f"is too small to show the noise's grain. Give about {width}×{height} pixels or more.")
-        )
+        remark = _about(shown, f"is too small to show the noise's grain. Give about {width}×{height} pixels or more.")
+        if few_pixels or sides.min() < PATCH // 2:
+            raise ImageError(remark)
+        return remark
+    return None
 
 
 def advised_sides(grain: tuple[float, float]) -> list[int]:

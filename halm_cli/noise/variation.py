@@ -52,10 +52,10 @@ class Variation(NamedTuple):
         half = slice(0, len(self.places) // 2 + 1)
         return self.places[half][self.kurtoses[half] < NORMAL_KURTOSIS]
 
-    def place_to_try(self, least: float) -> int | None:
-        """The flattest patch with no edge whose deviation is over `least`, or else the flattest of all."""
-        good = self.places[(self.deviations > least) & (self.kurtoses < NORMAL_KURTOSIS)]
-        return int(np.r_[good, self.places][0]) if len(self.places) else None
+    def places_to_try(self, least: float) -> list[int]:
+        """From the flattest on, the patches with no edge whose deviation is over `least`, and then the others."""
+        good = (self.deviations > least) & (self.kurtoses < NORMAL_KURTOSIS)
+        return [*self.places[good].tolist(), *self.places[~good].tolist()]
 
 
 def measure_variation(halves: np.ndarray) -> Variation:

@@ -12,9 +12,16 @@ from halm_cli.image.pyramid import halve
 from halm_cli.image.scale import Scale
 from halm_cli.image.stabilise import Gaussian, Stabiliser
 from halm_cli.image.windows import grown_to
-from halm_cli.noise.measure import PATCHES, STABILISED, find_stabiliser, measure_noise
+from halm_cli.noise.measure import PATCHES, STABILISED, measure_noise
 from halm_cli.noise.noise import Noise, PlaneNoise
-from halm_cli.noise.shown import advised_sides, measure_planes, measure_shown
+from halm_cli.noise.shown import (
+    advised_sides,
+    at_picture_brightness,
+    is_accepted,
+    is_cut_off,
+    measure_planes,
+    measure_shown,
+)
 from halm_cli.noise.spectrum import measure_spectrum
 from halm_cli.noise.sub_grids import bounded_by_sub_grids
 from halm_cli.noise.survey import Survey, bulk_range, spread
@@ -31,6 +38,7 @@ FITTING_SIGMA = 0.6, 1.4  # A given sigma in this range may be that of the varia
 HIDDEN_IN_SHADING = 12  # How fast the upper end of that range grows with the share of a patch that one grain covers.
 FAINT = 0.015  # Of the range. Stronger noise shows even on a scene that has no flat part.
 FAR_BELOW = 12  # Warn if the flattest blocks vary this many times more than the noise shown. Texture seldom does.
+MOST_BOXES_TRIED = 4
 MOST_NEGATIVE = 0.25  # The share of values below zero that strong speckle may cause. They count as 0.
 LARGEST_VALUE = 1e18  # On the [0, 1] scale. Sums of the squares of larger ones overflow in float32.
 
@@ -61,11 +69,11 @@ def choose_noise(
         )
     kind, warnings = settings.noise, list[Remark | None]()
     if sample.shown:
-        stabiliser = fitted or Gaussian()
-        if kind and kind in STABILISED and not fitted:
-            stabiliser = find_stabiliser(sample, [kind] * len(sample.patches), scale.zero, None)
-        joint = measure_noise(sample, scale.zero, kind, None).mixing is not None if joint is None else joint
-        noise, warning = measure_shown(sample.shown, stabiliser, joint)
+        own = measure_noise(sample, scale.zero, kind, joint, fitted)
+        stabiliser = own.stabiliser if own.stabiliser.name in STABILISED else Gaussian()
+        noise, warning = measure_shown(sample.shown, stabiliser, own.mixing is not None)
+        if stabiliser != Gaussian() and not fitted:
+            noise = at_picture_brightness(noise, sample, own)
         warnings.append(warning)
     else:
         noise = measure_noise(sample, scale.zero, kind, joint, fitted, settings.sigma)
@@ -79,8 +87,8 @@ def choose_noise(
         warnings.append(sigma_warning(settings.sigma, noise, sample, scale))
         noise = noise.with_sigma(settings.sigma)
     elif sample.shown:
-        shown, own = _at_half_size(noise.planes[0]), variations[0]
-        if (stronger := 0 < FAR_ABOVE * own.median < shown) or own.least > FAR_BELOW * shown:
+        shown, seen = _at_half_size(noise.planes[0]), variations[0]
+        if (stronger := 0 < FAR_ABOVE * seen.median < shown) or seen.least > FAR_BELOW * shown:
             warnings.append(mismatch_warning(sample.shown.name, stronger))
     elif settings.strength:
         doubts = (_doubt_on(*pair, noise, sample) for pair in zip(noise.planes, variations, strict=False))
@@ -119,17 +127,28 @@ def _noise_for_sigma(sigma: float, noise: Noise, sample: Survey, variation: Vari
 
 def _doubt_on(plane: PlaneNoise, variation: Variation, noise: Noise, sample: Survey) -> Remark | None:
     if plane.doubt and plane.doubt[1] > max(WORTH_DOUBT * variation.deviation, noise.step):
-        return doubt_warning(plane.doubt, _box_to_try(plane, variation, sample))
-    return leftover_warning(_box_to_try(plane, variation, sample)) if _may_be_missed(plane, variation, noise) else None
+        return doubt_warning(plane.doubt, _box_to_try(plane, variation, noise, sample))
+    return (
+        leftover_warning(_box_to_try(plane, variation, noise, sample))
+        if _may_be_missed(plane, variation, noise)
+        else None
+    )
 
 
-def _box_to_try(plane: PlaneNoise, variation: Variation, sample: Survey) -> Region | None:
-    """Around a flat patch that shows what is left, and large enough for its grain."""
-    if not sample.windows or (place := variation.place_to_try(_at_half_size(plane) / MOSTLY_LEFT)) is None:
-        return None
-    number = spread(len(sample.windows), PATCHES)[place]
-    (window, shape), grain = sample.windows[number], measure_spectrum(sample.patches[:, number]).grain
-    return as_region(grown_to(window, advised_sides(grain), shape), shape, sample.orientation)
+def _box_to_try(plane: PlaneNoise, variation: Variation, noise: Noise, sample: Survey) -> Region | None:
+    """Around a flat patch that shows what is left, and that --noise-region would accept.
+
+    The box grows to suit the grain, unless it could then take in pixels that are cut off.
+    """
+    numbers = spread(len(sample.windows), PATCHES)
+    places = variation.places_to_try(_at_half_size(plane) / MOSTLY_LEFT) if numbers else []
+    for number in (numbers[place] for place in places[:MOST_BOXES_TRIED]):
+        if is_accepted(patch := sample.patches[:, [number]], noise):
+            window, shape = sample.windows[number]
+            if not is_cut_off(sample):
+                window = grown_to(window, advised_sides(measure_spectrum(patch[:, 0]).grain), shape)
+            return as_region(window, shape, sample.orientation)
+    return None
 
 
 def _removes_little(plane: PlaneNoise, variation: Variation, noise: Noise, sample: Survey) -> bool:

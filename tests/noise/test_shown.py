@@ -1,5 +1,6 @@
 """--noise-region and --noise-from."""
 
+import re
 import shutil
 from pathlib import Path
 
@@ -15,9 +16,8 @@ from scipy.ndimage import gaussian_filter
 
 from halm_cli import HalmError, denoise, denoise_dask
 from halm_cli.image.orientation import as_box, as_region, orient
-from halm_cli.noise import network
 from halm_cli.noise.spectrum import measure_spectrum
-from tests.support import as_bytes, grain, halm, psnr, refusal, report, sample
+from tests.support import as_bytes, grain, halm, nuclei, psnr, refusal, report, sample
 
 SCENE = np.pad(0.15 + 0.7 * gaussian_filter(sample("camera"), 1), ((0, 0), (0, 96)), constant_values=0.5)
 BOX = (264, 0, 88, 200)
@@ -54,8 +54,7 @@ def test_a_volume_gains_under_coarse_noise_too(stack, width):
     assert psnr(together.image, clean) > psnr(alone.image, clean) + 1.5
 
 
-def test_a_box_needs_no_network_and_is_the_same_as_its_crop(monkeypatch):
-    monkeypatch.setattr(network, "predict", None)
+def test_a_box_is_the_same_as_its_crop():
     result = denoise(NOISY, noise_region=BOX)
     assert result.parameters["sigma"] == pytest.approx(0.05, rel=0.1)
     for options in ({"noise_from": NOISY[:200, 264:]}, {"noise_from": NOISY, "noise_region": BOX}):
@@ -79,9 +78,37 @@ def test_a_given_kind_or_sigma_goes_with_the_box():
     counts = np.random.default_rng(0).poisson(40 * SCENE) / 40
     result = denoise(counts, noise="poisson", noise_region=BOX)
     assert result.parameters["noise"] == "poisson"
-    assert psnr(result.image, SCENE) > psnr(denoise(counts, noise_region=BOX).image, SCENE)
+    assert psnr(result.image, SCENE) > psnr(denoise(counts, noise="gaussian", noise_region=BOX).image, SCENE)
     found = denoise(NOISY, noise_region=BOX, sigma=0.04).parameters
     assert (found["sigma"], found["correlation"]) == (pytest.approx(0.04), pytest.approx(0.47, abs=0.05))
+
+
+@pytest.mark.parametrize("peak", [10, 200])
+@pytest.mark.parametrize("shown", ["box", "dark frame", "flat field", "bright field"])
+def test_showing_photon_noise_does_not_hurt_at_any_brightness(peak, shown):
+    rng, light = np.random.default_rng(0), 2 + peak * np.pad(nuclei(), ((0, 0), (64, 0)))
+
+    def recorded(photons):
+        return 100 + 4 * rng.poisson(photons) + rng.normal(0, 2, photons.shape)
+
+    image, level = recorded(light), {"flat field": light.mean(), "bright field": light.max()}.get(shown, 0)
+    options = (
+        {"noise_region": (0, 0, 60, 60)} if shown == "box" else {"noise_from": recorded(np.full((128, 128), level))}
+    )
+    helped, alone = denoise(image, **options), denoise(image)
+    assert helped.parameters["noise"] == alone.parameters["noise"] != "gaussian"
+    assert psnr(helped.image, 100 + 4 * light) > psnr(alone.image, 100 + 4 * light) - 0.3
+
+
+@pytest.mark.parametrize("shape", [(256, 256), (70, 90), (40, 300)], ids=str)
+def test_a_box_that_a_warning_suggests_is_never_refused(shape):
+    boxes = 0
+    for seed, width in enumerate([1, 2, 3, 5, 7, 9, (1, 12)] * 3):
+        image = as_bytes((0.5, 0.87, 0.98)[seed // 7] + 0.1 * grain(width, shape, seed))
+        for found in filter(None, (re.search(r"noise_region=\((.*?)\)", text) for text in denoise(image).warnings)):
+            assert denoise(image, noise_region=tuple(map(int, found[1].split(",")))).image.std() < image.std()
+            boxes += 1
+    assert boxes
 
 
 def test_a_dark_frame_s_hot_pixels_and_a_stack_s_busy_frames_do_not_count():
