@@ -2,16 +2,7 @@
 
 import click
 
-# A command's options that are in none of these come first.
-GROUPS = {
-    "The noise": "--sigma --noise --noise-region --noise-from --color --outliers --stripes --nodata --refine",
-    "Stacks": "--stack --spacing",
-    "The model and its solver": "--model --alpha --solver --tau --tol --max-iter --boundary",
-    "Reading": "--data-range --channel-axis --max-pixels",
-    "Writing": "--format --dtype --keep-values --quality --overwrite",
-    "Reports": "--json --log --plot --summary --reference-dir",
-    "Resources": "--threads --jobs --scheduler --backend",
-}
+from halm_cli.cli.options import GROUPS
 
 
 class GroupedCommand(click.Command):

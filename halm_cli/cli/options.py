@@ -175,6 +175,17 @@ SOLVING = ("--solver", "--tau", "--tol", "--max-iter", "--boundary", "--backend"
 RECORDING = ("--reference", "--log", "--plot")
 DENOISING = tuple(flag for flag in _DECLARED if flag not in RECORDING)
 
+# The headings of --help. A command's options that are under none of them come first.
+GROUPS = {
+    "The noise": "--sigma --noise --noise-region --noise-from --color --outliers --stripes --nodata --refine",
+    "Stacks": "--stack --spacing",
+    "The model and its solver": "--model --alpha --solver --tau --tol --max-iter --boundary",
+    "Reading": "--data-range --channel-axis --max-pixels",
+    "Writing": "--format --dtype --keep-values --quality --overwrite",
+    "Reports": "--json --log --plot --summary --reference-dir",
+    "Resources": "--threads --jobs --scheduler --backend",
+}
+
 
 def shared(*flags: str, defaults: dict[str, str] | None = None) -> Callable[[Command], Command]:
     """`defaults` replaces the end of some flags' help, and comes from `default_is`."""
