@@ -70,6 +70,7 @@ bench: .venv/with-bench
 
 bench-quality: .venv/with-bench
 	$(BIN)/python -m benchmarks.quality --data $(DATA)
+	$(BIN)/python -m benchmarks.sweep --data $(DATA)
 	$(BIN)/python -m benchmarks.coarse --data $(DATA)
 	$(BIN)/python -m benchmarks.polish --data $(DATA)
 	$(BIN)/python -m benchmarks.inpainting --data $(DATA)

@@ -1,4 +1,4 @@
-"""Fit the noise measurement's three networks in turn, as each uses those before it."""
+"""Fit the noise measurement's four networks in turn, as each uses those before it."""
 
 import multiprocessing
 import os
@@ -31,7 +31,6 @@ def fit(name: str, rows: Rows) -> None:
 
     from . import train
 
-    torch.manual_seed(SEED)
     torch.set_num_threads(2)  # Another number would round differently.
     stored = np.load(network.COEFFICIENTS)
     values = {key: stored[key] for key in stored.dtype.names if not key.startswith(name)}

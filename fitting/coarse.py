@@ -10,9 +10,10 @@ from numpy.random import Generator
 from PIL import Image
 from scipy.ndimage import binary_fill_holes, map_coordinates
 
-from . import backprojection, drawings, fine, scenes, speckle, terrain, tissue
+from . import backprojection, drawings, fine, noises, scenes, speckle, terrain, tissue
 from .camera import jpeg
 from .chance import log_uniform, normal, pick
+from .edits import with_filter
 from .example import Example
 from .fields import coordinates, grain
 from .filters import Shape, blurred, filtered, gaussian_taps, resized, rounded, standardised
@@ -111,13 +112,7 @@ def sonogram(rng: Generator, data: Path, shape: Shape, colour: bool) -> Example:
 
 
 def _filtered_example(source: Example, apply: Callable[[np.ndarray], np.ndarray]) -> Example:
-    """After a linear filter, which leaves the noise correlated and weaker."""
-    noisy, truth = apply(source.noisy), apply(source.truth)
-    if source.speckled:  # A filter that overshoots must leave some light.
-        noisy, truth = np.maximum(noisy, source.noisy.min()), np.maximum(truth, source.truth.min())
-    gain = source.gain and source.gain * float(np.var(noisy - truth) / (np.var(source.noisy - source.truth) + 1e-20))
-    kind = "gaussian" if source.kind == "clipped" else source.kind
-    return replace(source, noisy=noisy, truth=truth, kind=kind, white=False, gain=gain, coarse=True)
+    return replace(with_filter(source, apply), white=False, coarse=True)
 
 
 def slowly_detected(rng: Generator, data: Path, shape: Shape, colour: bool) -> Example:
@@ -136,7 +131,7 @@ def slowly_detected(rng: Generator, data: Path, shape: Shape, colour: bool) -> E
     noise = standardised(noise) + pick(rng, {0: 1, log_uniform(rng, 0.03, 0.7): 1}) * normal(rng, truth.shape)
     if rng.random() < 0.4:
         truth = filtered(truth, taps, -1)
-    return Example(fine.stored(rng, truth + sigma * noise, sigma), truth, coarse=True)
+    return Example(noises.stored(rng, truth + sigma * noise, sigma), truth, coarse=True)
 
 
 def _enlargement(rng: Generator, shape: Shape, most: float) -> tuple[Shape, Callable[[np.ndarray], np.ndarray]]:
@@ -149,7 +144,7 @@ def _enlargement(rng: Generator, shape: Shape, most: float) -> tuple[Shape, Call
 
 def _with_white_noise(rng: Generator, data: Path, shape: Shape, colour: bool) -> Example:
     truth, sigma = scene(rng, data, shape, colour, UNDER_NOISE), log_uniform(rng, 0.015, 0.2)
-    return Example(fine.stored(rng, truth + sigma * normal(rng, truth.shape), sigma), truth)
+    return Example(noises.stored(rng, truth + sigma * normal(rng, truth.shape), sigma), truth)
 
 
 def enlarged(rng: Generator, data: Path, shape: Shape, colour: bool) -> Example:
@@ -179,8 +174,8 @@ def grainy(rng: Generator, data: Path, shape: Shape, colour: bool) -> Example:
     if rng.random() < 0.15:  # Film is grainiest in the middle tones.
         noise *= np.sqrt(0.15 + 3.4 * truth * (1 - truth))
     elif rng.random() < 0.1:
-        noise *= np.sqrt(fine.unevenness(rng, shape))
-    return Example(fine.stored(rng, truth + sigma * noise, sigma), truth, coarse=True)
+        noise *= np.sqrt(noises.unevenness(rng, shape))
+    return Example(noises.stored(rng, truth + sigma * noise, sigma), truth, coarse=True)
 
 
 def rough_surface(rng: Generator, data: Path, shape: Shape, colour: bool) -> Example:
@@ -197,7 +192,7 @@ def _softened(rng: Generator, truth: np.ndarray) -> Example:
     """Clean, or with the white noise of the sensor that took it."""
     if rng.random() < 0.25:
         sigma = log_uniform(rng, 0.003, 0.08)
-        noisy = fine.stored(rng, truth + sigma * normal(rng, truth.shape), sigma)
+        noisy = noises.stored(rng, truth + sigma * normal(rng, truth.shape), sigma)
         return Example(noisy, truth, white=True, coarse=True)
     return _without_noise(rounded(truth) if rng.random() < 0.75 else truth)
 
@@ -227,12 +222,12 @@ def textured(rng: Generator, data: Path, shape: Shape, colour: bool) -> Example:
     if rng.random() < 0.4:
         return _without_noise(rounded(truth))
     sigma = log_uniform(rng, 0.02, 0.15)
-    return Example(fine.stored(rng, truth + sigma * normal(rng, truth.shape), sigma), truth, white=True, coarse=True)
+    return Example(noises.stored(rng, truth + sigma * normal(rng, truth.shape), sigma), truth, white=True, coarse=True)
 
 
 GRAY = {
     textured: 4.5,
-    tomogram: 4.5,
+    tomogram: 7,
     sonogram: 2.5,
     slowly_detected: 2.5,
     enlarged: 3.5,

@@ -24,8 +24,23 @@ def text(rng: Generator, data: Path, shape: Shape) -> np.ndarray:
     letters = list(string.ascii_lowercase * 3 + string.ascii_uppercase + string.digits + " " * 20)
     line = "".join(rng.choice(letters, 5 * shape[1] // size + 2))
     pen.text((0, 0), line, fill=0 if paper else 240, font=font)
-    strip = as_planes(image)
-    lines = [np.roll(strip, rng.integers(image.width), -1)[..., : shape[1]] for _ in range(0, shape[0], image.height)]
+    return _in_lines(rng, as_planes(image), shape)
+
+
+def lettering(rng: Generator, shape: Shape) -> np.ndarray:
+    """Lines of small letters, close together. It is 1 where the ink is, and 0 on the paper."""
+    size = int(log_uniform(rng, 8, 20))
+    image = Image.new("L", (2 * shape[1] + 8, int(size * rng.uniform(1.15, 1.6))))
+    letters = rng.choice(list(string.ascii_lowercase + string.digits + ".,      "), 5 * shape[1] // size + 2)
+    ImageDraw.Draw(image).text((0, 0), "".join(letters), 255, ImageFont.load_default(size))
+    strip = as_planes(image) if rng.random() < 0.85 else np.float32(as_planes(image) > rng.uniform(0.3, 0.55))
+    return _in_lines(rng, strip, shape)
+
+
+def _in_lines(rng: Generator, strip: np.ndarray, shape: Shape) -> np.ndarray:
+    """A page on which each line is another part of one long line."""
+    _, height, width = strip.shape
+    lines = [np.roll(strip, rng.integers(width), -1)[..., : shape[1]] for _ in range(0, shape[0], height)]
     return np.concatenate(lines, axis=1)[:, : shape[0]]
 
 

@@ -17,3 +17,7 @@ class Example:
     speckled: bool = False  # Whether the deviation is in proportion to x.
     valid: np.ndarray | None = None  # The part that counts: not padding, hidden, burnt out, or the air around a body.
     coarse: bool = False  # Whether it has coarse noise, or is a scene that could be taken for that.
+
+    @property
+    def is_clean(self) -> bool:
+        return np.array_equal(self.noisy, self.truth)

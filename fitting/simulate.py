@@ -1,17 +1,24 @@
-"""The mixture of examples that the networks are fitted to."""
+"""The mixture of examples that the networks are fitted to.
+
+A composed example has a scene, a noise and a chain of edits that are all drawn independently, so that every
+combination occurs. The others imitate one instrument each, such as a camera or a CT scanner.
+"""
 
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 from numpy.random import Generator
 
-from . import coarse, fine
+from . import coarse, details, edits, fine, noises
 from .chance import log_uniform, pick
 from .example import Example
 from .fields import coordinates, field
+from .filters import Shape, blurred, rounded
+from .scenes import scene
 
-COARSE_SHARE = 0.3  # Of the examples.
+SHARES = {"composed": 0.35, "fine": 0.4, "coarse": 0.25}
 COARSE_SIDES = 160, 400
 
 
@@ -30,6 +37,35 @@ def _spoiled(rng: Generator, example: Example) -> Example:
         return example
     truth = example.truth if np.isnan(fill) else np.where(valid, example.truth, fill)
     return replace(example, noisy=np.where(valid, example.noisy, fill), truth=truth, valid=valid)
+
+
+def composed(rng: Generator, data: Path, shape: Shape, colour: bool) -> Example:
+    truth = scene(rng, data, shape, colour, details.ANY)
+    if rng.random() < 0.2:  # The lens is soft, or a part of the scene is out of focus.
+        far = pick(rng, {1: 2, 0: 1}) or blurred(field(rng, shape, 60) > 0, 6)
+        truth = truth + far * (blurred(truth, rng.uniform(0.4, 0.8) if np.isscalar(far) else rng.uniform(2, 5)) - truth)
+    made = edits.edited(rng, pick(rng, noises.ANY)(rng, truth), pick(rng, {0: 2.5, 1: 5.5, 2: 1.5, 3: 0.5}))
+    if rng.random() < 0.2 or np.std(made.truth) < 0.01 or made.truth.mean() < 0.03:  # Those need more than 8 bits.
+        return made
+    clean, made = made.is_clean, edits.clipped(made)
+    return replace(made, noisy=rounded(made.noisy), truth=rounded(made.truth) if clean else made.truth)
+
+
+def series(rng: Generator, data: Path) -> Example:
+    """A stack that pans, and may fade. Its planes are (channels, frames, rows, columns)."""
+    count, side, speed = int(rng.integers(4, 10)), int(rng.integers(64, 112)), pick(rng, {0: 2, 1: 1, 2: 1})
+    whole = scene(rng, data, (side, side + speed * count), rng.random() < 0.2, details.ANY)
+    light = np.geomspace(1, pick(rng, {1: 2, rng.uniform(0.1, 1): 1}), count, dtype=np.float32)
+    frames = [light[k] * whole[..., speed * k : speed * k + side] for k in range(count)]
+    # The frames get their noise as one tall picture, so that it is of one kind.
+    made = pick(rng, {noises.plain: 3, noises.counted: 2})(rng, np.concatenate(frames, axis=1))
+    noisy, truth = (np.float32(x).reshape(len(whole), count, side, side) for x in (made.noisy, made.truth))
+    return replace(made, noisy=noisy, truth=truth)
+
+
+def _composed_example(rng: Generator, data: Path) -> Example:
+    sides = pick(rng, {(110, 200): 4.5, (192, 300): 3, (40, 110): 1.5})
+    return composed(rng, data, tuple(log_uniform(rng, *sides, 2).astype(int).tolist()), rng.random() < 0.45)
 
 
 def _fine_example(rng: Generator, data: Path, real_weight: float) -> Example:
@@ -55,7 +91,8 @@ def _coarse_example(rng: Generator, data: Path) -> Example:
 def example(data: Path, seed: tuple[int, ...], real_weight: float = 1) -> Example:
     """`real_weight` is a factor on the odds of a real pair."""
     rng = np.random.default_rng(seed)
-    made = _coarse_example(rng, data) if rng.random() < COARSE_SHARE else _fine_example(rng, data, real_weight)
+    makers = {"composed": _composed_example, "fine": partial(_fine_example, real_weight=real_weight)}
+    made = makers.get(pick(rng, SHARES), _coarse_example)(rng, data)
     if rng.random() < 0.15 and min(made.noisy.shape[1:]) > 40 and made.valid is None:
         made = _spoiled(rng, made)
     turned = rng.random() < 0.5

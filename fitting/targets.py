@@ -8,6 +8,7 @@ import numpy as np
 from scipy.ndimage import uniform_filter
 
 from halm_cli.engine.levels import denoise_alone
+from halm_cli.engine.stages.put_back import put_back
 from halm_cli.image.axes import Axes
 from halm_cli.image.colour import OPPONENT, mix
 from halm_cli.image.frame import Frame
@@ -26,7 +27,7 @@ from halm_cli.noise.blocks import BLOCK, TOTAL, cut, describe, in_bands, padded
 from halm_cli.noise.features import Features, measure_features
 from halm_cli.noise.measure import SPECKLE_FLOOR, read_noise
 from halm_cli.noise.network import KINDS, WIDTHS, Reading
-from halm_cli.noise.noise import LEVELS, UNEVEN, Noise, Tuning
+from halm_cli.noise.noise import LEVELS, Noise, Tuning
 from halm_cli.noise.survey import Survey, take_survey
 from halm_cli.planning.noise_choice import ChosenNoise
 from halm_cli.settings import Settings
@@ -37,6 +38,7 @@ from .simulate import Example, example
 Rows = dict[str, np.ndarray]
 
 NO_NOISE = 0.01  # Of the reference: the variance that stands for none, which has no logarithm.
+EVENED = 0.2  # Noise with a greater spread is evened out for its spectrum. Even noise reaches nearly this by chance.
 LEAST_GAIN = 0.003  # Of the deviation, likewise.
 STRENGTHS = np.array([0.25, 0.7, 0.92, 1.12, 1.38, 1.8, 2.5])
 CHROMINANCE = 1.4  # The chrominances are tried at this many times those strengths.
@@ -75,7 +77,7 @@ def _true_noise(noise: np.ndarray, weights: np.ndarray, sparse: bool) -> tuple[n
     logarithm = np.log(around + 1e-2 * around.mean() + 1e-20) / 2
     logarithm -= _weighted_mean(logarithm, blocks)
     spread = 0.0 if sparse else math.sqrt(_weighted_mean(logarithm**2, blocks))
-    if spread > UNEVEN:
+    if spread > EVENED:
         noise = noise / np.exp(logarithm).repeat(BLOCK, axis=0).repeat(BLOCK, axis=1)
     noise = (noise * (weights > 0)).astype(np.float32)
     # From the tenth moment, which is 945 for normal noise of deviation 1, and far more for heavy tails.
@@ -145,9 +147,8 @@ def _law(made: Example, dark: float, variance: float, reference: float) -> np.nd
     if made.gain:
         variance = made.gain * light
     elif made.speckled:
-        relative = float(
-            np.nanmean(((made.noisy[0] if made.valid is None else made.noisy[0][made.valid]) / truth - 1) ** 2)
-        )
+        noisy = made.noisy[0] if made.valid is None else made.noisy[0][made.valid]
+        relative = float(np.nanmean((noisy[truth > 0] / truth[truth > 0] - 1) ** 2)) + 1e-9
         variance, gain, distance = relative * light**2, relative * (light + float(truth.mean())), relative**-0.5
     return np.log(
         [variance / reference + 1e-4, (gain + LEAST_GAIN * math.sqrt(variance)) / math.sqrt(reference), distance]
@@ -173,7 +174,7 @@ def reading_rows(data: Path, seed: tuple[int, ...]) -> Rows:
 def _told_sigma(made: Example, features: Features, targets: np.ndarray, rng: np.random.Generator) -> float | None:
     """What a user may pass: about the true deviation, or now and then one that is far off."""
     wrong, known = rng.random() < TOLD_WRONGLY, Reading(*np.split(targets, np.cumsum(WIDTHS)[:-1], axis=1))
-    if np.array_equal(made.noisy, made.truth):
+    if made.is_clean:
         return float(np.ptp(made.truth) * np.exp(rng.uniform(-6, -2))) if wrong else None
     variance = np.nan_to_num(np.exp(known.bounds[:, 0]) * features.references).mean()
     return float(np.sqrt(variance) * np.exp(rng.uniform(-1.2, 1.8) if wrong else rng.normal(0.03, 0.12)))
@@ -219,7 +220,8 @@ def tuning_rows(data: Path, seed: tuple[int, ...]) -> Rows | None:
         tunings = [Tuning(strength, tilt, smoothness) for strength in (strengths * factors).tolist()]
         tried = noise._replace(planes=[replace(p, tuning=t) for p, t in zip(noise.planes, tunings, strict=True)])
         plan = Automatic(Settings()).plan_for_noise(Sample([frame], sample), Scale(), ChosenNoise(tried, [], False))
-        error = np.moveaxis(denoise_alone(pixels, plan), -1, 0) - made.truth
+        unchecked = plan._replace(stages=[stage for stage in plan.stages if stage is not put_back])
+        error = np.moveaxis(denoise_alone(pixels, unchecked), -1, 0) - made.truth
         return np.mean((error if len(error) == 1 else mix(OPPONENT, error))[:, valid] ** 2, axis=1) + invisible
 
     table = np.array([errors(strength) for strength in STRENGTHS]).T

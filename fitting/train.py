@@ -1,4 +1,4 @@
-"""Fit a perceptron to rows, under the loss of each of the three networks."""
+"""Fit a perceptron to rows, under the loss of each of the four networks."""
 
 from collections.abc import Callable
 
@@ -9,10 +9,17 @@ from torch import Tensor, nn
 from torch.nn.functional import binary_cross_entropy_with_logits, silu, smooth_l1_loss
 
 from halm_cli.noise.bins import BIN, BINS
+from halm_cli.noise.blocks import BLOCK
+from halm_cli.noise.check import LOG_WEIGHTS
 from halm_cli.noise.network import WIDTHS, Reading
+from halm_cli.noise.removed import CLUES
 
 from .designs import Design
-from .targets import STRENGTHS, Rows
+from .storage import SEED
+from .targets import INVISIBLE, INVISIBLE_IN_NOISE, STRENGTHS, Rows
+
+# For the check: the change of a clean picture that hardly counts, over its range, and the weights in `check_loss`.
+UNHARMED, HARM_WEIGHT, PRICE = 0.005, 2.0, 0.02
 
 # The full size counts as much as the other levels together, and the bins of one level alike.
 _LEVEL_OF_BIN = np.searchsorted(BIN[:, 0, 0], range(BINS), "right") - 1
@@ -77,6 +84,29 @@ def tuning_loss(outputs: Tensor, targets: Tensor) -> Tensor:
     return (loss + helps + 0.005 * strength**2).mean()
 
 
+def check_errors(outputs: Tensor, targets: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+    """Each picture's error after the check and with all put back, and the mean share. As `removed.shares_from`."""
+    clues, removed, crossed, error, _ = targets.split([CLUES * BLOCK**2, BLOCK**2, BLOCK**2, 1, 2], -1)
+    weights = outputs.clamp(*LOG_WEIGHTS).exp()
+    sums = (weights[..., :CLUES, None] * clues.unflatten(-1, (CLUES, -1))).sum(-2) + weights[..., CLUES:]
+    shares = 1 - 1 / (1 + sums.square())
+    after, before = (error.sum((1, 2)) + (t * (2 * crossed + t * removed)).sum((1, 2)) for t in (shares, 1))
+    return after.clamp(0), before.clamp(0), shares.mean((1, 2))
+
+
+def check_loss(outputs: Tensor, targets: Tensor) -> Tensor:
+    """The logarithm of a picture's error, which counts more where it exceeds the input's.
+
+    Each share has a small price too, so that a good result is left as it is.
+    """
+    after, before, share = check_errors(outputs, targets)
+    noise, extent = targets[:, 0, -2:].T
+    invisible = torch.minimum(INVISIBLE**2 * extent, INVISIBLE_IN_NOISE**2 * noise)
+    floor = torch.where(noise > 0, invisible, UNHARMED**2 * extent)
+    after, before = ((x + floor + 1e-6).log() for x in (after, before))
+    return (after + HARM_WEIGHT * (noise > 0) * (after - before).relu() + PRICE * share).mean()
+
+
 class Perceptron(nn.Module):
     """As `network.predict`."""
 
@@ -102,11 +132,12 @@ class Perceptron(nn.Module):
 
 def train(name: str, rows: Rows, design: Design) -> Rows:
     """The coefficients, by their names in network.py. A twentieth of the rows only shows the loss."""
-    loss = {"reading": reading_loss, "local": local_loss, "tuning": tuning_loss}[name]
-    centre, scale = rows["inputs"].mean(axis=0), rows["inputs"].std(axis=0) + 1e-2
-    inputs, targets = torch.tensor(((rows["inputs"] - centre) / scale).clip(-6, 6)), torch.tensor(rows["targets"])
+    loss = {"reading": reading_loss, "local": local_loss, "tuning": tuning_loss, "check": check_loss}[name]
+    table = rows["inputs"].reshape(-1, rows["inputs"].shape[-1])
+    centre, scale = (np.float32(x) for x in (table.mean(axis=0, dtype=float), table.std(axis=0, dtype=float) + 1e-2))
+    inputs, targets = torch.tensor(((rows["inputs"] - centre) / scale).clip(-6, 6)), torch.from_numpy(rows["targets"])
     count = len(inputs) * 19 // 20
-    models = [_fitted(inputs[:count], targets[:count], loss, design) for _ in range(design.fits)]
+    models = [_fitted(inputs[:count], targets[:count], loss, design, SEED + k) for k in range(design.fits)]
     with torch.no_grad():
         outputs = sum(model(inputs) for model in models) / len(models)
     fitted, unseen = (loss(outputs[part], targets[part]).item() for part in (slice(count), slice(count, None)))
@@ -119,9 +150,11 @@ def train(name: str, rows: Rows, design: Design) -> Rows:
     return {f"{name} {key}": value for key, value in values.items()}
 
 
-def _fitted(inputs: Tensor, targets: Tensor, loss: Callable[[Tensor, Tensor], Tensor], design: Design) -> Perceptron:
-    (count, width), batch = inputs.shape, design.batch
+def _fitted(inputs: Tensor, targets: Tensor, loss: Callable[..., Tensor], design: Design, seed: int) -> Perceptron:
+    torch.manual_seed(seed)
+    count, width, batch = len(inputs), inputs.shape[-1], design.batch
     model = Perceptron(width, design)
+    model.last.bias.data += design.start
     optimiser = torch.optim.AdamW(model.parameters(), weight_decay=design.decay, fused=True)
     schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, 5e-3, design.epochs * (count // batch), pct_start=0.1)
     for _ in range(design.epochs):

@@ -49,6 +49,8 @@ class Result:
     """Reasons to doubt the result, each with its remedy."""
     outliers_filled: int = 0
     """How many samples were filled. A pixel may count once for each channel."""
+    put_back: float = 0.0
+    """The share of the removed energy that the check found not to be noise, and put back."""
 
 
 @errors_for_caller()

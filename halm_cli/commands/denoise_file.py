@@ -39,7 +39,12 @@ def denoise_file(request: Request, advance: Callable[[float], None] | None = Non
     check_distinct_files(inputs, {"OUT": request.target, "--log": request.log, "--plot": request.plot}, files.overwrite)
     check_not_in_use(request.target, request.log, request.plot)
     write_log = log.writer_for(request.log) if request.log is not None else None
-    draw = _drawer_for(request.plot) if request.plot is not None else None
+    draw = None
+    if request.plot is not None:
+        from halm_cli.commands.scene import Overlay, scene_of
+        from halm_cli.reports.plot import drawer_for
+
+        draw = drawer_for(request.plot)
 
     # The stack unwinds backwards: the inputs close, and then the picture is the last file to be put in place.
     with using_backend(method.backend), ExitStack() as written, ExitStack() as opened:
@@ -67,7 +72,9 @@ def denoise_file(request: Request, advance: Callable[[float], None] | None = Non
         truth = on_same_scale(noisy, clean) if clean else None
         keeps_history = bool(request.log or request.plot)
         reference = partial(reference_tiles, truth, picture) if truth and keeps_history else None
-        loop = BlockLoop(source, job, Callbacks(advance, None, reference, keeps_history), conversion=conversion)
+        overlay = Overlay(job) if draw else None
+        callbacks = Callbacks(advance, None, reference, keeps_history, overlay.add if overlay else None)
+        loop = BlockLoop(source, job, callbacks, conversion=conversion)
         if output.can.windows:
             loop.write_blocks(output.write_windows(temporary))
         else:
@@ -80,19 +87,11 @@ def denoise_file(request: Request, advance: Callable[[float], None] | None = Non
             if truth:
                 for prefix, found in (("", score(truth, result)), ("input_", score(truth, noisy))):
                     report |= {f"{prefix}psnr": found.psnr, f"{prefix}ssim": found.ssim}
-            if draw:
-                draw(extras[-1], noisy, result, loop, report)
+            if draw and overlay:
+                draw(extras[-1], scene_of(noisy, result, loop, overlay), report)
         if write_log:
             write_log(extras[0], loop.history)
     return report
-
-
-def _drawer_for(path: str) -> Callable[[Path, Scaled, Scaled, BlockLoop, dict[str, Any]], None]:
-    from halm_cli.commands.scene import scene_of
-    from halm_cli.reports.plot import drawer_for
-
-    draw = drawer_for(path)
-    return lambda target, noisy, result, loop, report: draw(target, scene_of(noisy, result, loop), report)
 
 
 @contextmanager

@@ -7,13 +7,30 @@ import numpy as np
 from halm_cli.commands.scoring import Scaled
 from halm_cli.engine.block_loop import BlockLoop
 from halm_cli.engine.plan import Job
+from halm_cli.image.windows import Box
 from halm_cli.reports import plot
 
 
-def scene_of(noisy: Scaled, result: Scaled, loop: BlockLoop) -> plot.Scene:
-    """Of a stack, the middle frame is shown."""
-    frames = loop.job.layout.frames
-    index = len(frames) // 2
+class Overlay:
+    """What share the check puts back in the frame that is shown, at the size of the overview."""
+
+    def __init__(self, job: Job) -> None:
+        self.index = len(job.layout.frames) // 2  # Of a stack, the middle frame is shown.
+        shape = job.layout.frames[self.index].shape[:2]
+        if job.plan_for(self.index).patterns.mosaic:  # Its sub-grids are denoised one after another.
+            shape = tuple(-(-side // 2) for side in shape)
+        self._step = math.ceil(max(shape) / plot.OVERVIEW)
+        self.shares = np.zeros([-(-side // self._step) for side in shape], np.float32)
+
+    def add(self, index: int, box: Box, shares: np.ndarray) -> None:
+        if index == self.index:
+            step = self._step
+            target = self.shares[tuple(slice(-(-span.start // step), -(-span.stop // step)) for span in box)]
+            np.maximum(target, shares[-box[0].start % step :: step, -box[1].start % step :: step], out=target)
+
+
+def scene_of(noisy: Scaled, result: Scaled, loop: BlockLoop, overlay: Overlay) -> plot.Scene:
+    frames, index = loop.job.layout.frames, overlay.index
 
     def view(side: Scaled) -> plot.View:
         pixels = side.picture.upright(side.picture.read_shared(index))
@@ -24,7 +41,8 @@ def scene_of(noisy: Scaled, result: Scaled, loop: BlockLoop) -> plot.Scene:
     names, history = _plane_names(loop.job), loop.history
     together = next(indices for indices in loop.job.layout.solves if index in indices)
     cuts = (_cut(noisy, together), _cut(result, together)) if len(together) > 1 else None
-    return plot.Scene(view(noisy), view(result), shape, rgb, index, len(frames), channel, history, names, cuts)
+    views, shares = (view(noisy), view(result)), noisy.picture.upright(overlay.shares)
+    return plot.Scene(*views, shape, rgb, index, len(frames), channel, history, names, cuts, shares)
 
 
 def _cut(side: Scaled, indices: list[int]) -> np.ndarray:

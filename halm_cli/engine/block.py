@@ -118,7 +118,7 @@ class BlockWork:
         if not (places := part.places[own].tolist()):
             return {}
         slab = Slab([self._with_mask_filled(place) for place in part.places], plan, own, part)
-        made, runs = self._denoise(slab, self.core, self.callbacks.for_share(len(places)))
+        made, runs = self._denoise(slab, places, self.core, self.callbacks.for_share(len(places)))
         self._count_solve(runs)
         if part.measured:
             for place, output, cells in zip(places, made, slab.unhelped_cells()[own], strict=True):
@@ -138,10 +138,14 @@ class BlockWork:
         plan = channel.for_frame(self._take_sample(place), self.frame) if channel.for_frame else None
         if plan:
             self.totals.measured_apart[self.block.frames[place]] = plan.warnings
-        (output,), runs = self._denoise(Slab([self._with_mask_filled(place)], plan or channel.alone), core, callbacks)
+        slab = Slab([self._with_mask_filled(place)], plan or channel.alone)
+        (output,), runs = self._denoise(slab, [place], core, callbacks)
         return output, runs
 
-    def _denoise(self, slab: Slab, core: Box, callbacks: Callbacks) -> tuple[list[OutputFrame], list[Run]]:
+    def _denoise(
+        self, slab: Slab, places: list[int], core: Box, callbacks: Callbacks
+    ) -> tuple[list[OutputFrame], list[Run]]:
+        callbacks = callbacks.for_frames([self.block.frames[place] for place in places], self.block.window.box)
         outputs = [self._output_for(frame, slab.plan, core) for frame in slab.frames[slab.core]]
         runs, counts = denoise_into(outputs, slab, self.threads, callbacks, core)
         self.totals.add(Totals(counts=counts, notes=set(slab.plan.notes)))

@@ -95,6 +95,14 @@ typedef struct {
     float least, greatest;
 } BlockCensus;
 
+/* As in noise/removed.py. */
+enum { SUMS = 16, CLUES = 5, LINE_REACH = 2 * BLOCK };
+#define LARGEST_REMOVED 1e4f
+#define LARGEST_RESULT 1e9f
+static inline Size in_pairs_of_blocks(Size s) {
+    return (Size){(s.rows + BLOCK - 1) / BLOCK * BLOCK, (s.columns + 2 * BLOCK - 1) / (2 * BLOCK) * 2 * BLOCK};
+}
+
 /* As in polish/convolution.py. `outputs` is a multiple of MARGIN, or of twice that if they are unfolded. */
 enum { WIDEST_FILTER = 4 };
 typedef struct {
@@ -118,6 +126,10 @@ typedef struct {
     void (*find_spots)(const float *removed, const float *kept, const float *limits, ptrdiff_t count, Size,
                        float blurred_height, uint8_t *found);
     void (*describe_blocks)(const BlockCensus *, float *table);
+    int (*examine)(const float *noisy, const float *result, ptrdiff_t frames, Size, float scale, float *clues,
+                   float *sums);
+    int (*shares_from)(const float *clues, ptrdiff_t frames, Size, const float *weights, ptrdiff_t across,
+                       float *shares);
     int (*match)(const Search *, int32_t *groups);
     int (*shrink)(const Shrinkage *, float *result);
     void (*follow)(const Tracking *, int frame, int32_t *groups);

@@ -279,6 +279,38 @@ static PyObject *find_spots(PyObject *self, PyObject *args) {
     return finish_call(fits, 1);
 }
 
+static PyObject *examine(PyObject *self, PyObject *args) {
+    Array noisy, result, clues, sums;
+    Size s;
+    float scale;
+    if (!PyArg_ParseTuple(args, "O&O&nnfO&O&", IN(noisy), IN(result), &s.rows, &s.columns, &scale, OUT(clues), OUT(sums)))
+        return NULL;
+    Size padded = in_pairs_of_blocks(s);
+    ptrdiff_t frames = plane_count(noisy, s), pixels = frames * padded.rows * padded.columns;
+    int done = 1, fits = frames >= 0 && result.bytes == noisy.bytes && holds(clues, CLUES * pixels) &&
+                         holds(sums, SUMS * pixels / AREA);
+    if (fits) {
+        COMPUTE(done = routines->examine(noisy.data, result.data, frames, s, scale, clues.data, sums.data))
+    }
+    return finish_call(fits, done);
+}
+
+static PyObject *shares_from(PyObject *self, PyObject *args) {
+    Array clues, weights, shares;
+    Size s;
+    Py_ssize_t across;
+    if (!PyArg_ParseTuple(args, "O&nnO&nO&", IN(clues), &s.rows, &s.columns, IN(weights), &across, OUT(shares)))
+        return NULL;
+    ptrdiff_t frames = plane_count(shares, s);
+    int done = 1, fits = frames >= 0 && s.rows % BLOCK == 0 && s.columns % (2 * BLOCK) == 0 && across > 0 &&
+                         clues.bytes == CLUES * shares.bytes &&
+                         holds(weights, (CLUES + 1) * frames * (s.rows / BLOCK) * across);
+    if (fits) {
+        COMPUTE(done = routines->shares_from(clues.data, frames, s, weights.data, across, shares.data))
+    }
+    return finish_call(fits, done);
+}
+
 static PyObject *unfilter(PyObject *self, PyObject *args) {
     Array filtered, above, rows;
     Py_ssize_t step;
@@ -478,6 +510,8 @@ static PyMethodDef methods[] = {
     {"standing_out", standing_out, METH_VARARGS, "Mark the pixels that lie far above or below their neighbours."},
     {"find_spots", find_spots, METH_VARARGS, "Mark the places where more was removed than noise explains."},
     {"describe_blocks", describe_blocks, METH_VARARGS, "Find the statistics of each 8×8 block."},
+    {"examine", examine, METH_VARARGS, "Sum up, block by block, what was removed."},
+    {"shares_from", shares_from, METH_VARARGS, "Find how much of what was removed each pixel gets back."},
     {"unfilter", unfilter, METH_VARARGS, "Undo PNG's row filters."},
     {"match", match, METH_VARARGS, "Group similar blocks."},
     {"shrink", shrink, METH_VARARGS, "Filter groups of blocks."},

@@ -21,10 +21,11 @@
 #include "track.h"
 #include "cubes.h"
 #include "blocks.h"
+#include "removed.h"
 
 #include "convolve.h"
 
 const Routines ROUTINES = {
     NAME, start, fast_iterations, paper_iteration, smooth_holes, resample, mix, standing_out, find_spots,
-    describe_blocks, match, shrink, follow, match_cubes, shrink_cubes, add_convolution,
+    describe_blocks, examine, shares_from, match, shrink, follow, match_cubes, shrink_cubes, add_convolution,
 };

@@ -15,6 +15,7 @@ from halm_cli.elastica.problem import Problem
 from halm_cli.engine.layout import Cutting, Series
 from halm_cli.engine.plan import ChannelPlan, Level, Plan, Stage
 from halm_cli.engine.stages.polish import polish
+from halm_cli.engine.stages.put_back import put_back
 from halm_cli.engine.stages.restoring import restore_frame_brightness, restore_light, restore_spots
 from halm_cli.engine.stages.solve import second_solve, solve, take_coarse_result
 from halm_cli.engine.stages.texture_pass import texture_pass
@@ -56,7 +57,7 @@ class Automatic(Method):
             "outliers": "keep" if given.strength == 0 else "auto",  # --strength 0 asks for the input.
         }
 
-    def stages(self, polishing: Polishing) -> list[Stage]:
+    def stages(self, sample: Sample, polishing: Polishing) -> list[Stage]:
         """What happens to each tile at full size, in order."""
         return [
             to_planes,
@@ -66,7 +67,12 @@ class Automatic(Method):
             restore_spots,
             to_channels,
             restore_light,
+            *[put_back] * self.is_checked(sample),
         ]
+
+    def is_checked(self, sample: Sample) -> bool:
+        """If the user has stated the noise, or asked for more smoothing, that word wins over the check."""
+        return self.settings.sigma is None and not sample.survey.shown and (self.settings.strength or 0) <= 1
 
     def plan(self, sample: Sample) -> ChannelPlan:
         settings, detectors = self.settings, sample.detectors
@@ -118,7 +124,7 @@ class Automatic(Method):
             volume,
             (scale, noise.stabiliser, noise.mixing),
             levels,
-            stages=self.stages(polishing),
+            stages=self.stages(sample, polishing),
             coarse_stages=SMOOTHING,
             halo=max(
                 *halos, SPECKLE_HALO * (noise.stabiliser.name == "speckle"), POLISH_HALO * any(polishing.corrections)

@@ -28,6 +28,7 @@ class Outcome(NamedTuple):
     warnings: list[str]
     outliers_filled: int
     masked_pixels: int
+    put_back: float
 
 
 def outcome_of(method: Method, job: Job, totals: Totals, wording: Callable[[Remark], str]) -> Outcome:
@@ -43,7 +44,14 @@ def outcome_of(method: Method, job: Job, totals: Totals, wording: Callable[[Rema
         list(map(wording, dict.fromkeys(_warnings(method, job, totals, parameters)))),
         totals.outliers,
         totals.masked,
+        _put_back(totals),
     )
+
+
+def _put_back(totals: Totals) -> float:
+    """The share of the removed energy that the check gave back."""
+    removed = totals.counts.get("removed")
+    return max(1 - totals.counts["left out"] / removed, 0.0) if removed else 0.0
 
 
 def _parameters(method: Method, job: Job, totals: Totals) -> dict[str, object]:

@@ -17,7 +17,7 @@ import numpy as np
 from halm_cli.image.colour import OPPONENT, mix
 from halm_cli.image.holes import filled
 from halm_cli.image.pyramid import halve
-from halm_cli.noise.blocks import BANDS, BLOCK, RING_MEANS, Blocks, cut, describe, padded, share
+from halm_cli.noise.blocks import BANDS, BLOCK, RING_MEANS, Blocks, cut, describe, padded, share, squares_of
 from halm_cli.noise.padding import tidied
 from halm_cli.noise.survey import spread
 from halm_cli.texture.groups import cosine_basis
@@ -29,7 +29,9 @@ REGIONS_BY_ROUGHNESS = 0.12, 0.4, 0.7, 1
 BRIGHT_BY_ROUGHNESS = 0.35, 1
 QUANTILES = np.array([0.02, 0.2, 0.5, 0.8, 0.98])
 MOST_REPEATED = 0.9  # Of the lines of an enlargement. A drawing on a coarser grid repeats more.
-MOST_PERIODOGRAMS = 24
+MOST_PERIODOGRAMS, MOST_BLOCKS_OF_CELLS = 24, 192
+CELL_QUANTILES = np.array([0.003, 0.02, 0.08, 0.25, 0.5, 0.75, 0.92, 0.98, 0.997])
+LEAST_INTACT = 0.1  # With a smaller share of blocks that are burnt out in no channel, all blocks are used.
 LEAST_POWER = 1e-4  # Of the reference. Less is rounding.
 
 SIDE = REGION * BLOCK
@@ -54,7 +56,6 @@ class Features(NamedTuple):
     references: np.ndarray  # The fine detail's power in the fairly flat blocks. 0 in a constant plane.
     darks: np.ndarray  # The mean of the darkest tenth of the blocks.
     means: np.ndarray
-    imbalance: np.ndarray  # How far the logarithm of the flat blocks' fine power varies with their brightness.
     tied: np.ndarray  # The share of pixels that equal their neighbour, apart from constant blocks and repeated lines.
     steps: np.ndarray  # The least step between neighbours. In integers it is one level.
     likeness: float  # Under joint colour, the highest correlation between two channels' steps, at either size.
@@ -62,8 +63,8 @@ class Features(NamedTuple):
     mixing: np.ndarray | None  # From channels to planes, under joint colour.
 
 
-def measure_features(patches: np.ndarray, joint: bool, stabilised: bool, only_intact: bool = False) -> Features:
-    """`patches` is (channels, patches, rows, columns), with NaN where hidden. For `only_intact`, see `Features`."""
+def measure_features(patches: np.ndarray, joint: bool, stabilised: bool) -> Features:
+    """`patches` is (channels, patches, rows, columns), with NaN where hidden."""
     size = np.log(min(patches[0].size, 2**16)), min(*patches.shape[2:], BLOCK)
     tidy, ranges = zip(*map(tidied, patches), strict=True)
     patches = padded(np.stack(tidy), SIDE)
@@ -79,46 +80,36 @@ def measure_features(patches: np.ndarray, joint: bool, stabilised: bool, only_in
     tied = ((tied - enlarged) / (1 - enlarged)).min(axis=1)
     planes, mixing, colour, intact = channels, None, np.zeros(12), 1.0
     if joint:
-        varying, unburnt = used.any(axis=0), (used & (marks[..., 3] < 0.5)).all(axis=0)
+        # Compression leaves traces in a burnt-out area, which lie one level under white.
+        white = channels.max() - min(steps.max(), np.ptp(ranges) / 64) * 1.01
+        varying, unburnt = used.any(axis=0), (used & (marks[..., 3] < 0.5) & (blocks.mean < white)).all(axis=0)
         intact = float(unburnt.sum() / varying.sum()) if varying.any() else 1.0
-        marks, used = np.stack([marks.mean(axis=0)] * 3), np.stack([unburnt if only_intact else varying] * 3)
+        # A burnt-out channel has no noise, which would upset the measurement of the others.
+        marks, used = np.stack([marks.mean(axis=0)] * 3), np.stack([unburnt if intact >= LEAST_INTACT else varying] * 3)
         tied[:], repeated[:], steps[:] = tied.min(), repeated.mean(axis=0), steps.max()
         shares = _channel_shares(blocks.powers, used[0])
         mixing, colour = OPPONENT / shares, _colour_features(channels, shares)
-        planes = _mix_with_rounding(mixing, channels)
+        planes = mix(mixing, channels)
         blocks = describe(planes)
     halved = halve(planes)
     levels = blocks, describe(2 * halved), describe(4 * halve(halved))  # White noise is as strong in each.
     powers = blocks.powers * (used / np.maximum(visible, 0.1))[..., None]
-    if joint:  # In gray that is stored as RGB, the chrominances are rounding errors.
-        totals = powers.sum(axis=(1, 2, 3, 4))
-        powers[totals < 1e-8 * totals[0]] = 0
+    if joint:  # Where the picture is gray, the chrominances are rounding errors.
+        powers[1:][blocks.variance[1:] < 1e-12 * (blocks.mean[0] ** 2 + blocks.variance[0])] = 0
 
     extents = np.ptp(ranges, axis=1) if not joint else [np.ptp(ranges)] * 3
     levels_of_each = ([level.select(index) for level in levels] for index in range(len(planes)))
     each = map(_plane_features, planes, levels_of_each, powers, marks, extents)
-    own, shared, references, darks, means, imbalance = map(np.array, zip(*each, strict=True))
+    own, shared, references, darks, means = map(np.array, zip(*each, strict=True))
     # Texture hardly reaches the chrominances, so they tell much about the luminance's noise, and the other way.
     others = np.array([shared[1:].mean(axis=0), shared[0], shared[0]]) if joint else np.zeros_like(shared)
-    context = np.array([[*size, visible.mean(), stabilised, joint, joint and k > 0, *colour] for k in range(len(own))])
+    roles = [(stabilised, joint, joint and index > 0) for index in range(len(own))]
+    context = np.array([[*size, visible.mean(), *role, *colour, intact] for role in roles])
     grid = np.column_stack([repeated, tied, np.log(steps**2 / (references + 1e-30) + LEAST_POWER)])
     rows = np.nan_to_num(np.hstack([own, shared, others, context, grid], dtype=np.float32), posinf=0, neginf=0)
     detail, context = shared[:, 2:], np.hstack([shared[:, :1], context[:, :6]])
     likeness = abs(colour[3:9]).max()
-    return Features(rows, detail, context, references, darks, means, imbalance, tied, steps, likeness, intact, mixing)
-
-
-def _mix_with_rounding(mixing: np.ndarray, channels: np.ndarray) -> np.ndarray:
-    """As `mix`, but where channels are equal, their chrominance holds rounding errors on every processor.
-
-    A fused multiply-add leaves those, and the networks were fitted to them. Exact zeros would change the reading.
-    """
-    planes = mix(mixing, channels)
-    for plane, weights in zip(planes[1:], mixing[1:].astype(planes.dtype), strict=True):
-        if (zeros := plane == 0).any():
-            exact = weights[0] * channels[0][zeros].astype(np.float64)
-            plane[zeros] = exact - exact.astype(plane.dtype)
-    return planes
+    return Features(rows, detail, context, references, darks, means, tied, steps, likeness, intact, mixing)
 
 
 def _mean_of(shares: np.ndarray, used: np.ndarray) -> float:
@@ -139,8 +130,8 @@ def _repeats_and_step(patches: np.ndarray) -> tuple[list[float], float]:
 @np.errstate(over="ignore", invalid="ignore")  # In a blank plane, which has no reference.
 def _plane_features(
     plane: np.ndarray, levels: list[Blocks], powers: np.ndarray, marks: np.ndarray, extent: float
-) -> tuple[np.ndarray, np.ndarray, float, float, float, float]:
-    """The features for this plane alone, those that other planes see too, and `Features`' four numbers."""
+) -> tuple[np.ndarray, np.ndarray, float, float, float]:
+    """The features for this plane alone, those that other planes see too, and `Features`' three numbers."""
     blank = not powers.any()
     used = np.asarray(powers.any(axis=-1) | blank)
     powers = powers[used]
@@ -164,6 +155,7 @@ def _plane_features(
         by_brightness[:, 1:],
         _quantiles(rings),
         *_region_features(plane, rings, used, reference),
+        *_cell_features(plane, used, reference),
     ]
     shared = [np.array([np.log(max(extent**2 / reference, 1e-2)), used.mean()]), by_roughness[:, :4]]
 
@@ -178,8 +170,7 @@ def _plane_features(
         own += [groups[:, 4:], _quantiles(rings)[::2]]
         shared.append(groups[:, :4])
     flat = (np.concatenate([np.ravel(part) for part in parts]) for parts in (own, shared))
-    dark, imbalance = float(by_brightness[0, 0]), float(np.ptp(by_brightness[:4, 2]))
-    return next(flat), next(flat), 0.0 if blank else reference, dark, float(means.mean()), imbalance
+    return next(flat), next(flat), 0.0 if blank else reference, float(by_brightness[0, 0]), float(means.mean())
 
 
 def _skewness_and_kurtosis(blocks: Blocks, chosen: np.ndarray, reference: float) -> np.ndarray:
@@ -204,6 +195,22 @@ def _group_means(table: np.ndarray, key: np.ndarray, ends: tuple[float, ...]) ->
 
 def _quantiles(table: np.ndarray) -> np.ndarray:
     return np.sort(table.T)[:, (QUANTILES * len(table)).astype(int)].T
+
+
+def _cell_features(plane: np.ndarray, used: np.ndarray, reference: float) -> list[np.ndarray]:
+    """Among dense print or stars no block is flat, but cells of 2×2 and 4×4 pixels fit in between.
+
+    The ground then also shows as a narrow peak among the cells' means.
+    """
+    chosen = np.flatnonzero(used)[:: np.count_nonzero(used) // MOST_BLOCKS_OF_CELLS + 1]
+    pixels = squares_of(plane)[np.unravel_index(chosen, used.shape)].reshape(-1, BLOCK)
+    pixels = (pixels - pixels[0, 0]) * np.float32(reference**-0.5)
+    means = halve(pixels)
+    variances = halve(np.square(pixels - means.repeat(2, axis=0).repeat(2, axis=1)))
+    larger = halve(variances + np.square(means - halve(means).repeat(2, axis=0).repeat(2, axis=1)))
+    small, large, levels = (np.sort(x, None)[(CELL_QUANTILES * x.size).astype(int)] for x in (variances, larger, means))
+    by_brightness = _group_means(np.log(variances.reshape(-1, 1) + LEAST_POWER), means.ravel(), BY_BRIGHTNESS)
+    return [np.log(np.r_[small[2:7], large[1:6], np.diff(levels) ** 2] + LEAST_POWER), by_brightness]
 
 
 def _region_features(plane: np.ndarray, rings: np.ndarray, used: np.ndarray, reference: float) -> list[np.ndarray]:

@@ -12,18 +12,16 @@ from halm_cli.image.residual import MARGIN, WHITE_PEAKS
 from halm_cli.image.stabilise import ClippedGaussian, Gaussian, Multiplicative, PerChannel, Poisson, Stabiliser
 from halm_cli.noise import network
 from halm_cli.noise.bins import from_bins, pixel_variance
-from halm_cli.noise.features import Features, measure_features
+from halm_cli.noise.features import LEAST_INTACT, Features, measure_features
 from halm_cli.noise.network import KINDS, Reading
 from halm_cli.noise.noise import UNEVEN, Noise, PlaneNoise
 from halm_cli.noise.survey import Survey
 
 PATCHES = 48  # The networks were fitted to samples of up to 25.
 STABILISED = {"poisson", "speckle"}
-CLOSE_ODDS = 1.5  # If their log-odds are this close, both are tried, and the one that evens the noise out is taken.
 LEAST_GROWTH = 0.1  # Of the variance, over the whole range. With less, the Poisson stabiliser would do nothing.
 SPECKLE_FLOOR = 0.1  # Of the dark level.
 LEAST_LIKENESS = 0.06  # Channels that share no edges and no noise are not a photograph's.
-LEAST_INTACT = 0.1  # With fewer blocks that are burnt out in no channel, the channels are denoised apart.
 # A picture with this share of equal neighbours is a drawing without noise, unless it holds sparse photon counts.
 # Half the share is enough if the deviation is under one 8-bit level, as that is the rounding of a drawn gradient.
 TIED_IN_DRAWING = 0.6
@@ -31,10 +29,6 @@ PILED_UP = 1e-3  # The share of the pixels at the least or greatest value that s
 # The map of uneven noise errs low where that is correlated, and the tuning makes up for it. White noise needs less.
 WHITE, MOST_MAPPED_STRENGTH = 0.05, 1.2
 CLIPPED_ODDS = 4.0  # Where pixels are piled up, clipping need only come this near the likeliest kind, in log-odds.
-# Speckle this mild is hardly skewed, so its stabiliser is used only if it lowers `Features.imbalance` by more
-# than that varies by chance in a small picture.
-MILD_SPECKLE, LEAST_EVENING = 0.35, 0.3
-DOUBT_RATIO = 2.0  # The noise is in doubt if its bounds are this far apart.
 
 
 def measure_noise(
@@ -77,14 +71,8 @@ def read_noise(
     patches = sample.some_patches(PATCHES)
     features = measure_features(patches, joint is not False, False)
     reading = network.read(features)
-    # A burnt-out channel has no noise, which would upset the measurement. A drawing is known by its paper, though.
-    burnt = features.intact < 1 and _joint_odds(features, reading).argmax() != KINDS.index("none")
-    only_intact = burnt and features.intact >= LEAST_INTACT
-    if only_intact:
-        features = measure_features(patches, True, False, only_intact)
-        reading = network.read(features)
     unrelated = reading.stains.mean() > 0 or features.likeness < LEAST_LIKENESS
-    if joint is None and (unrelated or (burnt and not only_intact)):
+    if joint is None and (unrelated or features.intact < LEAST_INTACT):
         return read_noise(sample, zero, kind, False, fitted, sigma)
     joint = joint is not False
     odds = np.stack([_joint_odds(features, reading)] * 3) if joint else reading.kind
@@ -92,25 +80,19 @@ def read_noise(
     if kind:  # A given kind overrules any other stabiliser. Clipped and sensor noise are Gaussian too.
         kinds = [seen if kind == "gaussian" and seen not in STABILISED else kind for seen in kinds]
 
-    def stabilised(kinds: list[str]) -> tuple[Stabiliser, Features]:
-        stabiliser = fitted or find_stabiliser(sample, kinds, zero if kind else None, None if joint else features)
-        if stabiliser == Gaussian():  # `ReadNoise` counts as stabilised, or photon noise would be read too low.
-            return stabiliser, features
-        stable = stabiliser.forward(sample.some_patches(PATCHES * 2 // 3))
-        return stabiliser, measure_features(stable, joint, True, only_intact)
-
     stabiliser: Stabiliser = Gaussian()
     if STABILISED & set(kinds):
-        choices = [kinds]
-        if not kind and len(set(kinds)) == 1 and np.ptp(odds[0, -2:]) < CLOSE_ODDS:
-            choices = [[name] * len(kinds) for name in sorted(STABILISED)]
-        found, evened = min(map(stabilised, choices), key=lambda choice: choice[1].imbalance.sum())
-        mild = found.name == "speckle" and evened.references.max() < MILD_SPECKLE**2
-        if kind or not mild or evened.imbalance.sum() < features.imbalance.sum() - LEAST_EVENING:
-            stabiliser, features, reading = found, evened, network.read(evened)
+        stabiliser = fitted or find_stabiliser(sample, kinds, zero if kind else None, None if joint else features)
+    if stabiliser != Gaussian():  # `ReadNoise` counts as stabilised, or photon noise would be read too low.
+        features = measure_features(stabiliser.forward(sample.some_patches(PATCHES * 2 // 3)), joint, True)
+        reading = network.read(features)
     if sigma:
         reading, kinds = network.read(features, sigma), ["gaussian" if own == "none" else own for own in kinds]
-    noise = Noise(stabiliser, features.mixing, _planes(features, reading, kinds))
+    planes = [
+        _plane_noise(reading.plane(index), reference) if reference and kinds[index] != "none" else PlaneNoise.white(0)
+        for index, reference in enumerate(features.references)
+    ]
+    noise = Noise(stabiliser, features.mixing, planes)
 
     many = PILED_UP * patches.size
     low, high = (limit if np.count_nonzero(patches == limit) > many else None for limit in (sample.low, sample.high))
@@ -144,19 +126,11 @@ def find_stabiliser(sample: Survey, kinds: list[str], zero: float | None, featur
     return each[0] if len(set(each)) == 1 else PerChannel(tuple(each))
 
 
-def _planes(features: Features, reading: Reading, kinds: list[str]) -> list[PlaneNoise]:
-    planes = []
-    for index, reference in enumerate(features.references):
-        if kinds[index] == "none" or not reference:
-            planes.append(PlaneNoise.white(0))
-            continue
-        spectrum, peaks, bounds, (spread,), _, _, (odds,), _ = (field[index] for field in reading)
-        white = network.probability(odds)
-        spectrum = np.exp((1 - white) * spectrum + white * np.log(pixel_variance(np.exp(spectrum))))
-        spectrum = reference * from_bins(spectrum)
-        # `find_spots` multiplies the peaks by MARGIN. A fitted peak already errs high, so it is divided by that first.
-        peaks = np.sqrt(np.maximum(reference * np.exp(peaks) / MARGIN**2, spectrum[0, :2, :2].mean() * WHITE_PEAKS**2))
-        least, most = np.sqrt(reference * np.exp(bounds))
-        doubt = (least, most) if most > DOUBT_RATIO * least else None
-        planes.append(PlaneNoise(spectrum, peaks, spread=spread, doubt=doubt))
-    return planes
+def _plane_noise(reading: Reading, reference: float) -> PlaneNoise:
+    white = network.probability(reading.white)
+    bins = np.exp((1 - white) * reading.spectrum + white * np.log(pixel_variance(np.exp(reading.spectrum))))
+    spectrum = reference * from_bins(bins)
+    # `find_spots` multiplies the peaks by MARGIN. A fitted peak already errs high, so it is divided by that first.
+    peaks = np.maximum(reference * np.exp(reading.peaks) / MARGIN**2, spectrum[0, :2, :2].mean() * WHITE_PEAKS**2)
+    least, most = np.sqrt(np.exp(reading.bounds) / pixel_variance(bins)).tolist()
+    return PlaneNoise(spectrum, np.sqrt(peaks), spread=float(reading.spread[0]), bounds=(least, most))

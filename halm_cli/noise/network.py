@@ -1,7 +1,7 @@
-"""The three small perceptrons that `make fit` writes to coefficients.npy. They yield numbers about the noise only.
+"""The four small perceptrons that `make fit` writes to coefficients.npy. They yield numbers about the noise only.
 
 `reading` gives a `Reading` from a plane's features. `tuning` gives the `Tuning` with which the whole method
-ends nearest the truth. `local` gives the variance around each block.
+ends nearest the truth. `local` gives the variance around each block. `check` gives the weights of check.py.
 """
 
 from functools import cache
@@ -32,6 +32,9 @@ class Reading(NamedTuple):
     kind: np.ndarray  # The log-odds of KINDS.
     white: np.ndarray  # The log-odds that the spectrum is flat.
     stains: np.ndarray  # The log-odds that the channels are unrelated.
+
+    def plane(self, index: int) -> "Reading":
+        return Reading(*(field[index] for field in self))
 
 
 WIDTHS = Reading(BINS, 2, 2, 1, 3, len(KINDS), 1, 1)  # type: ignore[arg-type]

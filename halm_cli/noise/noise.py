@@ -15,7 +15,8 @@ from halm_cli.noise.blocks import BLOCK
 LEVELS = 4  # A fifth gains under 0.1 dB, even on noise that is 8 pixels wide.
 # Over this range of the correlation along either axis, the usual strength rises from 1 to COARSE_STRENGTH.
 COARSE_CORRELATIONS, COARSE_STRENGTH = (0.5, 0.85), 1.3
-UNEVEN = 0.2  # The spread from which the noise is measured again, place by place.
+DOUBT_RATIO = 2.0  # The noise is in doubt if its bounds are this far apart.
+UNEVEN = 0.15  # The spread from which the noise is measured again, place by place.
 
 
 class Tuning(NamedTuple):
@@ -34,7 +35,7 @@ class PlaneNoise:
     peaks: np.ndarray  # What the noise reaches under each smoothing of image/residual.py.
     tuning: Tuning = field(default_factory=Tuning)
     spread: float = 0.0  # As in `Reading`.
-    doubt: tuple[float, float] | None = None  # The least and most deviation, where it cannot be told from texture.
+    bounds: tuple[float, float] = (1.0, 1.0)  # The least and the most that the deviation may be, as factors on it.
 
     @staticmethod
     def white(sigma: float) -> "PlaneNoise":
@@ -60,6 +61,12 @@ class PlaneNoise:
     def variance(self) -> float:
         """Of one pixel."""
         return float(self.at(0).mean())
+
+    @property
+    def doubt(self) -> tuple[float, float] | None:
+        """The least and most deviation, where it cannot be told from texture."""
+        least, most = (math.sqrt(self.variance) * factor for factor in self.bounds)
+        return (least, most) if most > DOUBT_RATIO * least else None
 
     @property
     def correlation(self) -> float:
@@ -96,6 +103,11 @@ class Noise(NamedTuple):
         groups = [[index] for index in noisy] if self.mixing is None or not noisy else [noisy]
         return [group for group in groups if spread_of([self.planes[index] for index in group]) > UNEVEN]
 
+    def times(self, factor: float) -> "Noise":
+        """With a deviation that is `factor` times as large."""
+        planes = [replace(own, spectrum=own.spectrum * factor**2, peaks=own.peaks * factor) for own in self.planes]
+        return self._replace(planes=planes)
+
     def with_sigma(self, sigma: float) -> "Noise":
         """This noise at a known deviation, the same everywhere. It is white if its shape was hardly seen."""
         stabiliser = self.stabiliser
@@ -106,9 +118,8 @@ class Noise(NamedTuple):
             return self._replace(
                 stabiliser=stabiliser, mixing=mixing, planes=[PlaneNoise.white(sigma)] * len(self.planes)
             )
-        factor = sigma / self.sigma
         planes = [
-            PlaneNoise(p.spectrum * factor**2, p.peaks * factor, p.tuning._replace(strength=max(p.tuning.strength, 1)))
-            for p in self.planes
+            PlaneNoise(plane.spectrum, plane.peaks, plane.tuning._replace(strength=max(plane.tuning.strength, 1)))
+            for plane in self.times(sigma / self.sigma).planes
         ]
         return self._replace(stabiliser=stabiliser, planes=planes)

@@ -20,6 +20,7 @@ View = Callable[[Box], np.ndarray]  # Part of a frame, as channels on the [0, 1]
 OVERVIEW = 900  # The most pixels a side that are drawn.
 CROP = 80
 MOST_CURVES = 12
+VISIBLE_SHARE = 0.2  # Where the check has put back less at every pixel, nothing is drawn of it.
 
 
 class Scene(NamedTuple):
@@ -33,6 +34,7 @@ class Scene(NamedTuple):
     history: Sequence[Record]
     plane_names: Sequence[str]
     cuts: tuple[np.ndarray, np.ndarray] | None  # Across the frames that were denoised together, before and after.
+    put_back: np.ndarray  # At each pixel of a small copy of the frame, the share that the check put back.
 
 
 def drawer_for(name: str) -> Callable[[Path, Scene, Report], None]:
@@ -100,6 +102,10 @@ def _draw_pictures(axes: np.ndarray, scene: Scene, noise_region: Sequence[int] |
     (top, bottom), (left, right) = ((span.start / step - 0.5, span.stop / step - 0.5) for span in crop)
     for axis in axes[0]:
         axis.add_patch(Rectangle((left, top), right - left, bottom - top, fill=False, color="orange"))
+    if scene.put_back.max() > VISIBLE_SHARE:
+        tint = np.dstack(np.broadcast_arrays(0.0, 0.8, 0.3, 0.6 * scene.put_back.clip(0, 1)))
+        axes[0, 2].imshow(tint, extent=axes[0, 2].images[0].get_extent())
+        axes[0, 2].set_xlabel("green: not taken for noise, and put back")
     if noise_region:
         x, y, width, height = (value / step for value in noise_region)
         axes[0, 0].add_patch(Rectangle((x - 0.5, y - 0.5), width, height, fill=False, color="cyan"))

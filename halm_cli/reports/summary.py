@@ -5,6 +5,8 @@ import math
 from halm_cli.files.common.guards import display_name
 from halm_cli.reports import Report
 
+MUCH_PUT_BACK = 0.2
+
 
 def _number(value: float) -> str:
     """Three significant digits, or all those before the point if it has from four to six."""
@@ -95,6 +97,10 @@ def summary_rows(report: Report, only_channel: int | None = None) -> list[tuple[
         rows.append(("polish", "corrected by a fitted network"))
     if parameters.get("nearly_unchanged"):
         rows.append(("result", "nearly unchanged, as hardly any noise was found"))
+    if report["put_back"] >= MUCH_PUT_BACK:
+        rows.append(
+            ("check", f"{report['put_back']:.0%} of what was removed did not look like noise, and was put back")
+        )
     counts = {"masked pixel": report["masked_pixels"], "outlier": report["outliers_filled"]}
     if any(counts.values()):
         rows.append(("filled", ", ".join(f"{n:,} {name}{'s' if n > 1 else ''}" for name, n in counts.items() if n)))

@@ -14,7 +14,7 @@ from halm_cli.elastica.state import active_around
 from halm_cli.files.photo.png import decode
 from halm_cli.image import colour, pyramid, residual
 from halm_cli.kernel import kernel, using_backend
-from halm_cli.noise import blocks
+from halm_cli.noise import blocks, removed
 from halm_cli.outliers.candidates import standing_out
 from halm_cli.polish.convolution import Filters, add_convolution
 from halm_cli.texture import cubes, groups, native_groups, tracks
@@ -262,6 +262,20 @@ def test_a_residual_step_in_place_agrees_with_numpy():
     np.testing.assert_allclose(add_convolution(layer, layer, filters, rectify=True), expected, atol=1e-4)
 
 
+@pytest.mark.parametrize("shape", [*SHAPES, (8, 16), (41, 70)])
+def test_the_checks_sums_and_shares_agree_with_numpy(shape):
+    rng = np.random.default_rng(0)
+    given, result = rng.integers(4, size=(2, *shape)).astype("f4"), 3 * rng.random((2, *shape), np.float32)
+    weights, found = rng.random((6, 2, *(-(-side // 8) for side in shape)), np.float32) ** 4 / 30, []
+    for dtype in ("f4", "f8"):
+        clues = removed.no_clues(given.astype(dtype))
+        sums = removed.examine(given.astype(dtype), result.astype(dtype), 0.7, clues)
+        found.append((sums, clues, removed.shares_from(clues, weights)))
+    for native, numpy in zip(*found, strict=True):
+        assert native.dtype == np.float32
+        np.testing.assert_allclose(native, numpy, rtol=1e-3, atol=1e-4)
+
+
 def test_arrays_that_do_not_fit_are_refused():
     plane = np.zeros((16, 16), np.float32)
     grid = np.zeros(10, np.float32), None, (1, 4, 4), 7, True, (0, 1, 0, 4, 0, 4), (None, 1, 1)
@@ -276,6 +290,8 @@ def test_arrays_that_do_not_fit_are_refused():
         kernel.mix: (plane[0, :9], plane, plane),
         kernel.standing_out: (plane, 16, 16, 1, flags),
         kernel.find_spots: (plane, plane, plane, 16, 16, 1, flags),
+        kernel.examine: (plane, plane, 16, 16, 1, plane, plane),
+        kernel.shares_from: (plane, 16, 16, plane, 2, plane),
         kernel.describe_blocks: (plane, 16, 16, np.zeros(64, np.int32), plane[:4], 0, 1, plane),
     }.items():
         with pytest.raises(ValueError, match="do not fit"):

@@ -1,0 +1,44 @@
+"""The last stage of the automatic method: put back what was removed and is not noise. noise/check.py judges that."""
+
+import numpy as np
+
+from halm_cli.engine.tile_work import TileWork
+from halm_cli.noise.blocks import BLOCK
+from halm_cli.noise.check import Evidence, context_of, gather_evidence
+
+
+def put_back(work: TileWork) -> None:
+    """Move each pixel some way towards its input, with all its channels by the same share."""
+    given, result = known_and_result(work)
+    shares = evidence_in(work, given, result).shares()[(..., *work.tile.inner)]
+    given, result = given[(..., *work.tile.inner)], result[(..., *work.tile.inner)]
+    removed = given - result
+    work.counts["removed"] += _energy(removed)
+    result += shares * removed
+    work.counts["left out"] += _energy(given - result)
+    if work.callbacks.on_put_back:
+        for place, own in enumerate(shares):
+            work.callbacks.on_put_back(place, work.tile.core, own)
+
+
+def known_and_result(work: TileWork) -> tuple[np.ndarray, np.ndarray]:
+    """The core frames of the input and of the result, as (channels, frames, rows, columns)."""
+    return _core_frames(work, work.where_known(work.channels)), _core_frames(work, work.result)
+
+
+def evidence_in(work: TileWork, given: np.ndarray, result: np.ndarray) -> Evidence:
+    plan, (first, own) = work.plan, next(work.planned())
+    assert plan.noise
+    noisy = _core_frames(work, work.planes) if work.unknown is None else plan.to_planes(given)
+    variance = None if (local := work.variances[first]) is None else _core_frames(work, local[None])[0]
+    context = context_of(plan.noise, own.variance is not None, bool(work.neighbours))
+    blocks = None if variance is None else variance[:, ::BLOCK, ::BLOCK]
+    return gather_evidence(noisy, plan.to_planes(result), plan.noise, blocks, context)
+
+
+def _core_frames(work: TileWork, planes: np.ndarray) -> np.ndarray:
+    return planes[:, work.slab.core] if work.neighbours else planes[:, None]
+
+
+def _energy(values: np.ndarray) -> float:
+    return float(np.einsum("...x,...x", values, values).sum(dtype=np.float64))
