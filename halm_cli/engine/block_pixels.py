@@ -41,7 +41,7 @@ class FramePixels(NamedTuple):
             mask if mask is not None and mask.any() else None,
             patches and patches.on_sub_grid(grid, frame_windows(frame)),
             sub_reference if reference else None,
-            self.stripes and Stripes(self.stripes.rows[:, grid[0]], self.stripes.columns[:, grid[1]]),
+            self.stripes and self.stripes.on_sub_grid(grid),
         )
 
 

@@ -47,12 +47,14 @@ def find_outliers(
 
     def search(tile: Tile) -> list[np.ndarray]:
         planes = as_channels(tile.crop(pixels), frame, None if mask is None else tile.crop(mask))
-        offsets, tables = stripes.on(planes, tile.box) if stripes else None, []
+        added, tables = stripes.on(planes, tile.box) if stripes else None, []
         for channel, detector in enumerate(detectors):
             if detector:
-                own = planes[channel] if offsets is None else planes[channel] - offsets[channel]
+                own = planes[channel] if added is None else planes[channel] - added[channel]
                 (_, rows, columns), values = detector.find(own[None])
-                values = values if offsets is None else values + offsets[channel, rows, columns]
+                if stripes and values.size:  # The guesses get stripes too. Those that are gains follow the value.
+                    planes[channel, rows, columns] = values
+                    values = values + stripes.on(planes, tile.box)[channel, rows, columns]
                 rows, columns = rows + tile.box[0].start, columns + tile.box[1].start
                 table = np.stack([np.full(len(rows), channel), rows, columns, values])
                 tables.append(table[:, is_inside(rows, columns, tile.core)])

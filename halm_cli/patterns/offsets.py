@@ -1,55 +1,91 @@
-"""Estimate the offset of each column of a plane.
+"""Estimate the offset or the gain of each column of a plane. A gain is an offset of the logarithm.
 
-The step from one column to the next holds the difference of their offsets, and the scene's own step, which is small
-where the scene is flat. So the offsets c minimise Σ w (Dc − m)² + Σ c²/s. Here m is each step's mean down the
-column, weighted by how flat the scene is, w is the sum of those weights, and s is the variance of the offsets.
+A difference D between columns holds that of their offsets, and the scene's own, which is small where the scene is flat.
+So the offsets c minimise Σ w (Dc − m)² + Σ c²/s, over several D. Here m is each difference's mean down the column,
+weighted by how flat the scene is, w is the sum of those weights, and s is the variance of the offsets.
 """
+
+from collections.abc import Sequence
+from itertools import combinations_with_replacement, product
 
 import numpy as np
 
 from halm_cli.image.pyramid import blur
+from halm_cli.image.windows import Box
 from halm_cli.noise.survey import quantile
 
 SEGMENT, MOST_SEGMENTS = 8, 128  # A column is averaged in pieces of this many pixels, or of more if it is long.
 FEWEST_COLUMNS = 8
 MOST_TIES = 0.4  # With more equal neighbours, as in sparse counts or a clipped picture, no offsets lie between them.
 ROUNDS = 3  # Of the weights and the means, each of which follows from the other.
-TRUST = 0.6  # A factor on w, as the scene's steps in neighbouring pieces are not independent.
-FAR = 3.5  # A mean step of so many deviations of the offsets' is the scene's, such as a post or a wall.
+LAGS = 1, 2, 4, 8, 16  # How far apart the columns of a difference lie. The wider ones reach across a post.
+# Factors on w, as the differences are not independent: for the first guess, and for first and second differences.
+# They left the least of random offsets on 50 photographs, textures and micrographs, at six levels of noise and blur.
+FIRST_TRUST, TRUSTS = 0.6, {(-1, 1): 0.2, (1, -2, 1): 0.1}
+FAR = 3.5  # A mean difference of so many deviations of the offsets' is the scene's, such as a post or a wall.
 PEAK = 4.0  # A frequency with so many times the offsets' power is the scene's, such as a fence.
 CLEAR = 1.3  # The halves of the columns must agree this many times more than they differ.
 HIGH_FREQUENCY = 0.12  # In cycles a pixel.
 NORMAL_MEDIAN, EXPONENTIAL_MEDIAN = 0.455, 0.693  # Of the square of a normal number, and of a periodogram.
 
+Difference = tuple[tuple[int, ...], int]  # The factor of each of its columns, and their lag.
 
-def column_offsets(plane: np.ndarray) -> np.ndarray:
-    """`plane` has NaN where it is unknown. The offsets have a mean of about 0."""
-    steps = _segment_steps(plane)
-    known = ~np.isnan(steps)
-    if len(steps) < 2 or plane.shape[1] < FEWEST_COLUMNS or not np.nan_to_num(steps).any():
-        return np.zeros(plane.shape[1])
+
+def column_stripes(plane: np.ndarray, grids: Sequence[Box]) -> tuple[np.ndarray, bool]:
+    """Each column's offset, and False; or, if gains explain more, the share of its values that is too much, and True.
+
+    `plane` has NaN where it is unknown. The `grids` are its parts that each show one colour.
+    """
+    parts = [(grid[1], _segment_means(plane[grid])) for grid in grids if _can_have_stripes(plane[grid])]
+    offsets, logarithms = np.zeros((2, plane.shape[1]))
+    for columns, means in parts:
+        offsets[columns] += _column_offsets(means) / np.sqrt(len(grids))
+        logarithms[columns] += _column_offsets(np.log(np.where(means > 0, means, np.nan))) / np.sqrt(len(grids))
+    gains = np.exp(logarithms)
+    lead = sum(_roughness(means - offsets[own]) - _roughness(means / gains[own]) for own, means in parts)
+    return (1 - 1 / gains, True) if logarithms.any() and lead > 0 else (offsets, False)
+
+
+def _can_have_stripes(plane: np.ndarray) -> bool:
     some = np.diff(plane[:: max(len(plane) // 256, 1)])
-    if np.count_nonzero(some == 0) > MOST_TIES * np.count_nonzero(~np.isnan(some)):
-        return np.zeros(plane.shape[1])
-    unit = np.nanmean(np.abs(steps))
-    means, steps = _medians(steps / unit), np.nan_to_num(steps / unit)
-    alternating = _alternating(means[known.any(axis=0)], np.flatnonzero(known.any(axis=0)), plane.shape[1])
-    means, steps = means - np.diff(alternating), steps - np.diff(alternating)
+    is_large = len(plane) > 1 and plane.shape[1] >= FEWEST_COLUMNS
+    return is_large and np.count_nonzero(some == 0) < MOST_TIES * np.count_nonzero(~np.isnan(some))
+
+
+def _segment_means(plane: np.ndarray) -> np.ndarray:
+    length = max(min(SEGMENT, len(plane) // 4), len(plane) // MOST_SEGMENTS, 1)
+    pieces = plane[: len(plane) // length * length].reshape(-1, length, plane.shape[1])
+    counts = (~np.isnan(pieces)).sum(axis=1)
+    return np.where(2 * counts >= length, np.nansum(pieces, axis=1, dtype=np.float64) / np.maximum(counts, 1), np.nan)
+
+
+def _roughness(means: np.ndarray) -> float:
+    """On a logarithmic scale, so that flat ground counts as much as edges do."""
+    around = blur(np.abs(np.nan_to_num(np.diff(means, 2))), 1 / 3)
+    return float(np.log(around[around > 0]).sum())
+
+
+def _column_offsets(means: np.ndarray) -> np.ndarray:
+    """From the means of the columns' pieces. The offsets have a mean of about 0."""
+    known, width = ~np.isnan(np.diff(means)), means.shape[1]
+    if not np.nan_to_num(np.diff(means)).any():
+        return np.zeros(width)
+    unit = np.nanmean(np.abs(np.diff(means)))
+    usual = _medians(np.diff(means) / unit)
+    alternating = _alternating(usual[known.any(axis=0)], np.flatnonzero(known.any(axis=0)), width)
+    means, usual = means / unit - alternating, usual - np.diff(alternating)
+    steps = np.nan_to_num(np.diff(means))
     for _ in range(ROUNDS):
-        weights = _flatness(steps - means, known)
-        means = _weighted_means(steps, weights)
+        weights = _flatness(steps - usual, known)
+        usual = _weighted_means(steps, weights)
     if (variance := _offset_variance(steps, weights)) <= 0:
         return unit * alternating
-    errors = 1 / (TRUST * weights.sum(axis=0) + 1e-30)
-    errors += 10 * np.maximum(means**2 - FAR**2 * (2 * variance + errors), 0)
-    return unit * (alternating + _without_peaks(_solve(means, variance / errors), variance))
-
-
-def _segment_steps(plane: np.ndarray) -> np.ndarray:
-    length = max(min(SEGMENT, len(plane) // 4), len(plane) // MOST_SEGMENTS, 1)
-    steps = np.diff(plane[: len(plane) // length * length]).reshape(len(plane) // length, length, plane.shape[1] - 1)
-    counts = (~np.isnan(steps)).sum(axis=1)
-    return np.where(2 * counts >= length, np.nansum(steps, axis=1, dtype=np.float64) / np.maximum(counts, 1), np.nan)
+    offsets = _solve({((-1, 1), 1): (steps, FIRST_TRUST * weights)}, variance, width)
+    # So far, an upright of the scene passes for flat ground. It stands out once the offsets are taken off.
+    differences = [(factors, lag) for factors, lag in product(TRUSTS, LAGS) if 4 * lag < width]
+    for _ in range(ROUNDS):
+        offsets = _solve({own: _weighted(means, offsets, own) for own in differences}, variance, width)
+    return unit * (alternating + _without_peaks(offsets, variance))
 
 
 def _medians(steps: np.ndarray) -> np.ndarray:
@@ -96,13 +132,34 @@ def _offset_variance(steps: np.ndarray, weights: np.ndarray) -> float:
     return min(common - differing if common > CLEAR * differing else 0.0 for common, differing in pairs)
 
 
-def _solve(steps: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """The c that minimises Σ weights (Dc − steps)² + Σ c²."""
+def _weighted(means: np.ndarray, offsets: np.ndarray, difference: Difference) -> tuple[np.ndarray, np.ndarray]:
+    """The differences, and their weights, which fall where the scene has large ones of its own."""
+    factors, lag = difference
+    count, both = len(offsets) - lag * (len(factors) - 1), np.stack([means, means - offsets])
+    values, scene = np.sum([factor * both[..., k * lag :][..., :count] for k, factor in enumerate(factors)], axis=0)
+    known, squares = ~np.isnan(values), np.pad(np.nan_to_num(scene) ** 2, ((0, 0), (1, 1)), "reflect")
+    around = (squares[:, :-2] + squares[:, 1:-1] + squares[:, 2:]) / 3
+    # The columns beside an upright keep their weight.
+    around = np.minimum(around, 2 * _weighted_means(squares[:, 1:-1], known))
+    least = quantile(around[known], 0.1) + 1e-8 if known.any() else 1
+    return np.nan_to_num(values), TRUSTS[factors] / lag * known * np.sqrt(2 * least) / (around + least) ** 1.5
+
+
+def _solve(terms: dict[Difference, tuple[np.ndarray, np.ndarray]], variance: float, width: int) -> np.ndarray:
+    """The c that minimises Σ w (Dc − m)² + Σ c²/s, given the values and the weights of each difference."""
     from scipy.linalg import solveh_banded
 
-    weights = np.minimum(weights, 1e8)
-    bands = np.stack([np.r_[0, -weights], 1 + np.r_[0, weights] + np.r_[weights, 0]])
-    return solveh_banded(bands, -np.diff(np.r_[0, weights * steps, 0]))
+    bands, right = np.zeros((min(2 * LAGS[-1] + 1, width), width)), np.zeros(width)
+    bands[0] = 1
+    for (factors, lag), (values, weights) in terms.items():
+        means, errors = _weighted_means(values, weights), 1 / (weights.sum(axis=0) + 1e-30)
+        errors += 10 * np.maximum(means**2 - FAR**2 * (np.dot(factors, factors) * variance + errors), 0)
+        trust = np.minimum(variance / errors, 1e8)
+        for first, second in combinations_with_replacement(range(len(factors)), 2):
+            bands[(second - first) * lag, first * lag :][: len(means)] += factors[first] * factors[second] * trust
+        for place, factor in enumerate(factors):
+            right[place * lag :][: len(means)] += factor * trust * means
+    return solveh_banded(bands, right, lower=True)
 
 
 def _without_peaks(offsets: np.ndarray, variance: float) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""Stripes: an offset of each row or column, as thermal and CMOS cameras and scanning microscopes make them."""
+"""Stripes: an offset or a gain of each row or column, or waves, as cameras, detectors and scanners make them."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -7,29 +7,42 @@ import numpy as np
 
 from halm_cli.image.frame import Frame, colours
 from halm_cli.image.regions import in_constant_areas
-from halm_cli.image.windows import Box
+from halm_cli.image.windows import Box, whole_box
 from halm_cli.noise.survey import as_channels, quantile, spread
 from halm_cli.patterns.mosaic import SUB_GRIDS
-from halm_cli.patterns.offsets import column_offsets
+from halm_cli.patterns.offsets import column_stripes
 
 LOOKED_AT = 16  # Patches.
 PERSISTENT = 0.5  # The least correlation between the two ends of a patch, in three patches of four.
 
 
+class Term(NamedTuple):
+    """A value for each row times one for each column. That is an offset in stored values, or a share of them."""
+
+    channel: int
+    down: np.ndarray
+    across: np.ndarray
+    is_gain: bool = False
+
+    def part_of(self, plane: np.ndarray, box: Box) -> np.ndarray:
+        """What it adds to the plane, which shows that box."""
+        down, across = (x.take(range(s.start, s.stop), mode="wrap") for x, s in zip(self[1:3], box, strict=True))
+        product = np.outer(down.astype(plane.dtype), across.astype(plane.dtype))
+        return product * np.where(np.isfinite(plane), plane, 0) if self.is_gain else product
+
+
 class Stripes(NamedTuple):
-    """In stored values."""
-
-    rows: np.ndarray  # (channels, rows)
-    columns: np.ndarray  # (channels, columns)
-
-    def at(self, box: Box) -> np.ndarray:
-        """(channels, rows, columns)."""
-        down, across = (own.take(range(s.start, s.stop), axis=1, mode="wrap") for own, s in zip(self, box, strict=True))
-        return down[:, :, None] + across[:, None]
+    terms: tuple[Term, ...] = ()  # In the order in which they are taken off.
 
     def on(self, stored: np.ndarray, box: Box) -> np.ndarray:
-        """As `at`, for the stored channels in that box, but 0 where they are constant and so have no stripes."""
-        return np.where(is_constant(stored), 0, self.at(box))
+        """What they add to the channels in that box. It is 0 where those are constant and so have no stripes."""
+        added = np.zeros(stored.shape)
+        for term in self.terms:
+            added[term.channel] += term.part_of(stored[term.channel] - added[term.channel], box)
+        return np.where(is_constant(stored), 0, added)
+
+    def on_sub_grid(self, grid: Box) -> "Stripes":
+        return Stripes(tuple(own._replace(down=own.down[grid[0]], across=own.across[grid[1]]) for own in self.terms))
 
     def in_patches(self, pixels: np.ndarray, frame: Frame, windows: Sequence[Box]) -> np.ndarray:
         each = [self.on(colours(pixels[window], frame), window) for window in windows]
@@ -40,8 +53,8 @@ class Patterns(NamedTuple):
     """Those of one channel."""
 
     mosaic: str | None = None  # Why its sub-grids are treated apart: "flag", "header", or what `pattern_in` saw.
-    lines: str | None = None  # Those whose offsets are removed, as they are stored.
-    fixed: Stripes | None = None  # The offsets that all its frames have in common.
+    lines: str | None = None  # "rows", "columns" or "both", as they are stored, or "periodic".
+    fixed: Stripes | None = None  # The stripes that all its frames have in common.
 
 
 def stripes_of(pixels: np.ndarray, frame: Frame, mask: np.ndarray | None, patterns: Patterns) -> Stripes:
@@ -61,26 +74,23 @@ def is_constant(channels: np.ndarray) -> np.ndarray:
 
 
 def estimate_stripes(channels: np.ndarray, lines: str, mosaic: bool, fixed: Stripes | None = None) -> Stripes:
-    """`lines` is "rows", "columns" or "both", as they are stored. The result includes the `fixed` pattern."""
-    count, height, width = channels.shape
-    rows, columns = (own.copy() for own in fixed) if fixed else (np.zeros((count, height)), np.zeros((count, width)))
-    for plane, down, across in zip(channels, rows, columns, strict=True):
-        if lines != "rows":
-            across += _offsets_of(plane - across.astype(plane.dtype), mosaic)
-        if lines != "columns":
-            down += _offsets_of(plane.T - down.astype(plane.dtype), mosaic)
-    return Stripes(rows, columns)
+    """They are taken off the `channels` in place. The result includes the `fixed` pattern."""
+    terms, box = list[Term](), whole_box(channels.shape[1:])
+    grids = SUB_GRIDS if mosaic else [(slice(None), slice(None))]
 
+    def take_off(*found: Term) -> None:
+        for term in found:
+            channels[term.channel] -= term.part_of(channels[term.channel], box)
+            terms.append(term)
 
-def _offsets_of(plane: np.ndarray, mosaic: bool) -> np.ndarray:
-    """In a mosaic, a column's two colours share its offset."""
-    if not mosaic:
-        return column_offsets(plane)
-    offsets = np.zeros(plane.shape[1])
-    for rows, columns in SUB_GRIDS:
-        if plane[rows, columns].size:
-            offsets[columns] += column_offsets(plane[rows, columns]) / 2
-    return offsets
+    take_off(*(fixed.terms if fixed else ()))
+    for channel, plane in enumerate(channels):
+        if lines in ("columns", "both"):
+            take_off(Term(channel, np.ones(len(plane)), *column_stripes(plane, grids)))
+        if lines in ("rows", "both"):
+            values, is_gain = column_stripes(plane.T, grids)
+            take_off(Term(channel, values, np.ones(plane.shape[1]), is_gain))
+    return Stripes(tuple(terms))
 
 
 def lines_with_stripes(patches: np.ndarray) -> list[str]:

@@ -70,11 +70,9 @@ def _without_patterns(found: Survey, patterns: Patterns, offsets: list[np.ndarra
     patches = found.patches - np.concatenate(offsets, axis=1) if offsets else found.patches
     shown = found.shown
     if shown and patterns.lines:
-        plain = [
-            own - estimate_stripes(own, patterns.lines, bool(patterns.mosaic)).at(whole_box(own.shape[1:]))
-            for own in shown.pieces.swapaxes(0, 1)
-        ]
-        shown = shown._replace(pieces=np.stack(plain, axis=1))
+        shown = shown._replace(pieces=shown.pieces.copy())
+        for piece in shown.pieces.swapaxes(0, 1):
+            estimate_stripes(piece, patterns.lines, bool(patterns.mosaic))
     if patterns.mosaic:
         patches, shown = side_by_side(patches), shown and shown._replace(pieces=one_by_one(shown.pieces))
     return found if patches is found.patches else found._replace(shown=shown).with_patches(patches)

@@ -7,7 +7,6 @@ from scipy.ndimage import gaussian_filter
 from skimage import data
 
 from halm_cli import denoise, denoise_dask
-from halm_cli.patterns.offsets import column_offsets
 from tests.patterns.test_mosaic import mosaic
 from tests.support import as_bytes, grain, noisy, psnr, report, sample
 
@@ -35,7 +34,8 @@ def test_with_a_and_b_of_0_only_the_stripes_go():
 
 def test_odd_and_even_columns_may_differ():
     offsets = 0.02 * (-1.0) ** X
-    np.testing.assert_allclose(column_offsets(PLAIN + offsets), offsets, atol=0.004)
+    removed = PLAIN + offsets - denoise(PLAIN + offsets, stripes="columns", a=0, b=0).image
+    np.testing.assert_allclose(removed, np.broadcast_to(offsets, PLAIN.shape), atol=0.004)
 
 
 SCENES = {
