@@ -53,7 +53,7 @@ CHOICES = {
     "noise": ("gaussian", "speckle", "poisson"),
     "outliers": ("auto", "remove", "keep"),
     "backend": ("numpy", "native"),
-    "stripes": ("rows", "columns", "both"),
+    "stripes": ("rows", "columns", "both", "periodic"),
     "stack": ("planes", "volume", "time"),
 }
 

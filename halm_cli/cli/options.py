@@ -94,7 +94,9 @@ _DECLARED: dict[str, dict[str, Any]] = {
         "doubtful ones, dead lines and, with --stack time, cosmic rays."
         + default_is("auto; keep with --a, --b or --strength 0"),
     ),
-    "--stripes": _choice("stripes", "Remove horizontal stripes (rows), vertical ones (columns), or both."),
+    "--stripes": _choice(
+        "stripes", "Remove stripes along rows, columns or both, or waves that lie over all (periodic)."
+    ),
     "--nodata": _number(
         "Leave pixels of this value as they are, and keep them from their neighbours."
         + default_is("as the file states")

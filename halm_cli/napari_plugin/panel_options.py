@@ -62,9 +62,9 @@ OPTIONS: tuple[PanelOption, ...] = (
     Choice(
         "stripes",
         "Stripes",
-        "Remove an offset of each row or column.",
+        "Remove an offset or a gain of each row or column, or waves that lie over the whole picture.",
         "more",
-        labels={None: "None", "rows": "Rows", "columns": "Columns", "both": "Both"},
+        labels={None: "None", "rows": "Rows", "columns": "Columns", "both": "Both", "periodic": "Periodic"},
     ),
     Choice(
         "color",

@@ -17,13 +17,13 @@ from halm_cli.noise.survey import quantile
 SEGMENT, MOST_SEGMENTS = 8, 128  # A column is averaged in pieces of this many pixels, or of more if it is long.
 FEWEST_COLUMNS = 8
 MOST_TIES = 0.4  # With more equal neighbours, as in sparse counts or a clipped picture, no offsets lie between them.
-ROUNDS = 3  # Of the weights and the means, each of which follows from the other.
+ROUNDS = 5  # Of the weights and the means, each of which follows from the other.
 LAGS = 1, 2, 4, 8, 16  # How far apart the columns of a difference lie. The wider ones reach across a post.
 # Factors on w, as the differences are not independent: for the first guess, and for first and second differences.
-# They left the least of random offsets on 50 photographs, textures and micrographs, at six levels of noise and blur.
-FIRST_TRUST, TRUSTS = 0.6, {(-1, 1): 0.2, (1, -2, 1): 0.1}
+# They left the least of random offsets on about 50 photographs, textures and micrographs, at four levels of noise and blur.
+FIRST_TRUST, TRUSTS = 0.6, {(-1, 1): 0.1, (1, -2, 1): 0.15}
 FAR = 3.5  # A mean difference of so many deviations of the offsets' is the scene's, such as a post or a wall.
-PEAK = 4.0  # A frequency with so many times the offsets' power is the scene's, such as a fence.
+PEAK = 5.0  # A frequency with so many times the offsets' power is the scene's, such as a fence.
 CLEAR = 1.3  # The halves of the columns must agree this many times more than they differ.
 HIGH_FREQUENCY = 0.12  # In cycles a pixel.
 NORMAL_MEDIAN, EXPONENTIAL_MEDIAN = 0.455, 0.693  # Of the square of a normal number, and of a periodogram.
@@ -142,7 +142,7 @@ def _weighted(means: np.ndarray, offsets: np.ndarray, difference: Difference) ->
     # The columns beside an upright keep their weight.
     around = np.minimum(around, 2 * _weighted_means(squares[:, 1:-1], known))
     least = quantile(around[known], 0.1) + 1e-8 if known.any() else 1
-    return np.nan_to_num(values), TRUSTS[factors] / lag * known * np.sqrt(2 * least) / (around + least) ** 1.5
+    return np.nan_to_num(values), TRUSTS[factors] / lag**0.7 * known * np.sqrt(2 * least) / (around + least) ** 1.5
 
 
 def _solve(terms: dict[Difference, tuple[np.ndarray, np.ndarray]], variance: float, width: int) -> np.ndarray:

@@ -11,6 +11,7 @@ from halm_cli.image.windows import Box, whole_box
 from halm_cli.noise.survey import as_channels, quantile, spread
 from halm_cli.patterns.mosaic import SUB_GRIDS
 from halm_cli.patterns.offsets import column_stripes
+from halm_cli.patterns.waves import find_waves, shows_waves
 
 LOOKED_AT = 16  # Patches.
 PERSISTENT = 0.5  # The least correlation between the two ends of a patch, in three patches of four.
@@ -90,15 +91,19 @@ def estimate_stripes(channels: np.ndarray, lines: str, mosaic: bool, fixed: Stri
         if lines in ("rows", "both"):
             values, is_gain = column_stripes(plane.T, grids)
             take_off(Term(channel, values, np.ones(plane.shape[1]), is_gain))
+        if lines == "periodic":
+            take_off(*(Term(channel, down, across) for down, across in find_waves(plane)))
     return Stripes(tuple(terms))
 
 
 def lines_with_stripes(patches: np.ndarray) -> list[str]:
-    """Whether "rows" or "columns" seem to have offsets. `patches` is (patches, rows, columns) of one channel."""
+    """Whether "rows", "columns" or "periodic" ones show. `patches` is (patches, rows, columns) of one channel."""
     some = patches[spread(len(patches), LOOKED_AT)]
     some = some[~np.isnan(some).any(axis=(1, 2))]
     if not len(some) or min(some.shape[1:]) < 24:
         return []
+    if shows_waves(some):
+        return ["periodic"]
     return [name for name, own in (("rows", some.swapaxes(1, 2)), ("columns", some)) if _are_persistent(own)]
 
 

@@ -25,7 +25,7 @@ def plan_patterns(
         return source.read([index], box), source.masks([index], box) if source.masks else None, source.frames[index]
 
     sums = None
-    if lines and len(frames) > 1 and len({frame.shape for frame in frames}) == 1:
+    if lines not in (None, "periodic") and len(frames) > 1 and len({frame.shape for frame in frames}) == 1:
         for index in indices:
             sums = defer(_add_frame)(sums, *whole(index))
     patterns = defer(_choose_patterns)(frames[0], found, settings.color, finds_mosaics, lines, sums)

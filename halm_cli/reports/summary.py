@@ -91,8 +91,9 @@ def summary_rows(report: Report, only_channel: int | None = None) -> list[tuple[
         rows.append(("stack", _stack_line(parameters)))
     if parameters.get("noise_region") or parameters.get("noise_from"):
         rows.append(("from", _noise_source_line(parameters)))
-    if parameters.get("stripes"):
-        rows.append(("lines", f"offsets removed from {parameters['stripes'].replace('both', 'rows and columns')}"))
+    if lines := parameters.get("stripes"):
+        removed = f"offsets or gains removed from {lines.replace('both', 'rows and columns')}"
+        rows.append(("lines", "any waves over the whole picture removed" if lines == "periodic" else removed))
     if parameters.get("polish"):
         rows.append(("polish", "corrected by a fitted network"))
     if parameters.get("nearly_unchanged"):
