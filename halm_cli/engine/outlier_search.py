@@ -11,11 +11,11 @@ from halm_cli.engine.plan import Plan
 from halm_cli.image import tiles
 from halm_cli.image.frame import Frame, colours
 from halm_cli.image.tiles import Tile
-from halm_cli.image.windows import is_inside
-from halm_cli.noise.survey import as_channels
+from halm_cli.image.windows import is_inside, whole_box
+from halm_cli.noise.survey import Patches, as_channels
 from halm_cli.outliers.candidates import REACH
 from halm_cli.outliers.detector import Detectors
-from halm_cli.outliers.hits import find_hits
+from halm_cli.outliers.hits import find_hits, nearest_frames
 from halm_cli.outliers.impulses import Impulses
 from halm_cli.outliers.lines import STUCK_RUN, shows_dead_column
 from halm_cli.patterns.stripes import Stripes
@@ -23,6 +23,7 @@ from halm_cli.system.threads import Threads
 
 EVENT_HEIGHT = 0.4  # An outlier shows in another frame if it has this share of its height there.
 EVENT_LENGTH = 0.75  # An event shows in less than this share of a slab's frames.
+CHANCE = 10  # Hits cover up about half the share of each other that they do of a frame. This allows for far more.
 
 
 def without_outliers(patches: np.ndarray, detectors: Detectors) -> np.ndarray:
@@ -99,25 +100,38 @@ def without_events(frames: Sequence[MarkedFrame]) -> list[MarkedFrame]:
 def with_hits(frames: Sequence[MarkedFrame], plan: Plan) -> list[MarkedFrame]:
     """The frames of a series in time, with the hits that last one frame among their outliers."""
 
-    @lru_cache(4)
+    @lru_cache(6)
     def stable(place: int) -> np.ndarray:
         own = frames[place]
         channels = as_channels(own.pixels, own.frame, own.mask)
+        channels = channels - own.stripes.on(channels, whole_box(own.frame.shape)) if own.stripes else channels
         return plan.stabiliser.forward(plan.scale.to_unit(channels, np.float32))
 
-    result = list(frames)
-    if len(frames) < 3:
-        return result
-    for place, own in enumerate(frames):
-        middle = min(max(place, 1), len(frames) - 2)
-        first, second = (k for k in (middle - 1, middle, middle + 1) if k != place)
-        hits = np.stack(list(map(find_hits, stable(place), stable(first), stable(second))))
-        if hits.any():
-            guesses = np.where(
-                stable(first) < stable(second), *(colours(frames[k].pixels, own.frame) for k in (first, second))
-            )
-            found = Impulses(np.nonzero(hits), guesses[hits])
+    def search(place: int) -> tuple[Impulses, np.ndarray]:
+        """The hits, and which of them are sure."""
+        near = nearest_frames(place, len(frames))
+        sure, hits = np.stack(
+            [find_hits(x, others) for x, *others in zip(*map(stable, [place, *near]), strict=True)], 1
+        )
+        first, second = (colours(frames[k].pixels, frames[k].frame)[hits] for k in near[:2])
+        guesses = np.where(stable(near[0])[hits] < stable(near[1])[hits], first, second)
+        return Impulses(np.nonzero(hits), guesses), sure[hits]
+
+    result, found = list(frames), [search(place) for place in range(len(frames) if len(frames) > 2 else 0)]
+    # A spot that shows in two frames is an event, unless hits are so common that two of them fall together that often.
+    certain, doubtful = (sum(np.count_nonzero(sure == kind) for _, sure in found) for kind in (True, False))
+    by_chance = doubtful * len(frames) * frames[0].pixels.size < CHANCE * certain**2
+    for place, (own, (hits, sure)) in enumerate(zip(frames, found, strict=False)):
+        if (hits := hits.select(sure | by_chance)).values.size:
             if own.outliers is not None:
-                found = found.joined(own.outliers.select(~hits[own.outliers.places]))
-            result[place] = replace(own, outliers=found.sorted_by_row())
+                flags = np.zeros(colours(own.pixels, own.frame).shape, bool)
+                flags[hits.places] = True
+                hits = hits.joined(own.outliers.select(~flags[own.outliers.places]))
+            result[place] = replace(own, outliers=hits.sorted_by_row())
     return result
+
+
+def hits_in(sample: Patches, places: Sequence[int], frame: Frame) -> np.ndarray:
+    """Flags on the patches of the frame at the first of the `places`. The others are those of its nearest frames."""
+    channels = zip(*(sample.of_frame(place, frame) for place in places), strict=True)
+    return np.array([[find_hits(x, others)[1] for x, *others in zip(*own, strict=True)] for own in channels])

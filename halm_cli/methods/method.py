@@ -134,11 +134,12 @@ class Method(ABC):
             levels = with_probed_iterations(levels, planes, volume.spacing if volume else PIXELS)
         return Plan(*transforms, levels, tiled=tiled, **others)
 
+    @property
+    def finds_hits(self) -> bool:
+        return self.settings.outliers == "remove" and self.settings.stack == "time"
+
     def plan_outliers(self, detectors: Detectors, plan: Plan) -> OutlierPlan:
-        mode = self.settings.outliers
-        return OutlierPlan(
-            detectors, mode == "remove" and self.settings.stack == "time", mode == "auto" and plan.smooths
-        )
+        return OutlierPlan(detectors, self.finds_hits, self.settings.outliers == "auto" and plan.smooths)
 
     def describe(self, sample: Sample, plan: Plan, problem: Problem, noise: Noise | None) -> dict[str, object]:
         """The parameters that a method that removes noise reports for a channel."""

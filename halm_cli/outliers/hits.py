@@ -1,5 +1,7 @@
 """Hits that last one frame and are a few pixels wide: cosmic rays, and the stray X-rays that are called zingers."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from halm_cli.image.regions import grown
@@ -16,22 +18,28 @@ MATCHED = 256  # The side of the middle part from which a pan is found.
 CLEAR_PAN = 6.0  # In deviations of the correlations at all shifts.
 
 
-def find_hits(plane: np.ndarray, first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """Flags on a plane, from the two frames nearest to it. The noise must be even, and NaN marks hidden pixels."""
-    first, second = _aligned(first, plane), _aligned(second, plane)
+def nearest_frames(place: int, count: int) -> list[int]:
+    """The four places nearest to this one, or all that a short series has. The first two tell hits from events."""
+    return sorted(range(max(place - 4, 0), min(place + 5, count)), key=lambda other: abs(other - place))[1:5]
+
+
+def find_hits(plane: np.ndarray, others: Sequence[np.ndarray]) -> np.ndarray:
+    """Flags for the sure hits, and for those too that another hit may have covered up: (2, rows, columns).
+
+    `others` are the `nearest_frames`. The noise must be even, and NaN marks hidden pixels.
+    """
+    first, second, *further = (_aligned(other, plane) for other in others)
     deviation, other = _deviation(plane - first), _deviation(plane - second)
     if max(deviation, other) > CUT * min(deviation, other):
         first = second = first if deviation < other else second
     if not (deviation := min(deviation, other)):
-        return np.zeros(plane.shape, bool)
+        return np.zeros((2, *plane.shape), bool)
     steady = plane - quantile(np.nan_to_num(plane - (first + second) / 2)[::2, ::2], 0.5)  # Without its flicker.
     within = _deviation(np.diff(plane)) or deviation  # Motion and cuts do not raise this.
-    highest, lowest = np.fmax(first, second), np.fmin(first, second)
-    cores = _cores(steady, highest, lowest, CORE * deviation, CORE * min(deviation, within))
-    if not cores.any():
-        return cores
+    lowest = np.fmin(first, second)
+    cores = _cores(steady, [first, second, *further], CORE * deviation, CORE * min(deviation, within))
     wide = grown(~grown(~np.pad(steady - lowest > CORE * deviation, 1), WIDEST + 1), 2 * WIDEST)[1:-1, 1:-1]
-    return grown(cores & ~wide, RIM_REACH) & (steady - lowest > RIM * deviation)
+    return np.stack([grown(own & ~wide, RIM_REACH) & (steady - lowest > RIM * deviation) for own in cores])
 
 
 def _aligned(other: np.ndarray, plane: np.ndarray) -> np.ndarray:
@@ -56,20 +64,21 @@ def _deviation(differences: np.ndarray) -> float:
     return quantile(steps, 0.5) / MEDIAN_STEP if steps.size else 0.0
 
 
-def _cores(plane: np.ndarray, highest: np.ndarray, lowest: np.ndarray, rise: float, fall: float) -> np.ndarray:
-    """The pixels that rise above all that the other frames show nearby. What those show has only moved.
+def _cores(plane: np.ndarray, others: Sequence[np.ndarray], rise: float, fall: float) -> np.ndarray:
+    """The pixels that rise above all that the first two others show nearby, and above that of all others but one.
 
-    Hits are bright, while motion and cuts make dark spots too. So "nearby" is twice as far as it takes for dark spots
-    to become rare.
+    What those show has only moved. Hits are bright, while motion and cuts make dark spots too. So "nearby" is twice as
+    far as it takes for dark spots to become rare.
     """
-    seen = ~np.isnan(highest)
+    lowest = np.fmin(others[0], others[1])
     for speed in range(FASTEST + 1):
         lowest = -_greatest_around(-lowest) if speed else lowest
-        if np.mean(seen & (lowest - plane > fall)) <= DARK_SHARE:
+        if np.mean(~np.isnan(np.fmin(others[0], others[1])) & (lowest - plane > fall)) <= DARK_SHARE:
             for _ in range(max(2 * speed, 1)):
-                highest = _greatest_around(highest)
-            return seen & (plane - highest > rise)
-    return np.zeros(plane.shape, bool)
+                others = [_greatest_around(other) for other in others]
+            sure = plane - np.fmax(others[0], others[1]) > rise
+            return np.stack([sure, sure | (np.sum(plane - np.array(others) > rise, axis=0) >= 3)])
+    return np.zeros((2, *plane.shape), bool)
 
 
 def _greatest_around(plane: np.ndarray) -> np.ndarray:
