@@ -134,8 +134,7 @@ def denoise(
         lines and, under stack="time", hits that last one frame. "keep" leaves them. The default is "keep" with `a`
         or `b`, and otherwise "auto".
     stripes
-        "rows", "columns" or "both": remove an offset or a gain of each such line. "periodic": remove waves that lie
-        over the whole picture.
+        "rows", "columns" or "both" removes an offset or a gain of each such line, and "periodic" waves that cover all.
     nodata
         Pixels of this value stay as they are, and reach no neighbour.
     stack, spacing

@@ -94,9 +94,7 @@ _DECLARED: dict[str, dict[str, Any]] = {
         "doubtful ones, dead lines and, with --stack time, cosmic rays."
         + default_is("auto; keep with --a, --b or --strength 0"),
     ),
-    "--stripes": _choice(
-        "stripes", "Remove stripes along rows, columns or both, or waves that lie over all (periodic)."
-    ),
+    "--stripes": _choice("stripes", "Remove horizontal stripes (rows), vertical ones (columns), both, or waves."),
     "--nodata": _number(
         "Leave pixels of this value as they are, and keep them from their neighbours."
         + default_is("as the file states")

@@ -1,6 +1,6 @@
 """Find the outliers in a sample, and in a frame."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import lru_cache
 
@@ -12,18 +12,17 @@ from halm_cli.image import tiles
 from halm_cli.image.frame import Frame, colours
 from halm_cli.image.tiles import Tile
 from halm_cli.image.windows import is_inside, whole_box
-from halm_cli.noise.survey import Patches, as_channels
+from halm_cli.noise.survey import Patches, Survey, as_channels
 from halm_cli.outliers.candidates import REACH
 from halm_cli.outliers.detector import Detectors
 from halm_cli.outliers.hits import find_hits, nearest_frames
 from halm_cli.outliers.impulses import Impulses
-from halm_cli.outliers.lines import STUCK_RUN, shows_dead_column
+from halm_cli.outliers.lines import STUCK_RUN, dead_columns
 from halm_cli.patterns.stripes import Stripes
 from halm_cli.system.threads import Threads
 
 EVENT_HEIGHT = 0.4  # An outlier shows in another frame if it has this share of its height there.
 EVENT_LENGTH = 0.75  # An event shows in less than this share of a slab's frames.
-CHANCE = 10  # Hits cover up about half the share of each other that they do of a frame. This allows for far more.
 
 
 def without_outliers(patches: np.ndarray, detectors: Detectors) -> np.ndarray:
@@ -63,7 +62,7 @@ def find_outliers(
 
     if not any(detectors):
         return None
-    reach = STUCK_RUN if any(detector and detector.forced for detector in detectors) else REACH
+    reach = 2 * STUCK_RUN if any(detector and detector.forced for detector in detectors) else REACH
     parts = Threads(threads).map(search, tiles.cover(frame.shape, reach, False))
     table = np.hstack([table for part in parts for table in part])
     return Impulses(tuple(table[:3].astype(np.intp)), table[3]).sorted_by_row() if table.size else None
@@ -74,7 +73,7 @@ def has_dead_line(pixels: np.ndarray, frame: Frame, detectors: Detectors, mask: 
     for own, flags in ((pixels, mask), (pixels.swapaxes(0, 1), None if mask is None else mask.T)):
         rows = slice(0, (step := max(len(own) // STUCK_RUN, 1)) * STUCK_RUN, step)
         channels = as_channels(own[rows], frame, None if flags is None else flags[rows])
-        if any(each and shows_dead_column(plane, each.step) for plane, each in zip(channels, detectors, strict=False)):
+        if any(one and dead_columns(plane, one.step).any() for plane, one in zip(channels, detectors, strict=False)):
             return True
     return False
 
@@ -107,31 +106,24 @@ def with_hits(frames: Sequence[MarkedFrame], plan: Plan) -> list[MarkedFrame]:
         channels = channels - own.stripes.on(channels, whole_box(own.frame.shape)) if own.stripes else channels
         return plan.stabiliser.forward(plan.scale.to_unit(channels, np.float32))
 
-    def search(place: int) -> tuple[Impulses, np.ndarray]:
-        """The hits, and which of them are sure."""
-        near = nearest_frames(place, len(frames))
-        sure, hits = np.stack(
-            [find_hits(x, others) for x, *others in zip(*map(stable, [place, *near]), strict=True)], 1
-        )
-        first, second = (colours(frames[k].pixels, frames[k].frame)[hits] for k in near[:2])
-        guesses = np.where(stable(near[0])[hits] < stable(near[1])[hits], first, second)
-        return Impulses(np.nonzero(hits), guesses), sure[hits]
-
-    result, found = list(frames), [search(place) for place in range(len(frames) if len(frames) > 2 else 0)]
-    # A spot that shows in two frames is an event, unless hits are so common that two of them fall together that often.
-    certain, doubtful = (sum(np.count_nonzero(sure == kind) for _, sure in found) for kind in (True, False))
-    by_chance = doubtful * len(frames) * frames[0].pixels.size < CHANCE * certain**2
-    for place, (own, (hits, sure)) in enumerate(zip(frames, found, strict=False)):
-        if (hits := hits.select(sure | by_chance)).values.size:
+    result = list(frames)
+    for place, own in enumerate(frames if len(frames) > 2 else []):
+        first, second, *further = nearest_frames(place, len(frames))
+        if (hits := _hits_in(map(stable, [place, first, second, *further]))).any():
+            stored = (colours(frames[k].pixels, own.frame) for k in (first, second))
+            found = Impulses(np.nonzero(hits), np.where(stable(first) < stable(second), *stored)[hits])
             if own.outliers is not None:
-                flags = np.zeros(colours(own.pixels, own.frame).shape, bool)
-                flags[hits.places] = True
-                hits = hits.joined(own.outliers.select(~flags[own.outliers.places]))
-            result[place] = replace(own, outliers=hits.sorted_by_row())
+                found = found.joined(own.outliers.select(~hits[own.outliers.places]))
+            result[place] = replace(own, outliers=found.sorted_by_row())
     return result
 
 
-def hits_in(sample: Patches, places: Sequence[int], frame: Frame) -> np.ndarray:
-    """Flags on the patches of the frame at the first of the `places`. The others are those of its nearest frames."""
-    channels = zip(*(sample.of_frame(place, frame) for place in places), strict=True)
-    return np.array([[find_hits(x, others)[1] for x, *others in zip(*own, strict=True)] for own in channels])
+def without_hits(found: Survey, samples: Sequence[Patches], frame: Frame) -> Survey:
+    """With NaN in their place, as they pass for noise. Each sample shows a surveyed frame and its `nearest_frames`."""
+    each = [[own.of_frame(place, frame) for place in range(len(own.pixels[0]))] for own in samples]
+    hits = [_hits_in(patch) for own in each for patch in np.moveaxis(np.array(own), 2, 0)]
+    return found.with_patches(np.where(np.stack(hits, axis=1), np.nan, found.patches))
+
+
+def _hits_in(frames: Iterable[np.ndarray]) -> np.ndarray:
+    return np.stack([find_hits(plane, others) for plane, *others in zip(*frames, strict=True)])

@@ -9,7 +9,7 @@ import numpy as np
 from halm_cli.elastica.room import threads_that_fit
 from halm_cli.engine.layout import Layout
 from halm_cli.engine.marked import MarkedFrame
-from halm_cli.engine.outlier_search import find_outliers, hits_in, without_outliers
+from halm_cli.engine.outlier_search import find_outliers, without_hits, without_outliers
 from halm_cli.engine.plan import ChannelPlan, Job
 from halm_cli.image.frame import Frame
 from halm_cli.image.source import Source
@@ -73,8 +73,14 @@ def _make_job(
 def _plan_channel(source: Source, method: Method, layout: Layout, indices: list[int]) -> ChannelPlan:
     defer, settings, frame = source.defer, method.settings, layout.frames[indices[0]]
     found = survey.take_survey(source, indices, method.survey_patches, read_shown(source, indices, settings))
-    if method.finds_hits:
-        found = _without_hits(found, source, layout, indices)
+    runs = {index: own.frames for own in layout.series if len(own.frames) > 2 for index in own.frames}
+    if method.finds_hits and runs.keys() >= set(indices):
+        samples = []
+        for member, windows in survey.sampled_windows([layout.frames[index] for index in indices]).items():
+            run = runs[index := indices[member]]
+            near = [run[place] for place in nearest_frames(run.index(index), len(run))]
+            samples.append(read_patches(source, [index, *near], windows))
+        found = defer(without_hits)(found, samples, frame)
     patterns, found = plan_patterns(source, indices, found, settings, method.finds_mosaics)
     detectors = defer(_detectors_for)(found, settings.outliers)
     found = defer(_without_outliers)(found, detectors)
@@ -94,22 +100,6 @@ def _plan_channel(source: Source, method: Method, layout: Layout, indices: list[
     return defer(method.plan)(
         defer(Sample)(frames, found, patterns, detectors, volume, source.masks is not None, layout)
     )
-
-
-def _without_hits(found: Survey, source: Source, layout: Layout, indices: list[int]) -> Survey:
-    """The survey with NaN in their place, as they would pass for noise."""
-    runs, flags = {index: series.frames for series in layout.series for index in series.frames}, []
-    for member, windows in survey.sampled_windows([layout.frames[index] for index in indices]).items():
-        if len(run := runs.get(index := indices[member], [])) < 3:
-            return found
-        near = [index, *(run[place] for place in nearest_frames(run.index(index), len(run)))]
-        sample = read_patches(source, sorted(near), windows)
-        flags.append(source.defer(hits_in)(sample, list(map(sorted(near).index, near)), layout.frames[index]))
-    return source.defer(_with_hidden)(found, flags)
-
-
-def _with_hidden(found: Survey, flags: list[np.ndarray]) -> Survey:
-    return found.with_patches(np.where(np.concatenate(flags, axis=1), np.nan, found.patches))
 
 
 def _detectors_for(found: Survey, outliers: str | None) -> Detectors:

@@ -14,6 +14,7 @@ WIDEST = 3  # In pixels from a hit's middle. What is wider is an object or a fla
 FASTEST = 8  # Pixels a frame, apart from a pan. In faster motion no hits are looked for.
 CUT = 2.0  # A frame that differs this many times more than the other shows another scene.
 DARK_SHARE = 1e-4  # Dark spots are rare if they make at most this share of the pixels.
+COMMON = 1e-3  # Where hits cover this share of a frame, some lie on or beside one in the next frame.
 MATCHED = 256  # The side of the middle part from which a pan is found.
 CLEAR_PAN = 6.0  # In deviations of the correlations at all shifts.
 
@@ -24,22 +25,21 @@ def nearest_frames(place: int, count: int) -> list[int]:
 
 
 def find_hits(plane: np.ndarray, others: Sequence[np.ndarray]) -> np.ndarray:
-    """Flags for the sure hits, and for those too that another hit may have covered up: (2, rows, columns).
-
-    `others` are the `nearest_frames`. The noise must be even, and NaN marks hidden pixels.
-    """
+    """Flags on a plane, from its `nearest_frames`. The noise must be even, and NaN marks hidden pixels."""
     first, second, *further = (_aligned(other, plane) for other in others)
     deviation, other = _deviation(plane - first), _deviation(plane - second)
     if max(deviation, other) > CUT * min(deviation, other):
         first = second = first if deviation < other else second
     if not (deviation := min(deviation, other)):
-        return np.zeros((2, *plane.shape), bool)
+        return np.zeros(plane.shape, bool)
     steady = plane - quantile(np.nan_to_num(plane - (first + second) / 2)[::2, ::2], 0.5)  # Without its flicker.
     within = _deviation(np.diff(plane)) or deviation  # Motion and cuts do not raise this.
-    lowest = np.fmin(first, second)
     cores = _cores(steady, [first, second, *further], CORE * deviation, CORE * min(deviation, within))
-    wide = grown(~grown(~np.pad(steady - lowest > CORE * deviation, 1), WIDEST + 1), 2 * WIDEST)[1:-1, 1:-1]
-    return np.stack([grown(own & ~wide, RIM_REACH) & (steady - lowest > RIM * deviation) for own in cores])
+    rise = steady - np.fmin(first, second)
+    wide = grown(~grown(~np.pad(rise > CORE * deviation, 1), WIDEST + 1), 2 * WIDEST)[1:-1, 1:-1]
+    sure, likely = (grown(own & ~wide, RIM_REACH) & (rise > RIM * deviation) for own in cores)
+    # A spot that shows in two frames is an event, unless single hits are common, and far more so than such spots.
+    return likely if sure.mean() > COMMON and likely.sum() < 1.5 * sure.sum() else sure
 
 
 def _aligned(other: np.ndarray, plane: np.ndarray) -> np.ndarray:
@@ -70,18 +70,11 @@ def _cores(plane: np.ndarray, others: Sequence[np.ndarray], rise: float, fall: f
     What those show has only moved. Hits are bright, while motion and cuts make dark spots too. So "nearby" is twice as
     far as it takes for dark spots to become rare.
     """
-    lowest = np.fmin(others[0], others[1])
+    from scipy.ndimage import maximum_filter, minimum_filter
+
+    seen = ~np.isnan(lowest := np.fmin(others[0], others[1]))
     for speed in range(FASTEST + 1):
-        lowest = -_greatest_around(-lowest) if speed else lowest
-        if np.mean(~np.isnan(np.fmin(others[0], others[1])) & (lowest - plane > fall)) <= DARK_SHARE:
-            for _ in range(max(2 * speed, 1)):
-                others = [_greatest_around(other) for other in others]
-            sure = plane - np.fmax(others[0], others[1]) > rise
-            return np.stack([sure, sure | (np.sum(plane - np.array(others) > rise, axis=0) >= 3)])
+        if np.mean(seen & (minimum_filter(np.fmin(lowest, np.inf), 2 * speed + 1) - plane > fall)) <= DARK_SHARE:
+            above = [plane - maximum_filter(np.fmax(other, -np.inf), max(4 * speed + 1, 3)) > rise for other in others]
+            return seen & np.stack([sure := above[0] & above[1], sure | (np.sum(above, axis=0) >= 3)])
     return np.zeros((2, *plane.shape), bool)
-
-
-def _greatest_around(plane: np.ndarray) -> np.ndarray:
-    edged = np.pad(plane, 1, "edge")
-    down = np.fmax(np.fmax(edged[:-2], edged[1:-1]), edged[2:])
-    return np.fmax(np.fmax(down[:, :-2], down[:, 1:-1]), down[:, 2:])

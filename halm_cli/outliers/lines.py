@@ -2,6 +2,9 @@
 
 import numpy as np
 
+from halm_cli.image.holes import bridge
+from halm_cli.outliers.candidates import is_among
+
 STUCK_RUN = 32  # So many equal pixels in a row do not happen by chance where the lines beside them are noisy.
 WIDEST = 3  # Lines side by side.
 NOISY = 16  # In so long a run of a noisy line, at least this many pixels differ from the one before.
@@ -12,28 +15,30 @@ STANDING_OUT, ALL_ALONG = 3.0, 0.9  # By so many usual steps beyond both neighbo
 
 def dead_lines(plane: np.ndarray, step: float) -> tuple[np.ndarray, np.ndarray]:
     """Flags for their pixels, and for each of those a value between the nearest others. NaN marks hidden pixels."""
-    flags, values = np.zeros(plane.shape, bool), plane.copy()
-    for own, found, filled in ((plane, flags, values), (plane.T, flags.T, values.T)):
-        dead = _continued(_stuck(own) | _stuck(own, FEW, NEARLY_ALL), own) | _standing_out(own, step)
-        for row in np.flatnonzero(dead.any(axis=1)):
-            if (good := np.flatnonzero(~dead[row] & ~np.isnan(own[row]))).size:
-                places = np.flatnonzero(dead[row] & ~np.isnan(own[row]))
-                found[row, places], filled[row, places] = True, np.interp(places, good, filled[row, good])
+    hidden, values = np.isnan(plane), np.nan_to_num(plane)
+    if (flags := (dead_columns(plane, step) | dead_columns(plane.T, step).T) & ~hidden).any():
+        bridge(values[None], flags | hidden)
     return flags, values
 
 
-def shows_dead_column(rows: np.ndarray, step: float) -> bool:
-    """For STUCK_RUN rows from all over a frame, so that it costs little."""
-    return bool(_stuck(rows).any() or _standing_out(rows, step).any())
+def dead_columns(plane: np.ndarray, step: float) -> np.ndarray:
+    """Flags for those that stand out, and for each stuck run as far as its column keeps that value, across any cuts."""
+    flags, whole = _stuck(plane, 0, NOISY) | _stuck(plane, FEW, NEARLY_ALL), _standing_out(plane, step)
+    for column in np.flatnonzero(flags.any(axis=0)):
+        rows = np.flatnonzero(~np.isnan(plane[:, column]))
+        values, stuck = plane[rows, column], flags[rows, column]
+        ties = values[1:] == values[:-1]
+        pairs = np.flatnonzero(ties & is_among(values[1:], tuple(set(values[1:][ties & stuck[1:]]))))
+        for run in np.split(pairs, 1 + np.flatnonzero(np.diff(pairs) > CUT + 2)):
+            if stuck[run].any():
+                whole[rows[run[0] : run[-1] + 2], column] = True
+    return whole
 
 
-def _stuck(plane: np.ndarray, most: int = 0, least: int = NOISY) -> np.ndarray:
+def _stuck(plane: np.ndarray, most: int, least: int) -> np.ndarray:
     """Runs down the columns. Padding and saturated areas are wider, and a drawing has no noise beside its lines."""
-    flags = np.zeros(plane.shape, bool)
-    if len(plane) < STUCK_RUN or plane.shape[1] <= WIDEST:
-        return flags
-    differs = plane[1:] != plane[:-1]
-    if np.count_nonzero(~differs, axis=0).max() < STUCK_RUN - 1 - most:
+    flags, differs = np.zeros(plane.shape, bool), plane[1:] != plane[:-1]
+    if len(plane) < STUCK_RUN or plane.shape[1] <= WIDEST or (~differs).sum(axis=0).max() < STUCK_RUN - 1 - most:
         return flags
     sums = np.cumsum(np.r_[np.zeros((1, plane.shape[1]), bool), differs], axis=0, dtype=np.int32)
     changes = sums[STUCK_RUN - 1 :] - sums[: len(sums) - STUCK_RUN + 1]
@@ -46,26 +51,10 @@ def _stuck(plane: np.ndarray, most: int = 0, least: int = NOISY) -> np.ndarray:
     return flags
 
 
-def _continued(flags: np.ndarray, plane: np.ndarray) -> np.ndarray:
-    """Each stuck run for as far as its column keeps that value, across any cuts."""
-    whole = np.zeros(flags.shape, bool)
-    for column in np.flatnonzero(flags.any(axis=0)):
-        rows = np.flatnonzero(~np.isnan(plane[:, column]))
-        values, stuck = plane[rows, column], flags[rows, column]
-        ties = values[1:] == values[:-1]
-        pairs = np.flatnonzero(ties & np.isin(values[1:], values[1:][ties & stuck[1:]]))
-        for run in np.split(pairs, 1 + np.flatnonzero(np.diff(pairs) > CUT + 2)):
-            if stuck[run].any():
-                whole[rows[run[0] : run[-1] + 2], column] = True
-    return whole
-
-
 def _standing_out(plane: np.ndarray, step: float) -> np.ndarray:
     """Whole columns, such as those of a weak or a hot amplifier."""
-    flags = np.zeros(plane.shape[1], bool)
-    if len(plane) >= STUCK_RUN:
-        left, right, least = plane[:, 1:-1] - plane[:, :-2], plane[:, 1:-1] - plane[:, 2:], STANDING_OUT * step
-        known = np.count_nonzero(~np.isnan(left + right), axis=0)
-        for beyond in (np.minimum(left, right) > least, np.maximum(left, right) < -least):
-            flags[1:-1] |= beyond.sum(axis=0) >= ALL_ALONG * known.clip(STUCK_RUN)
-    return np.broadcast_to(flags, plane.shape)
+    left, right, least = plane[:, 1:-1] - plane[:, :-2], plane[:, 1:-1] - plane[:, 2:], STANDING_OUT * step
+    above, below = (np.minimum(left, right) > least).sum(axis=0), (np.maximum(left, right) < -least).sum(axis=0)
+    flags, known = np.zeros(plane.shape, bool), np.count_nonzero(~np.isnan(left + right), axis=0)
+    flags[:, 1:-1] = (known >= ALL_ALONG * STUCK_RUN) & (np.maximum(above, below) >= ALL_ALONG * known)
+    return flags

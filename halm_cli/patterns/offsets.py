@@ -5,8 +5,7 @@ So the offsets c minimise Σ w (Dc − m)² + Σ c²/s, over several D. Here m i
 weighted by how flat the scene is, w is the sum of those weights, and s is the variance of the offsets.
 """
 
-from collections.abc import Sequence
-from itertools import combinations_with_replacement, product
+from itertools import product
 
 import numpy as np
 
@@ -17,26 +16,24 @@ from halm_cli.noise.survey import quantile
 SEGMENT, MOST_SEGMENTS = 8, 128  # A column is averaged in pieces of this many pixels, or of more if it is long.
 FEWEST_COLUMNS = 8
 MOST_TIES = 0.4  # With more equal neighbours, as in sparse counts or a clipped picture, no offsets lie between them.
-ROUNDS = 5  # Of the weights and the means, each of which follows from the other.
+ROUNDS, SOLVES = 3, 10  # Of the weights and the means, and of the weights and the offsets. Each follows from the other.
 LAGS = 1, 2, 4, 8, 16  # How far apart the columns of a difference lie. The wider ones reach across a post.
-# Factors on w, as the differences are not independent: for the first guess, and for first and second differences.
-# They left the least of random offsets on about 50 photographs, textures and micrographs, at four levels of noise and blur.
-FIRST_TRUST, TRUSTS = 0.6, {(-1, 1): 0.1, (1, -2, 1): 0.15}
+# For first and second differences, a factor on w, as they are not independent. These left the least of added offsets
+# on about 50 photographs, textures and micrographs.
+TRUSTS = {(-1, 1): 0.1, (1, -2, 1): 0.15}
 FAR = 3.5  # A mean difference of so many deviations of the offsets' is the scene's, such as a post or a wall.
 PEAK = 5.0  # A frequency with so many times the offsets' power is the scene's, such as a fence.
 CLEAR = 1.3  # The halves of the columns must agree this many times more than they differ.
 HIGH_FREQUENCY = 0.12  # In cycles a pixel.
 NORMAL_MEDIAN, EXPONENTIAL_MEDIAN = 0.455, 0.693  # Of the square of a normal number, and of a periodogram.
 
-Difference = tuple[tuple[int, ...], int]  # The factor of each of its columns, and their lag.
 
-
-def column_stripes(plane: np.ndarray, grids: Sequence[Box]) -> tuple[np.ndarray, bool]:
+def column_stripes(plane: np.ndarray, grids: list[Box]) -> tuple[np.ndarray, bool]:
     """Each column's offset, and False; or, if gains explain more, the share of its values that is too much, and True.
 
     `plane` has NaN where it is unknown. The `grids` are its parts that each show one colour.
     """
-    parts = [(grid[1], _segment_means(plane[grid])) for grid in grids if _can_have_stripes(plane[grid])]
+    parts = [(grid[1], means) for grid in grids if (means := _segment_means(plane[grid])) is not None]
     offsets, logarithms = np.zeros((2, plane.shape[1]))
     for columns, means in parts:
         offsets[columns] += _column_offsets(means) / np.sqrt(len(grids))
@@ -46,13 +43,11 @@ def column_stripes(plane: np.ndarray, grids: Sequence[Box]) -> tuple[np.ndarray,
     return (1 - 1 / gains, True) if logarithms.any() and lead > 0 else (offsets, False)
 
 
-def _can_have_stripes(plane: np.ndarray) -> bool:
+def _segment_means(plane: np.ndarray) -> np.ndarray | None:
+    """None if no stripes can show."""
     some = np.diff(plane[:: max(len(plane) // 256, 1)])
-    is_large = len(plane) > 1 and plane.shape[1] >= FEWEST_COLUMNS
-    return is_large and np.count_nonzero(some == 0) < MOST_TIES * np.count_nonzero(~np.isnan(some))
-
-
-def _segment_means(plane: np.ndarray) -> np.ndarray:
+    if len(plane) < 2 or plane.shape[1] < FEWEST_COLUMNS or np.sum(some == 0) >= MOST_TIES * np.sum(~np.isnan(some)):
+        return None
     length = max(min(SEGMENT, len(plane) // 4), len(plane) // MOST_SEGMENTS, 1)
     pieces = plane[: len(plane) // length * length].reshape(-1, length, plane.shape[1])
     counts = (~np.isnan(pieces)).sum(axis=1)
@@ -67,30 +62,22 @@ def _roughness(means: np.ndarray) -> float:
 
 def _column_offsets(means: np.ndarray) -> np.ndarray:
     """From the means of the columns' pieces. The offsets have a mean of about 0."""
-    known, width = ~np.isnan(np.diff(means)), means.shape[1]
-    if not np.nan_to_num(np.diff(means)).any():
-        return np.zeros(width)
-    unit = np.nanmean(np.abs(np.diff(means)))
-    usual = _medians(np.diff(means) / unit)
-    alternating = _alternating(usual[known.any(axis=0)], np.flatnonzero(known.any(axis=0)), width)
-    means, usual = means / unit - alternating, usual - np.diff(alternating)
-    steps = np.nan_to_num(np.diff(means))
-    for _ in range(ROUNDS):
-        weights = _flatness(steps - usual, known)
-        usual = _weighted_means(steps, weights)
+    known, offsets = ~np.isnan(steps := np.diff(means)), np.zeros(means.shape[1])
+    if not np.nan_to_num(steps).any():
+        return offsets
+    unit, seen = np.nanmean(np.abs(steps)), np.flatnonzero(known.any(axis=0))
+    usual = np.ma.median(np.ma.masked_invalid(steps / unit), axis=0).filled(0)
+    alternating = _alternating(usual[seen], seen, len(offsets))
+    steps, usual = (own - np.diff(alternating) for own in (np.nan_to_num(steps / unit), usual))
+    for _ in range(ROUNDS):  # The weights are the inverse of the mean square of the scene's steps around each place.
+        squares, shares = (blur(blur(own * known, 1 / 3), 1 / 3) for own in ((steps - usual) ** 2, 1.0))
+        around = squares / np.maximum(shares, 1e-3)
+        usual = _weighted_means(steps, weights := known / (around + quantile(around[known], 0.1) + 1e-8))
     if (variance := _offset_variance(steps, weights)) <= 0:
         return unit * alternating
-    offsets = _solve({((-1, 1), 1): (steps, FIRST_TRUST * weights)}, variance, width)
-    # So far, an upright of the scene passes for flat ground. It stands out once the offsets are taken off.
-    differences = [(factors, lag) for factors, lag in product(TRUSTS, LAGS) if 4 * lag < width]
-    for _ in range(ROUNDS):
-        offsets = _solve({own: _weighted(means, offsets, own) for own in differences}, variance, width)
+    for _ in range(SOLVES):  # The scene's uprights stand out more each time.
+        offsets = _solve(means / unit - alternating, offsets, variance)
     return unit * (alternating + _without_peaks(offsets, variance))
-
-
-def _medians(steps: np.ndarray) -> np.ndarray:
-    middles = np.maximum((~np.isnan(steps)).sum(axis=0) - 1, 0) // 2
-    return np.nan_to_num(np.take_along_axis(np.sort(steps, axis=0), middles[None], 0)[0])
 
 
 def _weighted_means(steps: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -103,13 +90,6 @@ def _alternating(means: np.ndarray, places: np.ndarray, width: int) -> np.ndarra
     step = quantile(signed, 0.5)
     clear = abs(step) * np.sqrt(len(signed)) > 6 * quantile(np.abs(signed - step), 0.5)
     return -step / 2 * (-1.0) ** np.arange(width) if clear else np.zeros(width)
-
-
-def _flatness(residuals: np.ndarray, known: np.ndarray) -> np.ndarray:
-    """The inverse of the mean square of the scene's steps around each place."""
-    squares, shares = (blur(blur(x * known, 1 / 3), 1 / 3) for x in (np.square(residuals), np.ones(known.shape)))
-    around = squares / np.maximum(shares, 1e-3)
-    return known / (around + quantile(around[known], 0.1) + 1e-8)
 
 
 def _offset_variance(steps: np.ndarray, weights: np.ndarray) -> float:
@@ -132,33 +112,31 @@ def _offset_variance(steps: np.ndarray, weights: np.ndarray) -> float:
     return min(common - differing if common > CLEAR * differing else 0.0 for common, differing in pairs)
 
 
-def _weighted(means: np.ndarray, offsets: np.ndarray, difference: Difference) -> tuple[np.ndarray, np.ndarray]:
-    """The differences, and their weights, which fall where the scene has large ones of its own."""
-    factors, lag = difference
+def _differences(means: np.ndarray, offsets: np.ndarray, factors: tuple[int, ...], lag: int) -> list[np.ndarray]:
+    """Their values, and their weights, which fall where the scene has large ones of its own."""
     count, both = len(offsets) - lag * (len(factors) - 1), np.stack([means, means - offsets])
     values, scene = np.sum([factor * both[..., k * lag :][..., :count] for k, factor in enumerate(factors)], axis=0)
     known, squares = ~np.isnan(values), np.pad(np.nan_to_num(scene) ** 2, ((0, 0), (1, 1)), "reflect")
     around = (squares[:, :-2] + squares[:, 1:-1] + squares[:, 2:]) / 3
-    # The columns beside an upright keep their weight.
-    around = np.minimum(around, 2 * _weighted_means(squares[:, 1:-1], known))
+    around = np.minimum(around, 2 * _weighted_means(squares[:, 1:-1], known))  # An upright takes no neighbour's weight.
     least = quantile(around[known], 0.1) + 1e-8 if known.any() else 1
-    return np.nan_to_num(values), TRUSTS[factors] / lag**0.7 * known * np.sqrt(2 * least) / (around + least) ** 1.5
+    return [np.nan_to_num(values), TRUSTS[factors] / lag**0.7 * known * np.sqrt(2 * least) / (around + least) ** 1.5]
 
 
-def _solve(terms: dict[Difference, tuple[np.ndarray, np.ndarray]], variance: float, width: int) -> np.ndarray:
-    """The c that minimises Σ w (Dc − m)² + Σ c²/s, given the values and the weights of each difference."""
+def _solve(means: np.ndarray, offsets: np.ndarray, variance: float) -> np.ndarray:
+    """The c that minimises Σ w (Dc − m)² + Σ c²/s, with the weights of the scene that the `offsets` leave."""
     from scipy.linalg import solveh_banded
 
-    bands, right = np.zeros((min(2 * LAGS[-1] + 1, width), width)), np.zeros(width)
-    bands[0] = 1
-    for (factors, lag), (values, weights) in terms.items():
-        means, errors = _weighted_means(values, weights), 1 / (weights.sum(axis=0) + 1e-30)
-        errors += 10 * np.maximum(means**2 - FAR**2 * (np.dot(factors, factors) * variance + errors), 0)
+    bands, right = np.eye(min(2 * LAGS[-1] + 1, len(offsets)), 1).repeat(len(offsets), 1), np.zeros(len(offsets))
+    for factors, lag in product(TRUSTS, (lag for lag in LAGS if 4 * lag < len(offsets))):
+        values, weights = _differences(means, offsets, factors, lag)
+        usual, errors = _weighted_means(values, weights), 1 / (weights.sum(axis=0) + 1e-30)
+        errors += 10 * np.maximum(usual**2 - FAR**2 * (np.dot(factors, factors) * variance + errors), 0)
         trust = np.minimum(variance / errors, 1e8)
-        for first, second in combinations_with_replacement(range(len(factors)), 2):
-            bands[(second - first) * lag, first * lag :][: len(means)] += factors[first] * factors[second] * trust
         for place, factor in enumerate(factors):
-            right[place * lag :][: len(means)] += factor * trust * means
+            columns = slice(place * lag, place * lag + len(usual))
+            right[columns] += factor * trust * usual
+            bands[: (len(factors) - place) * lag : lag, columns] += factor * np.outer(factors[place:], trust)
     return solveh_banded(bands, right, lower=True)
 
 

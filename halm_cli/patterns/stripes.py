@@ -40,7 +40,7 @@ class Stripes(NamedTuple):
         added = np.zeros(stored.shape)
         for term in self.terms:
             added[term.channel] += term.part_of(stored[term.channel] - added[term.channel], box)
-        return np.where(is_constant(stored), 0, added)
+        return np.where([in_constant_areas(plane) for plane in stored], 0, added)
 
     def on_sub_grid(self, grid: Box) -> "Stripes":
         return Stripes(tuple(own._replace(down=own.down[grid[0]], across=own.across[grid[1]]) for own in self.terms))
@@ -59,52 +59,43 @@ class Patterns(NamedTuple):
 
 
 def stripes_of(pixels: np.ndarray, frame: Frame, mask: np.ndarray | None, patterns: Patterns) -> Stripes:
-    assert patterns.lines
-    return estimate_stripes(known_values(pixels, frame, mask), patterns.lines, bool(patterns.mosaic), patterns.fixed)
+    return estimate_stripes(known_values(as_channels(pixels, frame, mask)), patterns)
 
 
-def known_values(pixels: np.ndarray, frame: Frame, mask: np.ndarray | None) -> np.ndarray:
-    """A frame's channels as floats, with NaN where they are hidden, masked or constant."""
-    values = as_channels(pixels, frame, mask)
-    return np.where(is_constant(values), np.nan, values)
+def known_values(channels: np.ndarray) -> np.ndarray:
+    """With NaN in the squares of 5×5 that are all equal, as in padding or a saturated area."""
+    return np.where([in_constant_areas(plane) for plane in channels], np.nan, channels)
 
 
-def is_constant(channels: np.ndarray) -> np.ndarray:
-    """The pixels of squares of 5×5 that are all equal, as in padding or a saturated area."""
-    return np.stack([in_constant_areas(plane) for plane in channels])
-
-
-def estimate_stripes(channels: np.ndarray, lines: str, mosaic: bool, fixed: Stripes | None = None) -> Stripes:
-    """They are taken off the `channels` in place. The result includes the `fixed` pattern."""
-    terms, box = list[Term](), whole_box(channels.shape[1:])
-    grids = SUB_GRIDS if mosaic else [(slice(None), slice(None))]
+def estimate_stripes(channels: np.ndarray, patterns: Patterns) -> Stripes:
+    """They are taken off the `channels` in place. The result includes the fixed pattern."""
+    terms, grids = list[Term](), SUB_GRIDS if patterns.mosaic else [(slice(None), slice(None))]
 
     def take_off(*found: Term) -> None:
         for term in found:
-            channels[term.channel] -= term.part_of(channels[term.channel], box)
+            channels[term.channel] -= term.part_of(channels[term.channel], whole_box(channels.shape[1:]))
             terms.append(term)
 
-    take_off(*(fixed.terms if fixed else ()))
+    take_off(*(patterns.fixed or Stripes()).terms)
     for channel, plane in enumerate(channels):
-        if lines in ("columns", "both"):
+        if patterns.lines in ("columns", "both"):
             take_off(Term(channel, np.ones(len(plane)), *column_stripes(plane, grids)))
-        if lines in ("rows", "both"):
+        if patterns.lines in ("rows", "both"):
             values, is_gain = column_stripes(plane.T, grids)
             take_off(Term(channel, values, np.ones(plane.shape[1]), is_gain))
-        if lines == "periodic":
+        if patterns.lines == "periodic":
             take_off(*(Term(channel, down, across) for down, across in find_waves(plane)))
     return Stripes(tuple(terms))
 
 
-def lines_with_stripes(patches: np.ndarray) -> list[str]:
-    """Whether "rows", "columns" or "periodic" ones show. `patches` is (patches, rows, columns) of one channel."""
+def lines_with_stripes(patches: np.ndarray) -> str | None:
+    """The choice of --stripes that seems to be needed. `patches` is (patches, rows, columns) of one channel."""
     some = patches[spread(len(patches), LOOKED_AT)]
     some = some[~np.isnan(some).any(axis=(1, 2))]
     if not len(some) or min(some.shape[1:]) < 24:
-        return []
-    if shows_waves(some):
-        return ["periodic"]
-    return [name for name, own in (("rows", some.swapaxes(1, 2)), ("columns", some)) if _are_persistent(own)]
+        return None
+    lines = [None, "rows", "columns", "both"][_are_persistent(some.swapaxes(1, 2)) + 2 * _are_persistent(some)]
+    return "periodic" if shows_waves(some) else lines
 
 
 def _are_persistent(patches: np.ndarray) -> bool:

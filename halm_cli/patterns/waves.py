@@ -30,7 +30,7 @@ def find_waves(plane: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
     waves, found = [(frequency, 0j) for frequency in _peaks(rest)], {}
     for _ in range(STEPS):  # Waves of nearly the same frequency beat, so each is judged with the others taken off.
         for index, wave in enumerate(waves):
-            waves[index], is_everywhere = _improved(wave, rest, shown)
+            waves[index], is_everywhere = _improved(*wave, rest, shown)
             (old_down, old_across), (down, across) = (_factors(own, plane.shape) for own in (wave, waves[index]))
             rest += np.vstack([old_down, -down]).T @ np.vstack([old_across, across]) * shown
             found[index] = list(zip(down.astype(float) * (high - low), across, strict=True)) if is_everywhere else []
@@ -44,8 +44,7 @@ def _factors(wave: Wave, shape: tuple[int, ...]) -> list[np.ndarray]:
 
 
 def _powers(planes: np.ndarray) -> np.ndarray:
-    down, across = (np.hanning(side).astype(np.float32) for side in planes.shape[-2:])
-    return np.abs(np.fft.rfft2(planes * down[:, None] * across)) ** 2
+    return np.abs(np.fft.rfft2(planes * np.outer(*(np.hanning(n).astype(np.float32) for n in planes.shape[-2:])))) ** 2
 
 
 def _peaks(plane: np.ndarray) -> np.ndarray:
@@ -59,27 +58,23 @@ def _peaks(plane: np.ndarray) -> np.ndarray:
     return 2 * np.pi * places[np.argsort(-heights[tuple(places.T)])[:MOST_WAVES]] / plane.shape
 
 
-def _improved(wave: Wave, rest: np.ndarray, shown: np.ndarray) -> tuple[Wave, bool]:
+def _improved(frequency: np.ndarray, amplitude: complex, rest: np.ndarray, shown: np.ndarray) -> tuple[Wave, bool]:
     """One Gauss–Newton step on the `rest` that the wave leaves, and whether the wave lies over all the plane."""
-    frequency, amplitude = wave
     # A cell must tell the frequency from its negative, which is near for the fastest waves, and from shading too.
     apart = np.abs(np.angle(np.exp(2j * frequency))) * np.where(np.cos(frequency) < 0, 2, 1) + 1e-9
     least = max(SMALLEST_CELL, 4 * np.pi * PERIODS / apart.max())
     (ys, down), (xs, across) = (_cells(side, least, own) for side, own in zip(rest.shape, frequency, strict=True))
     shares = np.abs(down[1]) @ shown @ np.abs(across[1]).T
     if (apart * rest.shape).max() < 8 * np.pi * PERIODS or np.count_nonzero(seen := shares > 0.1) < 4:
-        return wave, False
-    sums = (np.vstack(down).real @ rest + 1j * (np.vstack(down).imag @ rest)) @ np.vstack(across).T
-    probed = 2 * sums.reshape(3, len(ys), 3, -1).swapaxes(1, 2).reshape(9, *seen.shape) / np.maximum(shares, 0.1)
+        return (frequency, amplitude), False
+    sums = (down.real @ rest + 1j * (down.imag @ rest))[:, None] @ across.swapaxes(1, 2)
+    probed = 2 * sums.reshape(9, *seen.shape) / np.maximum(shares, 0.1)
     # The scene is about as strong at the wave's frequency as at the eight beside it.
     left, scene = probed[4].astype(complex), np.sort(np.abs(np.delete(probed, 4, axis=0)) ** 2, axis=0)[5]
     weights = seen / (scene.astype(float) + abs(2 * UNEVEN * amplitude) ** 2 + 1e-14)
-    cells, weight, places = (
-        (amplitude + left)[seen],
-        weights[seen],
-        np.stack(np.meshgrid(ys, xs, indexing="ij"), 2)[seen],
-    )
-    amplitude, middle, root = np.average(cells, 0, weight), np.average(places, 0, weight), np.sqrt(weight)
+    cells, weight, (row, column) = (amplitude + left)[seen], weights[seen], np.nonzero(seen)
+    places = np.stack([ys[row], xs[column]], axis=1)
+    amplitude, middle, root = cells @ weight / weight.sum(), weight @ places / weight.sum(), np.sqrt(weight)
     slope = np.linalg.lstsq(root[:, None] * (places - middle), root * np.angle(cells * np.conj(amplitude)), None)[0]
     better = frequency + slope, amplitude * np.exp(-1j * slope @ middle)
     return better, bool(amplitude) and _is_even(left / amplitude, weights)
@@ -113,7 +108,5 @@ def shows_waves(patches: np.ndarray) -> bool:
     weak, usual, strong = (powers[round(share * (len(powers) - 1))] for share in (0.15, 0.5, 0.85))
     beside = np.max([np.roll(usual, step, axis) for step in (-3, 3) for axis in (0, 1)], axis=0)
     peaks = (weak > PLAIN * beside) & (strong < ALIKE * weak)
-    peaks[np.ix_(np.add.outer([0, len(peaks) // 2], [-1, 0, 1]).ravel(), [0, 1, -2, -1])] = (
-        False  # Shading and mosaics.
-    )
+    peaks[np.add.outer([0, len(peaks) // 2], [-1, 0, 1]).reshape(6, 1), [0, 1, -2, -1]] = False  # Shading and mosaics.
     return len(patches) >= 4 and bool(peaks.any())

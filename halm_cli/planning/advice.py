@@ -89,10 +89,10 @@ def mosaic_notes(evidence: str | None) -> Iterator[Remark]:
 
 def stripes_notes(survey: Survey) -> Iterator[Remark]:
     if seen := lines_with_stripes(survey.patches.mean(axis=0)):
-        lines = turned_lines("both" if seen[1:] else seen[0], survey.orientation)
+        lines = turned_lines(seen, survey.orientation)
         what = f"its {lines.replace('both', 'rows and columns')} seem to have stripes"
-        text = "{}. If those are not part of the scene, pass {stripes}."
-        yield Remark(text, "waves seem to lie over all of it" if lines == "periodic" else what, stripes=lines)
+        what = "waves seem to lie over all of it" if lines == "periodic" else what
+        yield Remark("{}. If those are not part of the scene, pass {stripes}.", what, stripes=lines)
 
 
 def stack_note(choices: list[str]) -> Remark:

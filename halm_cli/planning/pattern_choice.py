@@ -1,16 +1,14 @@
 """Plan for a channel's mosaic and stripes, and take them out of its survey."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from halm_cli.image.frame import Frame
 from halm_cli.image.orientation import turned_lines
 from halm_cli.image.source import Source
 from halm_cli.image.windows import Box, whole_box
-from halm_cli.noise.survey import Survey, sampled_windows
+from halm_cli.noise.survey import Patches, Survey, read_patches, sampled_windows
 from halm_cli.patterns.mosaic import one_by_one, pattern_in, side_by_side
-from halm_cli.patterns.stripes import Patterns, estimate_stripes, known_values, stripes_of
+from halm_cli.patterns.stripes import Patterns, estimate_stripes, known_values
 from halm_cli.settings import Settings
 
 
@@ -20,25 +18,23 @@ def plan_patterns(
     defer, frames = source.defer, [source.frames[index] for index in indices]
     lines = settings.stripes and turned_lines(settings.stripes, source.orientation)
 
-    def whole(index: int) -> tuple[Sequence[np.ndarray], Sequence[np.ndarray] | None, Frame]:
-        box = whole_box(source.frames[index].shape)
-        return source.read([index], box), source.masks([index], box) if source.masks else None, source.frames[index]
+    def whole(index: int) -> np.ndarray:
+        frame = source.frames[index]
+        return defer(Patches.of_frame)(read_patches(source, [index], [whole_box(frame.shape)]), 0, frame)
 
     sums = None
     if lines not in (None, "periodic") and len(frames) > 1 and len({frame.shape for frame in frames}) == 1:
         for index in indices:
-            sums = defer(_add_frame)(sums, *whole(index))
+            sums = defer(_add_frame)(sums, whole(index))
     patterns = defer(_choose_patterns)(frames[0], found, settings.color, finds_mosaics, lines, sums)
     sampled = sampled_windows(frames) if lines else {}
-    offsets = [defer(_offsets_in)(patterns, windows, *whole(indices[member])) for member, windows in sampled.items()]
-    return patterns, defer(_without_patterns)(found, patterns, offsets)
+    plain = [defer(_without_stripes)(patterns, windows, whole(indices[member])) for member, windows in sampled.items()]
+    return patterns, defer(_without_patterns)(found, patterns, plain)
 
 
-def _add_frame(
-    sums: np.ndarray | None, pixels: Sequence[np.ndarray], masks: Sequence[np.ndarray] | None, frame: Frame
-) -> np.ndarray:
+def _add_frame(sums: np.ndarray | None, whole: np.ndarray) -> np.ndarray:
     """The sum of the known values at each place, and their count."""
-    values = known_values(pixels[0], frame, masks[0] if masks else None)
+    values = known_values(whole[:, 0])
     own = np.stack([np.nan_to_num(values), ~np.isnan(values)], dtype=np.float64)
     return own if sums is None else sums + own
 
@@ -49,30 +45,23 @@ def _choose_patterns(
     mosaic = "flag" if colour == "bayer" and frame.channels == 1 else None
     if finds_mosaics and colour is None and frame.channels == 1:
         mosaic = "header" if frame.mosaic else pattern_in(found.patches[0], [window for window, _ in found.windows])
-    if lines is None or sums is None:
-        return Patterns(mosaic, lines)
-    mean = sums[0] / np.where(sums[1] > 0, sums[1], np.nan)
-    return Patterns(mosaic, lines, estimate_stripes(mean, lines, bool(mosaic)))
+    mean = None if sums is None else sums[0] / np.where(sums[1] > 0, sums[1], np.nan)
+    return Patterns(mosaic, lines, None if mean is None else estimate_stripes(mean, Patterns(mosaic, lines)))
 
 
-def _offsets_in(
-    patterns: Patterns,
-    windows: list[Box],
-    pixels: Sequence[np.ndarray],
-    masks: Sequence[np.ndarray] | None,
-    frame: Frame,
-) -> np.ndarray:
-    stripes = stripes_of(pixels[0], frame, masks[0] if masks else None, patterns)
-    return stripes.in_patches(pixels[0], frame, windows)
+def _without_stripes(patterns: Patterns, windows: list[Box], whole: np.ndarray) -> np.ndarray:
+    estimate_stripes(values := known_values(whole[:, 0]), patterns)
+    return np.stack([values[(..., *window)] for window in windows], axis=1)
 
 
-def _without_patterns(found: Survey, patterns: Patterns, offsets: list[np.ndarray]) -> Survey:
-    patches = found.patches - np.concatenate(offsets, axis=1) if offsets else found.patches
-    shown = found.shown
+def _without_patterns(found: Survey, patterns: Patterns, plain: list[np.ndarray]) -> Survey:
+    patches, shown = found.patches, found.shown
+    if plain:
+        patches = np.where(np.isnan(patches + np.hstack(plain)), patches, np.hstack(plain))
     if shown and patterns.lines:
         shown = shown._replace(pieces=shown.pieces.copy())
         for piece in shown.pieces.swapaxes(0, 1):
-            estimate_stripes(piece, patterns.lines, bool(patterns.mosaic))
+            estimate_stripes(piece, patterns._replace(fixed=None))
     if patterns.mosaic:
         patches, shown = side_by_side(patches), shown and shown._replace(pieces=one_by_one(shown.pieces))
     return found if patches is found.patches else found._replace(shown=shown).with_patches(patches)

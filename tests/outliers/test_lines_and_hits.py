@@ -1,10 +1,12 @@
 """What --outliers remove takes besides single pixels."""
 
+import dask.array as da
 import numpy as np
 import pytest
-from scipy.ndimage import gaussian_filter
+from scipy.ndimage import gaussian_filter, median_filter
+from skimage import data
 
-from halm_cli import denoise
+from halm_cli import denoise, denoise_dask
 from tests.support import grain, noisy, page_of_text, psnr, sample
 
 CLEAN = 0.2 + 0.6 * gaussian_filter(sample("camera"), 1)
@@ -87,3 +89,48 @@ def test_a_fast_pan_or_a_cut_has_no_hits(starts):
     clean = np.stack([sample("camera")[60:156, 50 + start :][:, :96] for start in starts])
     image = noisy(clean, 0.02)
     assert psnr(denoise(image, stack="time", outliers="remove").image, clean) > psnr(denoise(image).image, clean) - 0.5
+
+
+@pytest.mark.parametrize("cut", ["hot pixels", "bad rows", "mask", "NaN"])
+@pytest.mark.parametrize("name", ["dead column", "stuck at gray", "three columns", "part of a column"])
+@pytest.mark.parametrize("rows", [[20, 170, 235], list(range(12, 256, 25))], ids=["few", "many"])
+def test_a_dead_column_is_filled_between_its_cuts(name, cut, rows):
+    image, mask, place = spoiled(name), np.zeros(PLAIN.shape, bool), FAULTS[name][0]
+    if cut == "hot pixels":
+        image[rows, place[1]] = 2
+    elif cut == "bad rows":
+        image[rows] = 0.9
+    else:
+        mask[rows] = mask[21:50] = True
+    image[mask] = np.nan if cut == "NaN" else 0.3
+    result = denoise(image, outliers="remove", mask=mask if cut == "mask" else None).image
+    assert np.abs(result - CLEAN)[place][~mask[place]].max() < 0.08
+
+
+def with_zingers(scene, seed, speed=0):
+    rng = np.random.default_rng(seed)
+    clean = np.stack([400 + 2000 * gaussian_filter(scene, 1)[30:130, 60 + speed * k :][:, :100] for k in range(10)])
+    hits = (rng.random(clean.shape) < 1e-3) * rng.uniform(4e3, 3e4, clean.shape)
+    hits[4:6, 50, 50] = 2e4  # Two fall on one place.
+    return clean, (rng.poisson(clean) + gaussian_filter(hits, (0, 0.7, 0.7))).astype(np.uint16)
+
+
+@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("scene", [sample("astronaut").mean(axis=2), data.immunohistochemistry().mean(axis=2) / 255])
+def test_dense_hits_do_not_pass_for_noise_and_the_result_beats_a_median_in_time(scene, seed):
+    clean, image = with_zingers(scene, seed)
+    result = denoise(image, stack="time", outliers="remove").image
+    assert psnr(result, clean) > psnr(median_filter(image, (5, 1, 1), mode="mirror"), clean) + 4
+
+
+def test_dask_finds_the_same_hits():
+    _, image = with_zingers(CLEAN, 0, 1)
+    lazy = denoise_dask(da.from_array(image, (3, 64, 64)), stack="time", outliers="remove")
+    np.testing.assert_array_equal(lazy.compute(), denoise(image, stack="time", outliers="remove").image)
+
+
+def test_a_spot_of_two_frames_stays_where_hits_are_rare():
+    y, x = np.indices((96, 96))
+    clean = np.full((8, 96, 96), 0.2)
+    clean[3:5] += 0.5 * np.exp(-((y - 70) ** 2 + (x - 70) ** 2) / 4)
+    assert np.abs(denoise(noisy(clean, 0.02), stack="time", outliers="remove").image - clean).max() < 0.1

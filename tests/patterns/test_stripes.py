@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from PIL import Image
 from scipy.ndimage import gaussian_filter
-from skimage import data
+from skimage import data, transform
 
 from halm_cli import denoise, denoise_dask
 from tests.patterns.test_mosaic import mosaic
@@ -88,11 +88,12 @@ def test_colour_and_mosaics_have_their_stripes_removed():
         assert psnr(denoise(image, stripes="columns").image, clean) > psnr(denoise(image).image, clean) + 1.5
 
 
-@pytest.mark.parametrize("shape", [(1, 1), (1, 40), (40, 1), (3, 9), (9, 9)])
+@pytest.mark.parametrize("shape", [(1, 1), (1, 40), (40, 1), (3, 9), (9, 9), (33, 40)])
 @pytest.mark.parametrize("fill", [None, 0.5, np.nan])
-def test_any_picture_takes_the_flag(shape, fill):
+@pytest.mark.parametrize("lines", ["both", "periodic"])
+def test_any_picture_takes_the_flag(shape, fill, lines):
     image = PLAIN[: shape[0], : shape[1]] if fill is None else np.full(shape, fill)
-    np.testing.assert_allclose(denoise(image, stripes="both").image, image, atol=0.1)
+    np.testing.assert_allclose(denoise(image, stripes=lines).image, image, atol=0.1)
 
 
 def test_dask_gives_the_same():
@@ -114,3 +115,38 @@ def test_rows_and_columns_are_those_that_are_displayed(here):
 def test_sparse_counts_have_no_offsets():
     counts = np.random.default_rng(0).poisson(0.1, (200, 200)).astype(np.float32)
     np.testing.assert_array_equal(denoise(counts, stripes="both", a=0, b=0).image, counts)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_sinogram_loses_the_gains_of_its_detector(seed):
+    rng, disc = np.random.default_rng(seed), np.hypot(*(np.indices((256, 256)) - 128)) < 120
+    clean = 1e4 * np.exp(-0.02 * transform.radon(CLEAN * disc, np.arange(0, 180.0)).T)
+    plain = rng.poisson(clean).astype(np.float32)
+    image = plain * rng.normal(1, 0.02, 256).astype(np.float32)
+    result = denoise(image, stripes="columns", a=0, b=0).image
+    assert np.std(np.log(result / plain)) < 0.55 * np.std(np.log(image / plain))
+    assert np.ptp(result / image, axis=0).max() < 1e-4
+
+
+@pytest.mark.parametrize("lines", OFFSETS)
+def test_gains_are_removed_from_a_stack_with_hot_pixels_and_holes(lines):
+    clean = np.stack([CLEAN**2] * 3)
+    image = noisy(clean, 0.005) * (1 + 2 * OFFSETS[lines])
+    image[:, 50, 50], image[:, 9, 9], image[:, 100:110, 100:110] = 30, np.inf, np.nan
+    result, known = denoise(image, stripes=lines).image, np.isfinite(image)
+    assert np.std((result - clean)[known]) < 0.4 * np.std(clean * 2 * OFFSETS[lines])
+    np.testing.assert_allclose(result[:, 50, 50], clean[:, 50, 50], atol=0.03)
+
+
+def test_a_mosaic_s_gains_are_removed():
+    image = noisy(mosaic(), 0.005) * (1 + 2 * COLUMNS)
+    result = denoise(image, stripes="columns", color="bayer", a=0, b=0).image
+    assert psnr(result, mosaic()) > psnr(image, mosaic()) + 5
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(("name", "least"), [("astronaut", 0.36), ("uneven fence", 0.5)])
+def test_stripes_are_told_from_a_scene_s_uprights(name, least, seed):
+    scene = SCENES[name] if name in SCENES else gaussian_filter(sample(name).mean(axis=2), 1)
+    plain, offsets = noisy(scene, 0.015, seed), 0.03 * grain(0, (256,), seed + 9)
+    assert np.std(denoise(plain + offsets, stripes="columns", a=0, b=0).image - plain) < least * 0.03
