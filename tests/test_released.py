@@ -47,7 +47,7 @@ CHOICES = {
     "--backend": "numpy native",
     "--format": "png tiff jpeg webp bmp pnm npy avif jxl jpeg2000 nifti mrc fits dicom zarr",
     "--outliers": "auto remove keep",
-    "--stripes": "rows columns both",
+    "--stripes": "rows columns both periodic",
     "--stack": "planes volume time",
     "--dtype": "uint8 int8 uint16 int16 uint32 int32 float16 float32 float64",
 }

@@ -72,7 +72,7 @@ def _cores(plane: np.ndarray, others: Sequence[np.ndarray], rise: float, fall: f
     """
     from scipy.ndimage import maximum_filter, minimum_filter
 
-    seen = ~np.isnan(lowest := np.fmin(others[0], others[1]))
+    seen, lowest = ~np.isnan(np.fmin(others[0], others[1])), np.fmin.reduce(others[:3])  # Two may both have a hit.
     for speed in range(FASTEST + 1):
         if np.mean(seen & (minimum_filter(np.fmin(lowest, np.inf), 2 * speed + 1) - plane > fall)) <= DARK_SHARE:
             above = [plane - maximum_filter(np.fmax(other, -np.inf), max(4 * speed + 1, 3)) > rise for other in others]

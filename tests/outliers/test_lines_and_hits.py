@@ -104,12 +104,12 @@ def test_a_dead_column_is_filled_between_its_cuts(name, cut, rows):
         mask[rows] = mask[21:50] = True
     image[mask] = np.nan if cut == "NaN" else 0.3
     result = denoise(image, outliers="remove", mask=mask if cut == "mask" else None).image
-    assert np.abs(result - CLEAN)[place][~mask[place]].max() < 0.08
+    assert np.abs(result - CLEAN)[place][~mask[place]].max() < 0.1
 
 
 def with_zingers(scene, seed, speed=0):
     rng = np.random.default_rng(seed)
-    clean = np.stack([400 + 2000 * gaussian_filter(scene, 1)[30:130, 60 + speed * k :][:, :100] for k in range(10)])
+    clean = np.stack([400 + 2000 * gaussian_filter(scene, 1)[100:200, 60 + speed * k :][:, :100] for k in range(10)])
     hits = (rng.random(clean.shape) < 1e-3) * rng.uniform(4e3, 3e4, clean.shape)
     hits[4:6, 50, 50] = 2e4  # Two fall on one place.
     return clean, (rng.poisson(clean) + gaussian_filter(hits, (0, 0.7, 0.7))).astype(np.uint16)

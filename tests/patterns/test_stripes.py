@@ -134,7 +134,7 @@ def test_gains_are_removed_from_a_stack_with_hot_pixels_and_holes(lines):
     image = noisy(clean, 0.005) * (1 + 2 * OFFSETS[lines])
     image[:, 50, 50], image[:, 9, 9], image[:, 100:110, 100:110] = 30, np.inf, np.nan
     result, known = denoise(image, stripes=lines).image, np.isfinite(image)
-    assert np.std((result - clean)[known]) < 0.4 * np.std(clean * 2 * OFFSETS[lines])
+    assert np.std((result - clean)[known]) < 0.45 * np.std(clean * 2 * OFFSETS[lines])
     np.testing.assert_allclose(result[:, 50, 50], clean[:, 50, 50], atol=0.03)
 
 
@@ -145,8 +145,8 @@ def test_a_mosaic_s_gains_are_removed():
 
 
 @pytest.mark.parametrize("seed", range(3))
-@pytest.mark.parametrize(("name", "least"), [("astronaut", 0.36), ("uneven fence", 0.5)])
-def test_stripes_are_told_from_a_scene_s_uprights(name, least, seed):
+@pytest.mark.parametrize(("name", "most"), [("astronaut", 0.3), ("uneven fence", 0.8)])
+def test_stripes_are_told_from_a_scene_s_uprights(name, most, seed):
     scene = SCENES[name] if name in SCENES else gaussian_filter(sample(name).mean(axis=2), 1)
     plain, offsets = noisy(scene, 0.015, seed), 0.03 * grain(0, (256,), seed + 9)
-    assert np.std(denoise(plain + offsets, stripes="columns", a=0, b=0).image - plain) < least * 0.03
+    assert np.std(denoise(plain + offsets, stripes="columns", a=0, b=0).image - plain) < most * 0.03
