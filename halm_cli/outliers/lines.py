@@ -8,7 +8,7 @@ from halm_cli.outliers.candidates import is_among
 STUCK_RUN = 32  # So many equal pixels in a row do not happen by chance where the lines beside them are noisy.
 WIDEST = 3  # Lines side by side.
 NOISY = 16  # In so long a run of a noisy line, at least this many pixels differ from the one before.
-FEW, NEARLY_ALL = 6, 28  # Cuts may make this few changes in a run, if the lines beside it have this many.
+FEW, NEARLY_ALL = 6, 28  # Cuts may make so few changes in each run of a long line, if those beside it have so many.
 CUT = 8  # A stuck line goes on behind a hot pixel or a bad row that is up to this long, and behind any hidden pixels.
 STANDING_OUT, ALL_ALONG = 3.0, 0.9  # By so many usual steps beyond both neighbours, at this share of its pixels.
 
@@ -23,14 +23,16 @@ def dead_lines(plane: np.ndarray, step: float) -> tuple[np.ndarray, np.ndarray]:
 
 def dead_columns(plane: np.ndarray, step: float) -> np.ndarray:
     """Flags for those that stand out, and for each stuck run as far as its column keeps that value, across any cuts."""
-    flags, whole = _stuck(plane, 0, NOISY) | _stuck(plane, FEW, NEARLY_ALL), _standing_out(plane, step)
+    flags, whole = (sure := _stuck(plane, 0, NOISY)) | _stuck(plane, FEW, NEARLY_ALL), sure | _standing_out(plane, step)
     for column in np.flatnonzero(flags.any(axis=0)):
         rows = np.flatnonzero(~np.isnan(plane[:, column]))
         values, stuck = plane[rows, column], flags[rows, column]
-        ties = values[1:] == values[:-1]
+        # A value that the ground beside the line has too, as in a saturated area or in sparse counts, proves nothing.
+        beside = plane[rows[1:, None], [column - WIDEST, (column + WIDEST) % plane.shape[1]]]
+        ties = (values[1:] == values[:-1]) & (beside != values[1:, None]).all(axis=1)
         pairs = np.flatnonzero(ties & is_among(values[1:], tuple(set(values[1:][ties & stuck[1:]]))))
         for run in np.split(pairs, 1 + np.flatnonzero(np.diff(pairs) > CUT + 2)):
-            if stuck[run].any():
+            if sure[rows[run], column].any() or (stuck[run].any() and len(run) >= 2 * STUCK_RUN):
                 whole[rows[run[0] : run[-1] + 2], column] = True
     return whole
 
