@@ -9,6 +9,7 @@ from pathlib import Path
 import imageio.v3 as iio
 import numpy as np
 import tifffile
+from matplotlib import colormaps
 from scipy.ndimage import gaussian_filter
 
 from halm_cli import denoise, inpaint
@@ -93,6 +94,19 @@ def draw_stripes() -> None:
     draw_gallery(DOCS / "stripes.png", [{name: x / 255 for name, x in ({"Input": striped} | results).items()}], 2.6)
 
 
+def draw_spectral() -> None:
+    bins = np.arange(32)
+    clean = pictures.dyed_cube(np.exp(-bins / np.array([[2.5], [6], [16]])), 4, 160)[0]
+    counts = np.random.default_rng(0).poisson(clean).astype(np.uint8)
+    tifffile.imwrite(
+        SAMPLES / "lifetime_noisy.ome.tif", counts, metadata={"axes": "CYX", "UUID": "0"}, compression="zlib"
+    )
+    cubes = {"Input": counts, "No flags": denoise(np.float32(counts), stack_axes="C").image}
+    cubes |= {"--color spectral": denoise(np.float32(counts), color="spectral", channel_axis=0).image, "Truth": clean}
+    times = {name: np.tensordot(bins, x, 1) / np.maximum(x.sum(axis=0), 1e-6) for name, x in cubes.items()}
+    draw_gallery(DOCS / "spectral.png", [{name: colormaps["viridis"]((x - 2) / 10) for name, x in times.items()}])
+
+
 def draw_paper_run() -> None:
     """The plot of the README's second command."""
     source, plot = ((SAMPLES / "camera_noisy.png").resolve(), (DOCS / "paper_run.png").resolve())
@@ -109,6 +123,7 @@ def main() -> None:
     draw_noise_region()
     draw_volume()
     draw_stripes()
+    draw_spectral()
     draw_paper_run()
     noisy = iio.imread(SAMPLES / "astronaut_noisy.png")
     sky = iio.imread(SAMPLES / "hubble.png")

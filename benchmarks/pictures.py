@@ -2,6 +2,7 @@
 
 import numpy as np
 from PIL import Image, ImageDraw
+from scipy.ndimage import gaussian_filter
 
 
 def _grid(side: int) -> tuple[np.ndarray, np.ndarray]:
@@ -110,3 +111,12 @@ def cut_ring() -> tuple[np.ndarray, np.ndarray]:
     """A ring 8 pixels wide, and a mask that cuts two gaps of 16 in it."""
     y, x = np.mgrid[-48:48, -48:48] + 0.5
     return np.where(abs(np.hypot(y, x) - 30) < 4, 0.9, 0.1), (abs(x) < 8) & (abs(abs(y) - 30) < 14)
+
+
+def dyed_cube(spectra: np.ndarray, photons: float, side: int = 256) -> tuple[np.ndarray, np.ndarray]:
+    """The mean counts in each channel, and the amount of each dye. `spectra` has a row for each dye."""
+    coarse, fine = np.random.default_rng(4).standard_normal((2, len(spectra), side, side))
+    coarse, fine = gaussian_filter(coarse, (0, 8, 8)), gaussian_filter(fine, (0, 2, 2))
+    shapes = (coarse > 0.5 * coarse.std()) * np.exp(0.25 * fine / fine.std())
+    amounts = photons * (0.03 + 0.6 * gaussian_filter(shapes, (0, 1, 1)))
+    return np.tensordot(spectra.T, amounts, 1), amounts

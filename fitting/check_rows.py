@@ -14,6 +14,7 @@ from halm_cli.engine.tile_work import TileWork
 from halm_cli.image.tiles import reduced
 from halm_cli.methods import automatic
 from halm_cli.noise.blocks import BLOCK, cut, padded
+from halm_cli.patterns.mosaic import as_four_channels
 
 from . import simulate
 from .chance import log_uniform, pick
@@ -21,7 +22,7 @@ from .example import Example
 from .targets import REAL_WEIGHT, Rows
 
 BLOCKS = 40  # From each picture.
-SERIES = 0.06  # The share of the examples that are stacks.
+KINDS = {"picture": 0.88, "series": 0.06, "mosaic": 0.06}  # The shares of the examples.
 MISREAD = 0.12  # The share in which too much is removed on purpose, as happens to pictures unlike any simulated.
 
 
@@ -55,21 +56,22 @@ def _record(truth: np.ndarray, found: list[Blocks], work: TileWork) -> None:
     found.append(Blocks(features, np.hstack(clues), next(sums), next(sums), next(sums).sum(axis=1, keepdims=True)))
 
 
-def _blocks_of(made: Example, rng: Generator) -> list[Blocks]:
+def _blocks_of(made: Example, rng: Generator, mosaic: bool) -> list[Blocks]:
     stack, colour, found = made.noisy.ndim == 4, len(made.noisy) == 3, list[Blocks]()
     truth = np.where(np.isnan(made.noisy), np.nan, made.truth)
+    truth = as_four_channels(truth) if mosaic else truth
     options = {"stack": "time"} if stack else {"refine": rng.random() > 0.03}
     misread = pick(rng, {1: 1 - MISREAD, log_uniform(rng, 1.3, 6): MISREAD})
-    measure = automatic.choose_noise
+    measure = automatic.Automatic._measure
 
     def measure_wrongly(*arguments: object) -> object:
         chosen = measure(*arguments)
         return chosen._replace(noise=chosen.noise.times(misread))
 
     record = partial(_record, truth if stack else truth[:, None], found)
-    with patch.object(automatic, "put_back", record), patch.object(automatic, "choose_noise", measure_wrongly):
+    with patch.object(automatic, "put_back", record), patch.object(automatic.Automatic, "_measure", measure_wrongly):
         pixels = np.moveaxis(made.noisy, 0, -1)
-        options |= {"color": None if colour else "separate", "outliers": "keep"}
+        options |= {"color": "bayer" if mosaic else None if colour else "separate", "outliers": "keep"}
         denoise(pixels, data_range=1, channel_axis=-1, threads=1, **options)
     return found
 
@@ -80,8 +82,9 @@ def check_rows(data: Path, seed: tuple[int, ...]) -> Rows | None:
     Errors are in units of the picture's. The last two targets are the input's error and the square of the range.
     """
     rng = np.random.default_rng((*seed, 3))
-    made = simulate.series(rng, data) if rng.random() < SERIES else simulate.example(data, seed, REAL_WEIGHT)
-    if not (found := _blocks_of(made, rng)):
+    kind = pick(rng, KINDS)
+    made = simulate.example(data, seed, REAL_WEIGHT) if kind == "picture" else getattr(simulate, kind)(rng, data)
+    if not (found := _blocks_of(made, rng, kind == "mosaic")):
         return None
     blocks = Blocks(*map(np.vstack, zip(*found, strict=True)))
     stake = (blocks.error[:, 0] + blocks.removed.sum(axis=1)).astype(np.float64)

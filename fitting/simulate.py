@@ -63,6 +63,16 @@ def series(rng: Generator, data: Path) -> Example:
     return replace(made, noisy=noisy, truth=truth)
 
 
+def mosaic(rng: Generator, data: Path) -> Example:
+    """A colour camera's raw frame, of a scene that may be sharper than a lens would leave it."""
+    shape = tuple((2 * log_uniform(rng, 70, 150, 2).astype(int)).tolist())
+    light = scene(rng, data, shape, True, details.ANY) * rng.uniform(0.4, 1, (3, 1, 1)).astype(np.float32)
+    y, x = np.indices(shape) + rng.integers(2, size=(2, 1, 1))
+    filtered = np.take_along_axis(np.broadcast_to(light, (3, *shape)), (y % 2 + x % 2)[None], 0)
+    made = pick(rng, {noises.plain: 2, noises.counted: 3})(rng, filtered)
+    return replace(made, noisy=np.float32(made.noisy), truth=np.float32(made.truth))
+
+
 def _composed_example(rng: Generator, data: Path) -> Example:
     sides = pick(rng, {(110, 200): 4.5, (192, 300): 3, (40, 110): 1.5})
     return composed(rng, data, tuple(log_uniform(rng, *sides, 2).astype(int).tolist()), rng.random() < 0.45)

@@ -49,7 +49,7 @@ CHOICES = {
     "model": ("elastica", "trv", "tac"),
     "solver": ("paper", "fast"),
     "boundary": ("periodic", "neumann"),
-    "color": ("separate", "joint", "independent", "bayer"),
+    "color": ("separate", "joint", "independent", "bayer", "spectral"),
     "noise": ("gaussian", "speckle", "poisson"),
     "outliers": ("auto", "remove", "keep"),
     "backend": ("numpy", "native"),

@@ -113,7 +113,7 @@ def denoise(
         "periodic" or "neumann".
     color
         "separate" channels, "joint" luminance and chrominance, "independent" channels of which none is alpha,
-        or a "bayer" mosaic in one channel.
+        a "bayer" mosaic in one channel, or "spectral" for any number of related channels on `channel_axis`.
     noise, sigma, strength
         "gaussian", "speckle" or "poisson"; its level on the [0, 1] scale, if known; and a factor on that
         level. More is smoother.

@@ -72,7 +72,8 @@ _DECLARED: dict[str, dict[str, Any]] = {
         "color",
         "How to treat the channels. separate denoises each alone, as suits stains. joint denoises a photograph's "
         "colours together. independent is separate, with no channel taken for transparency. bayer is for a colour "
-        "camera's raw mosaic." + default_is("recognised", "separate"),
+        "camera's raw mosaic. spectral denoises any number of related channels together, as in a spectral or lifetime "
+        "image." + default_is("recognised", "separate"),
     ),
     "--refine/--no-refine": {
         "default": None,
@@ -140,7 +141,9 @@ _DECLARED: dict[str, dict[str, Any]] = {
         "The value that counts as white, such as 4095 for 12-bit data." + default_is("by the file's type")
     ),
     "--channel-axis": _number(
-        "The axis of a .npy input that holds the channels." + default_is("the last, if it is at most 4 long"), int
+        "The axis that holds the channels, in a .npy input or under --color spectral."
+        + default_is("the last, if it is at most 4 long"),
+        int,
     ),
     "--max-pixels": _number(
         "Refuse a frame with more pixels than this." + default_is(str(MAX_PIXELS)), int, default=MAX_PIXELS

@@ -10,6 +10,7 @@ from typing import Any
 
 from halm_cli.commands.calibration import calibrate
 from halm_cli.commands.mask import open_masks
+from halm_cli.commands.merging import Merging
 from halm_cli.commands.paths import check_distinct_files, open_input, open_reference, output_for
 from halm_cli.commands.request import Request, report_on
 from halm_cli.commands.scoring import Scaled, check_comparable, on_same_scale, reference_tiles, score
@@ -38,6 +39,9 @@ def denoise_file(request: Request, advance: Callable[[float], None] | None = Non
     inputs = {"IN" if name == "source" else flag(name): path for name, path in request.inputs.items()}
     check_distinct_files(inputs, {"OUT": request.target, "--log": request.log, "--plot": request.plot}, files.overwrite)
     check_not_in_use(request.target, request.log, request.plot)
+    channel_axis, spectral = None, method.settings.color == "spectral"
+    if spectral and not request.source.lower().endswith(".npy"):  # Only that format's reader takes a channel axis.
+        channel_axis, files = files.channel_axis, replace(files, channel_axis=None)
     write_log = log.writer_for(request.log) if request.log is not None else None
     draw = None
     if request.plot is not None:
@@ -62,23 +66,28 @@ def denoise_file(request: Request, advance: Callable[[float], None] | None = Non
         if request.noise_from is not None:
             noise = opened.enter_context(open_reference(request.noise_from, files)).as_source()
         source = picture.as_source(whole_frames=not output.can.windows)._replace(masks=masks, noise=noise)
-        if request.in_batch and request.settings.color == "joint" and not has_rgb(picture.frames):
-            method = resolve(replace(request.settings, color="separate"))
         opened.enter_context(_errors_naming(picture))
+        merging = Merging(source, method.settings, channel_axis)
+        source = merging.source
+        suits = {"joint": has_rgb(source.frames), "spectral": any(frame.shape[2:] for frame in source.frames)}
+        if request.in_batch and not suits.get(str(request.settings.color), True):
+            method = resolve(replace(request.settings, color="separate"))
         job = plan_job(source, method)
-        scales = [job.plan_for(index).alone.scale for index in range(len(picture.frames))]
+        scales = [job.plan_for(index).alone.scale for index in merging.index_of]
         noisy = Scaled(picture, picture.read_windows, scales, picture, request.settings)
         conversion = calibrate(output, noisy, files)
         truth = on_same_scale(noisy, clean) if clean else None
         keeps_history = bool(request.log or request.plot)
-        reference = partial(reference_tiles, truth, picture) if truth and keeps_history else None
+        reference = None
+        if truth and keeps_history:
+            reference = partial(merging.reference, partial(reference_tiles, truth, picture))
         overlay = Overlay(job) if draw else None
         callbacks = Callbacks(advance, None, reference, keeps_history, overlay.add if overlay else None)
         loop = BlockLoop(source, job, callbacks, conversion=conversion)
         if output.can.windows:
-            loop.write_blocks(output.write_windows(temporary))
+            loop.write_blocks(merging.splitting(output.write_windows(temporary)))
         else:
-            output.write(loop.frames(), temporary, method.settings.threads or core_count())
+            output.write(merging.split(loop.frames()), temporary, method.settings.threads or core_count())
         outcome = outcome_of(method, job, loop.totals, str)
         report = report_on(request, outcome, picture, output, time.perf_counter() - began)
 
@@ -88,7 +97,7 @@ def denoise_file(request: Request, advance: Callable[[float], None] | None = Non
                 for prefix, found in (("", score(truth, result)), ("input_", score(truth, noisy))):
                     report |= {f"{prefix}psnr": found.psnr, f"{prefix}ssim": found.ssim}
             if draw and overlay:
-                draw(extras[-1], scene_of(noisy, result, loop, overlay), report)
+                draw(extras[-1], scene_of(noisy, result, loop, overlay, merging.members), report)
         if write_log:
             write_log(extras[0], loop.history)
     return report

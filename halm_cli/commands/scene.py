@@ -29,17 +29,21 @@ class Overlay:
             np.maximum(target, shares[-box[0].start % step :: step, -box[1].start % step :: step], out=target)
 
 
-def scene_of(noisy: Scaled, result: Scaled, loop: BlockLoop, overlay: Overlay) -> plot.Scene:
+def scene_of(noisy: Scaled, result: Scaled, loop: BlockLoop, overlay: Overlay, members: list[list[int]]) -> plot.Scene:
+    """`members` holds the file's planes for each of the job's frames. Unless those are RGB, the middle one is shown."""
     frames, index = loop.job.layout.frames, overlay.index
 
+    def shown(index: int) -> list[int]:
+        return members[index] if frames[index].rgb else [members[index][len(members[index]) // 2]]
+
     def view(side: Scaled) -> plot.View:
-        pixels = side.picture.upright(side.picture.read_shared(index))
-        return lambda window: side.unit(index, pixels[window])
+        each = {own: side.picture.upright(side.picture.read_shared(own)) for own in shown(index)}
+        return lambda window: np.concatenate([side.unit(own, pixels[window]) for own, pixels in each.items()])
 
     shape = noisy.picture.displayed_shape(frames[index])
     rgb, channel = frames[index].rgb, list(loop.job.channels).index(frames[index].channel)
     names, history = _plane_names(loop.job), loop.history
-    together = next(indices for indices in loop.job.layout.solves if index in indices)
+    together = [shown(own)[0] for own in next(indices for indices in loop.job.layout.solves if index in indices)]
     cuts = (_cut(noisy, together), _cut(result, together)) if len(together) > 1 else None
     views, shares = (view(noisy), view(result)), noisy.picture.upright(overlay.shares)
     return plot.Scene(*views, shape, rgb, index, len(frames), channel, history, names, cuts, shares)
@@ -62,6 +66,8 @@ def _plane_names(job: Job) -> list[str]:
         plan, filling = channel.alone, channel.filling
         if plan.mixing is not None and filling and filling.is_reported and filling.principal_colours:
             own = [f"colour axis {k}" for k in (1, 2, 3)]
+        elif plan.mixing is not None and not plan.is_joint:
+            own = [f"component {k + 1}" for k in range(plan.planes)]
         elif plan.mixing is not None:
             own = ["luminance", "red − blue", "magenta − green"]
         elif frame.is_plain_rgb:

@@ -14,7 +14,15 @@ from halm_cli.engine.history import Run
 from halm_cli.engine.layout import Block, Series
 from halm_cli.engine.levels import denoise_into
 from halm_cli.engine.marked import MarkedFrame, with_masked_frames_filled
-from halm_cli.engine.outlier_search import find_outliers, has_dead_line, with_hits, without_events, without_outliers
+from halm_cli.engine.outlier_search import (
+    find_outliers,
+    has_dead_line,
+    with_hits,
+    without_emitters,
+    without_events,
+    without_outliers,
+    without_stars,
+)
 from halm_cli.engine.output_frame import Conversion, OutputFrame
 from halm_cli.engine.plan import Job, Plan
 from halm_cli.engine.slab import Slab
@@ -53,11 +61,18 @@ def denoise_block(
     if not patterns.mosaic:
         return BlockWork(job, block, given, callbacks, conversion, threads).run()
     frames, totals, callbacks = list[np.ndarray](), Totals(), callbacks._replace(on_iteration=None)
+    core = shape_of(block.window.core)
+    if patterns.mixed:
+        block, (rows, columns) = block._replace(window=window_on_sub_grid(block.window, SUB_GRIDS[0])), core
+        cells = [each.in_cells(frame) for each in given]
+        parts, totals = BlockWork(job, block, cells, callbacks.for_share(4), conversion, threads).run()
+        grids = (part.reshape(*part.shape[:2], 2, 2).swapaxes(1, 2).reshape(2 * len(part), -1) for part in parts)
+        return [own[:rows, :columns].reshape(rows, columns, *frame.shape[2:]) for own in grids], totals
     for grid in SUB_GRIDS:
         if (window := window_on_sub_grid(block.window, grid)).pixels:
             own = [each.on_sub_grid(grid, frame) for each in given]
             parts, counted = BlockWork(job, block._replace(window=window), own, callbacks, conversion, threads).run()
-            frames = frames or [np.empty(shape_of(block.window.core) + part.shape[2:], part.dtype) for part in parts]
+            frames = frames or [np.empty(core + part.shape[2:], part.dtype) for part in parts]
             for whole, part in zip(frames, parts, strict=True):
                 whole[grid] = part
             totals.add(counted)
@@ -174,10 +189,12 @@ class BlockWork:
             where += f" of frame {self.block.frames[0] + 1}" if len(self.job.layout.frames) > 1 else ""
             remedy = "" if self.block.window.is_whole else " Use chunks that are larger than the hole."
             raise ImageError(f"The mask covers every pixel{where}, so there is nothing to fill from.{remedy}")
+        if self.channel.patterns.mixed and not any(each and each.forced for each in detectors):
+            marked = list(map(without_stars, marked))
         if finds_hits:
             marked = with_hits(marked, self.channel.alone)
         elif not any(each and (each.forced or each.extremes) for each in detectors):
-            marked = without_events(marked)
+            marked = without_events(list(map(without_emitters, marked)) if self.frame.channels > 4 else marked)
         return with_masked_frames_filled(marked)
 
     def _take_sample(self, place: int) -> np.ndarray:

@@ -12,6 +12,7 @@ from halm_cli.image.source import Source
 from halm_cli.image.tiles import Tile
 from halm_cli.image.windows import Box
 from halm_cli.noise.survey import Patches, frame_windows, read_patches
+from halm_cli.patterns.mosaic import SUB_GRIDS
 from halm_cli.patterns.stripes import Stripes
 
 
@@ -42,6 +43,21 @@ class FramePixels(NamedTuple):
             patches and patches.on_sub_grid(grid, frame_windows(frame)),
             sub_reference if reference else None,
             self.stripes and self.stripes.on_sub_grid(grid),
+        )
+
+    def in_cells(self, frame: Frame) -> "FramePixels":
+        """With the four sub-grids as channels. An odd last row or column is completed from the one before it."""
+        rows, columns = self.pixels.shape[:2]
+        even = np.pad(self.pixels.reshape(rows, columns), ((0, rows % 2), (0, columns % 2)), "reflect")
+        each = [self._replace(pixels=even).on_sub_grid(grid, frame) for grid in SUB_GRIDS]
+        windows = zip(*(own.patches.pixels for own in each if own.patches), strict=True)
+        terms = (term._replace(channel=k) for k, own in enumerate(each) if own.stripes for term in own.stripes.terms)
+        return FramePixels(
+            np.dstack([own.pixels for own in each]),
+            None,
+            self.patches and Patches([np.stack(own, -1).reshape(*own[0].shape[:3], 4) for own in windows], []),
+            self.reference and (lambda tile: np.concatenate([own.reference(tile) for own in each if own.reference])),
+            self.stripes and Stripes(tuple(terms)),
         )
 
 

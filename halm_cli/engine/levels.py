@@ -65,6 +65,8 @@ class Pyramid:
     def __init__(self, slab: Slab, core: Box, threads: Threads, callbacks: Callbacks) -> None:
         self.slab, self.plan, self.core, self.threads, self.callbacks = slab, slab.plan, core, threads, callbacks
         self.shapes = [tuple(-(-side >> level) for side in slab.shape) for level in range(len(self.plan.levels))]
+        if self.plan.mixing is not None:  # Tiles at full size hold all the channels.
+            self.shapes[0] = slab.frames[0].frame.shape
         self.tiles: list[list[Tile]] = []
         for shape in self.shapes:
             self.tiles.append(self._cover(shape, core))

@@ -1,6 +1,6 @@
 """Find the outliers in a sample, and in a frame."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import lru_cache
 
@@ -22,6 +22,7 @@ from halm_cli.patterns.stripes import Stripes
 from halm_cli.system.threads import Threads
 
 EVENT_HEIGHT = 0.4  # An outlier shows in another frame if it has this share of its height there.
+STAR_SKIRT = 0.1  # A point of light lifts the four pixels beside it by more than this share of its height.
 EVENT_LENGTH = 0.75  # An event shows in less than this share of a slab's frames.
 
 
@@ -79,21 +80,59 @@ def has_dead_line(pixels: np.ndarray, frame: Frame, detectors: Detectors, mask: 
 
 
 def without_events(frames: Sequence[MarkedFrame]) -> list[MarkedFrame]:
-    """The frames of a series, less the outliers that last some frames and then end, as a cell's firing does.
-
-    A defect is there in nearly all frames, or in one alone.
-    """
+    """The frames of a series, less the outliers that last some frames and then end, as a cell's firing does."""
     result = list(frames)
     for place, own in enumerate(frames):
         if own.outliers is not None:
-            (places, guesses), count = own.outliers, len(frames)
+            places, guesses = own.outliers
             rises = np.array([colours(other.pixels, own.frame)[places] for other in frames]) - guesses
-            with np.errstate(invalid="ignore", divide="ignore"):
-                lit = rises / rises[place] > EVENT_HEIGHT
-            lasts = lit[max(place - 1, 0) : place + 2].sum(axis=0) > 1
-            event = lasts & (lit.sum(axis=0) < EVENT_LENGTH * count)
-            result[place] = replace(own, outliers=None if event.all() else own.outliers.select(~event))
+            result[place] = _sparing(own, _lasts_a_while(rises, np.full(len(guesses), place)))
     return result
+
+
+def without_emitters(marked: MarkedFrame) -> MarkedFrame:
+    """A frame of many channels, less the outliers that show in a band of them, as a tiny particle does."""
+    if marked.outliers is None:
+        return marked
+    (channel, rows, columns), _ = marked.outliers
+    around = _mean_around(lambda y, x: _clamped(marked.pixels, y, x), rows, columns, 1)
+    return _sparing(marked, _lasts_a_while((marked.pixels[rows, columns] - around).T, channel))
+
+
+def without_stars(cells: MarkedFrame) -> MarkedFrame:
+    """A mosaic's four sub-grids, less the outliers that lift the pixels beside them, which lie on other sub-grids."""
+    if cells.outliers is None:
+        return cells
+
+    def mosaic_at(y: np.ndarray, x: np.ndarray) -> np.ndarray:
+        return _clamped(cells.pixels, y // 2, x // 2)[np.arange(len(y)), y % 2 * 2 + x % 2]
+
+    (channel, rows, columns), guesses = cells.outliers
+    near, far = (_mean_around(mosaic_at, 2 * rows + channel // 2, 2 * columns + channel % 2, k) for k in (1, 3))
+    height = cells.pixels[rows, columns, channel] - guesses
+    return _sparing(cells, (near - far) * np.sign(height) > STAR_SKIRT * np.abs(height))
+
+
+def _clamped(pixels: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    return pixels[rows.clip(0, len(pixels) - 1), columns.clip(0, pixels.shape[1] - 1)]
+
+
+def _mean_around(at: Callable[..., np.ndarray], rows: np.ndarray, columns: np.ndarray, step: int) -> np.ndarray:
+    steps = (-step, 0), (step, 0), (0, -step), (0, step)
+    return np.array([at(rows + down, columns + across) for down, across in steps], np.float64).mean(axis=0)
+
+
+def _lasts_a_while(rises: np.ndarray, own: np.ndarray) -> np.ndarray:
+    """`rises` has a column for each outlier, whose `own` row is given. A defect is in nearly all rows, or in one."""
+    with np.errstate(invalid="ignore", divide="ignore"):
+        lit = rises / rises[own, np.arange(len(own))] > EVENT_HEIGHT
+    beside = np.abs(np.arange(len(rises))[:, None] - own) == 1
+    return (lit & beside).any(axis=0) & (lit.sum(axis=0) < EVENT_LENGTH * len(rises))
+
+
+def _sparing(marked: MarkedFrame, spared: np.ndarray) -> MarkedFrame:
+    assert marked.outliers is not None
+    return replace(marked, outliers=None if spared.all() else marked.outliers.select(~spared))
 
 
 def with_hits(frames: Sequence[MarkedFrame], plan: Plan) -> list[MarkedFrame]:

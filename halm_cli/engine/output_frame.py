@@ -66,7 +66,8 @@ class OutputFrame:
         self.rescaling = conversion.rescalings.get(frame.channel)
         if self.keep_values:
             self._check_values_fit()
-        self.pixels = np.empty(frame.shape, self.output.dtype)
+        # Many channels that each lie in one piece in memory stay so, which saves a copy of the whole.
+        self.pixels = np.empty_like(source, self.output.dtype, "K" if frame.channels > 4 else "C")
         self._tile_sums: dict[tuple[int, int], np.ndarray] = {}
 
     def _check_values_fit(self) -> None:

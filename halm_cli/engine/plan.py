@@ -9,10 +9,10 @@ from halm_cli.elastica.operators import Spacing
 from halm_cli.elastica.problem import Problem
 from halm_cli.engine.coupling import SlabPlan
 from halm_cli.engine.layout import Layout
-from halm_cli.image.colour import mix
+from halm_cli.image.colour import mix, unmixing
 from halm_cli.image.frame import Frame
 from halm_cli.image.scale import Scale
-from halm_cli.image.stabilise import Stabiliser
+from halm_cli.image.stabilise import Stabiliser, is_joint
 from halm_cli.noise.noise import Noise
 from halm_cli.outliers.detector import Detectors
 from halm_cli.patterns.stripes import Patterns
@@ -45,7 +45,7 @@ class Plan(NamedTuple):
 
     scale: Scale
     stabiliser: Stabiliser
-    mixing: np.ndarray | None  # From channels to planes, under joint colour.
+    mixing: np.ndarray | None  # From channels to planes, where those differ.
     levels: tuple[Level, ...]  # From the full size down, each half the size of the one before.
     stages: Sequence[Stage] = ()  # At full size. If no plane has a plan, the pixels are copied instead.
     coarse_stages: Sequence[Stage] = ()  # At the other levels.
@@ -62,6 +62,10 @@ class Plan(NamedTuple):
         return len(self.levels[0])
 
     @property
+    def is_joint(self) -> bool:
+        return is_joint(self.stabiliser, self.mixing)
+
+    @property
     def smooths(self) -> bool:
         return any(map(any, self.levels))
 
@@ -74,7 +78,7 @@ class Plan(NamedTuple):
         return mix(self.mixing, self.stabiliser.forward(channels))
 
     def from_planes(self, planes: np.ndarray) -> np.ndarray:
-        return self.stabiliser.inverse(planes if self.mixing is None else mix(np.linalg.inv(self.mixing), planes))
+        return self.stabiliser.inverse(mix(unmixing(self.mixing), planes))
 
 
 class FillPlan(NamedTuple):

@@ -54,7 +54,7 @@ class Slab:
 
         def measure(place: int) -> None:
             own = Threads(1) if self.depth else threads
-            self._noise_maps[place].measure(noise, self.shape, partial(planes_and_unknown, place), own)
+            self._noise_maps[place].measure(noise, self.frames[0].frame.shape, partial(planes_and_unknown, place), own)
 
         threads.map(measure, range(len(self.frames)))
 

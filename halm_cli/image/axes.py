@@ -38,6 +38,7 @@ class Stack:
     spacing: tuple[float, ...] | None = None  # A voxel's depth, height and width, in any one unit.
     chunks: tuple[int, ...] = ()  # Where frames can be read in parts: the best part, on those axes, rows and columns.
     description: Description = field(default_factory=Description)
+    may_be_rgb: bool = False  # Whether its three frames may be the colours of one picture.
 
     @staticmethod
     def of(shape: tuple[int, ...], axes: str | None = None, spacing: Sequence[float] = ()) -> "Stack":

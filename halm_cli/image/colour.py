@@ -1,4 +1,4 @@
-"""Joint colour: an orthonormal rotation from red, green and blue to luminance and two chrominances."""
+"""Mixing channels into planes. Joint colour rotates red, green and blue to luminance and two chrominances."""
 
 import numpy as np
 
@@ -8,15 +8,22 @@ OPPONENT = np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[3], [2], [6
 
 
 def mix(matrix: np.ndarray | None, planes: np.ndarray) -> np.ndarray:
-    """Apply a 3×3 matrix, if any, along the first axis."""
+    """Apply a matrix, if any, along the first axis."""
     if matrix is None:
         return planes
     matrix = np.ascontiguousarray(matrix, planes.dtype)
+    if matrix.shape != (3, 3):
+        return np.tensordot(matrix, planes, 1)
     if not uses_kernel(planes):
         return np.einsum("pc,c...->p...", matrix, planes, order="C")
     result = np.empty(planes.shape, np.float32)
     kernel.mix(matrix, np.ascontiguousarray(planes), result)
     return result
+
+
+def unmixing(matrix: np.ndarray | None) -> np.ndarray | None:
+    """The way back. A matrix that drops components has orthonormal rows."""
+    return None if matrix is None else np.linalg.inv(matrix) if len(matrix) == len(matrix.T) else matrix.T
 
 
 def principal_axes(colours: np.ndarray) -> np.ndarray:

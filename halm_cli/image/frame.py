@@ -52,8 +52,8 @@ def is_missing(values: np.ndarray) -> np.ndarray:
 
 
 def as_read(frame: Frame, settings: Settings | None) -> Frame:
-    """The frame as the settings ask to read it. Under independent colour, no sample is RGB or alpha."""
-    if settings and settings.color == "independent":
+    """The frame as the settings ask to read it. Under independent or spectral colour, no sample is RGB or alpha."""
+    if settings and settings.color in ("independent", "spectral"):
         frame = replace(frame, rgb=False, alpha=False)
     if settings and settings.nodata is not None and abs(settings.nodata) < NO_DATA_FROM:
         frame = replace(frame, nodata=(*frame.nodata, settings.nodata))

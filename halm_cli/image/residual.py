@@ -9,6 +9,8 @@ NORMAL_PEAK = 3.89  # The deviations that normal noise reaches at one place in 1
 WHITE_PEAKS = NORMAL_PEAK * 0.375 / np.array([2, 4])  # The same for white noise of deviation 1, in `smoothed`.
 MARGIN = 1.1  # On those peaks: 4.3 deviations, which noise passes about six times in a megapixel.
 BLURRED_HEIGHT = 0.7  # About what the blur would leave of a spot in the result.
+DIM_ROUNDS = 3  # More take more of the bias off a dim edge, but add more noise than that is worth.
+STEEP, BRIGHT = 0.1, 6  # A dim edge changes the light by this share over a few pixels, and has fewer photons a pixel.
 CELL, REACH = 8, 6
 # From a row of a cell with its margins to the cell's row: a Gaussian of width 1.2, the same twice over, and two
 # narrow ones, of 0.7 and 0.45.
@@ -125,6 +127,29 @@ def restore_light(result: np.ndarray, noisy: np.ndarray, light: np.ndarray, weig
     # a tile's halo. The blur by 1/8 stands for that of doubling.
     shares = blur(blur(lost / blur(blur(blur(present, 0.25), 0.25), 0.125), 0.25), 0.25)
     return result + light * double(double(double(shares)))[..., :rows, :columns]
+
+
+def restore_dim_edges(result: np.ndarray, noisy: np.ndarray, zero: float, photon: float) -> np.ndarray:
+    """Under a photon a pixel, the smoothing carries light far out of an object, and further in a dimmer channel.
+
+    Where the result is so dim and changes steeply, it gets the input's mean over a few pixels back.
+    """
+    (rows, columns), least = result.shape[-2:], 1e-3 * photon
+    if halve(halve(result)).min() > zero + BRIGHT * photon:
+        return result
+    for _ in range(DIM_ROUNDS):
+        light = np.maximum(result - zero, least)
+        half = halve(light / photon)
+        around = _blurred(half)
+        contrast = np.square(_blurred(np.square(half / around - 1).clip(0, 10)))
+        shares = contrast / (contrast + STEEP**4) * np.maximum(1 / (1 + around**2) - 1 / (1 + BRIGHT**2), 0)
+        lost, present = (blur(halve(own), 0.25) for own in (shares * halve(noisy - result) / photon, half))
+        result = result + light * double(double(blur(lost / present, 0.25)))[..., :rows, :columns]
+    return result
+
+
+def _blurred(planes: np.ndarray) -> np.ndarray:
+    return blur(blur(blur(blur(planes, 1 / 3), 1 / 3), 1 / 3), 1 / 3)
 
 
 def restore_brightness(results: np.ndarray, noisy: np.ndarray, deviation: float, likeness: np.ndarray) -> None:

@@ -1,11 +1,14 @@
 """Variance-stabilising transforms: after one, noise that grew with brightness has one deviation everywhere."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from halm_cli.image.residual import restore_light
+from halm_cli.image.colour import mix
+from halm_cli.image.residual import restore_dim_edges, restore_light
 
 
 @dataclass(frozen=True)
@@ -127,7 +130,8 @@ class Poisson:
         return (counts + (mapped - z)) * self.gain + self.zero
 
     def with_light_of(self, noisy: np.ndarray, result: np.ndarray) -> np.ndarray:
-        return restore_light(result, noisy, np.maximum(result - self.zero, 1e-3 * self.gain), 1.0)
+        result = restore_light(result, noisy, np.maximum(result - self.zero, 1e-3 * self.gain), 1.0)
+        return restore_dim_edges(result, noisy, self.zero, self.gain)
 
 
 @dataclass(frozen=True)
@@ -157,4 +161,74 @@ class PerChannel:
         return np.stack([each.with_light_of(*pair) for each, *pair in zip(self.channels, noisy, result, strict=True)])
 
 
-Stabiliser = Gaussian | Speckle | Multiplicative | Poisson | PerChannel
+@dataclass(frozen=True, eq=False)
+class SharedLight:
+    """For --color spectral. All channels of a group get the factor by which a law stabilises the group's brightness.
+
+    Each pixel so keeps the ratios of its channels, and the mean of a ratio is not biased, however few the photons are.
+    """
+
+    origin: np.ndarray  # Each channel's value where there is no light.
+    units: np.ndarray  # The channels are divided by these, which makes their noise equally strong.
+    brightness: np.ndarray  # For each group, the weights of the channels.
+    groups: np.ndarray  # For each channel.
+    laws: PerChannel  # For each group.
+    deviations: np.ndarray  # Of each channel's noise.
+    variances: np.ndarray | None = None  # For each channel, p, q and r: at the value x, it is max(px + q, r).
+
+    @property
+    def name(self) -> str:
+        return self.laws.name
+
+    @property
+    def unit(self) -> float:
+        """The deviation of each channel after the division."""
+        return float(self.deviations[0] / self.units[0])
+
+    def forward(self, values: np.ndarray) -> np.ndarray:
+        even = self._even(values)
+        return self._with_brightness(even, lambda own: self.laws.forward(own) - self._black(own))
+
+    def inverse(self, values: np.ndarray) -> np.ndarray:
+        return self._uneven(self._with_brightness(values.copy(), lambda own: self.laws.inverse(own + self._black(own))))
+
+    def with_light_of(self, noisy: np.ndarray, result: np.ndarray) -> np.ndarray:
+        if self.name == "gaussian":
+            return result
+        wanted = mix(self.brightness, self._even(noisy))
+        return self._uneven(self._with_brightness(self._even(result), partial(self.laws.with_light_of, wanted)))
+
+    def _black(self, like: np.ndarray) -> np.ndarray:
+        return self.laws.forward(_down_channels(np.zeros(len(like)), like))
+
+    def _even(self, values: np.ndarray) -> np.ndarray:
+        even = values - _down_channels(self.origin, values)
+        even /= _down_channels(self.units, values)
+        return even
+
+    def _uneven(self, even: np.ndarray) -> np.ndarray:
+        even *= _down_channels(self.units, even)
+        even += _down_channels(self.origin, even)
+        return even
+
+    def _with_brightness(self, even: np.ndarray, change: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+        """In place. Close to no light the factor is that of a little light, as a ratio of zeros has no meaning."""
+        if self.name != "gaussian":
+            own, least = mix(self.brightness, np.nan_to_num(even)), 0.01 * self.unit
+            own[np.abs(own) < least] = least
+            factors = change(own) / own
+            for channel, group in zip(even, self.groups, strict=True):
+                channel *= factors[group]
+        return even
+
+
+def _down_channels(numbers: np.ndarray, like: np.ndarray) -> np.ndarray:
+    return numbers.astype(like.dtype).reshape(-1, *[1] * (like.ndim - 1))
+
+
+Stabiliser = Gaussian | Speckle | Multiplicative | Poisson | PerChannel | SharedLight
+
+
+def is_joint(stabiliser: Stabiliser, mixing: np.ndarray | None) -> bool:
+    """Whether the planes are a luminance and its chrominances. Those of a mosaic or a spectral image stand alone."""
+    return mixing is not None and len(mixing) == 3 and not isinstance(stabiliser, SharedLight)

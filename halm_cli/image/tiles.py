@@ -11,6 +11,7 @@ from halm_cli.image.windows import Box, crop, shape_of, whole_box, within
 
 SIDE = 768  # The longest side of a tile, before its halo.
 SLAB_TILE = 2**20  # The most voxels in a tile of a slab, before its halo. Larger tiles are no faster.
+CHANNELS_FOR_A_FRAME = 8  # Mixed channels take far less memory than frames, as few planes are solved for.
 ALIGN = 8  # Tiles start at multiples of this, so blocks and pyramid cells lie as they would without tiles.
 GRID = 64  # Windows start at multiples of this, so that the same holds at every level of the pyramid.
 
@@ -58,8 +59,10 @@ def whole(shape: Sequence[int], core: Box | None = None) -> list[Tile]:
 def cover(shape: Sequence[int], halo: int, periodic: bool, depth: int = 1, core: Box | None = None) -> list[Tile]:
     """Tiles of near equal size over the `core`, by default the whole plane, of a slab of `depth` frames.
 
-    Unless the core is tiny, their number is even, so that two threads get equal shares.
+    Unless the core is tiny, their number is even, so that two threads get equal shares. If the shape has many
+    channels, they count as depth.
     """
+    depth *= max(math.prod(shape[2:]) // CHANNELS_FOR_A_FRAME, 1)
     halo, core = -(-halo // ALIGN) * ALIGN, core or whole_box(shape)
     sides = shape_of(core)
     longest = max(SIDE, 8 * halo) if depth == 1 else max(min(SIDE, math.isqrt(SLAB_TILE // depth)), 4 * halo)

@@ -15,9 +15,10 @@ from halm_cli.elastica.problem import Problem
 from halm_cli.engine.layout import Cutting, Series
 from halm_cli.engine.plan import ChannelPlan, Level, Plan, Stage
 from halm_cli.engine.stages.polish import polish
-from halm_cli.engine.stages.put_back import put_back
+from halm_cli.engine.stages.put_back import put_back, put_back_components
 from halm_cli.engine.stages.restoring import restore_frame_brightness, restore_light, restore_spots
 from halm_cli.engine.stages.solve import second_solve, solve, take_coarse_result
+from halm_cli.engine.stages.spectra import restore_rare_spectra, restore_ratios
 from halm_cli.engine.stages.texture_pass import texture_pass
 from halm_cli.engine.stages.transforms import from_noise_units, to_channels, to_noise_units, to_planes
 from halm_cli.errors import SettingError
@@ -28,12 +29,13 @@ from halm_cli.methods.method import Method, Sample
 from halm_cli.noise.floors import is_steady, noise_floors, usual_floors
 from halm_cli.noise.padding import padding_values
 from halm_cli.noise.survey import Survey
+from halm_cli.patterns.stripes import Patterns
 from halm_cli.planning import advice, recipe, tiling
-from halm_cli.planning.noise_choice import ChosenNoise, choose_noise, on_scale
+from halm_cli.planning.noise_choice import ChosenNoise, choose_mosaic_noise, choose_noise, on_scale
 from halm_cli.planning.polishing import Polishing, plan_polish
 from halm_cli.planning.scaling import choose_scale
 from halm_cli.planning.slabs import couple_alike
-from halm_cli.remarks import Remark
+from halm_cli.remarks import Option, Remark
 from halm_cli.settings import Settings
 
 # These run at every level of the pyramid, from the smallest up.
@@ -45,7 +47,7 @@ PYRAMID_REACH = 5  # In halos. Each level doubles the reach, but the coarsest ha
 
 
 class Automatic(Method):
-    finds_mosaics = advises_stack = True
+    finds_mosaics = is_automatic = True
 
     def defaults(self, given: Settings) -> dict[str, Any]:
         return {
@@ -59,15 +61,19 @@ class Automatic(Method):
 
     def stages(self, sample: Sample, polishing: Polishing) -> list[Stage]:
         """What happens to each tile at full size, in order."""
+        checked, spectral = self.is_checked(sample), self.settings.color == "spectral"
         return [
             to_planes,
             *SMOOTHING,
             partial(polish, polishing.corrections),
             restore_frame_brightness,
             restore_spots,
+            *[put_back_components] * (checked and spectral),
+            *[restore_ratios] * spectral,
             to_channels,
             restore_light,
-            *[put_back] * self.is_checked(sample),
+            *[restore_rare_spectra] * spectral,
+            *[put_back] * (checked and not spectral),
         ]
 
     def is_checked(self, sample: Sample) -> bool:
@@ -77,7 +83,8 @@ class Automatic(Method):
     def plan(self, sample: Sample) -> ChannelPlan:
         settings, detectors = self.settings, sample.detectors
         if settings.sigma != 0 and detectors and all(each and each.forced and each.levels for each in detectors):
-            return Automatic(replace(settings, sigma=0)).plan(sample)  # A bilevel picture only loses its specks.
+            colour = "independent" if settings.color == "spectral" else settings.color
+            return Automatic(replace(settings, sigma=0, color=colour)).plan(sample)  # It only loses its specks.
         scale = choose_scale(sample.frames[0], sample.survey, settings.data_range)
         survey = on_scale(sample.survey, scale, settings.noise)
         chosen = self._measure(sample, survey, scale, settings.color)
@@ -86,11 +93,12 @@ class Automatic(Method):
         solved = (own.problem for own in self._levels(sample, chosen, sample.volume)[0] if own)
         parameters = self.describe(sample, alone, next(solved, recipe.chosen_problem(0, 1, settings)), noise)
         floors = None
-        if len(sample.frames) > 1 and settings.sigma is None and not survey.shown:
+        if len(sample.frames) > 1 and settings.sigma is None and not survey.shown and settings.color != "spectral":
             floors = usual_floors(noise.stabiliser.forward(survey.patches), len(sample.frames))
         if not alone.smooths and settings.outliers == "auto" and settings.strength:
             # Dots in a drawing or a label image are intentional, unless they are both salt and pepper.
             detectors = [each if each and len(each.extremes) == 2 else None for each in detectors]
+        colour = str(parameters["color"])
         counts = noise.stabiliser.name == "poisson"  # They may have an offset, and sparse ones have runs of 0.
         return ChannelPlan(
             alone,
@@ -98,6 +106,7 @@ class Automatic(Method):
             [
                 *advice.kind_notes(settings.noise, noise.stabiliser),
                 *advice.alpha_notes(survey.alpha),
+                *(() if settings.color else advice.spectral_notes(sample.survey.patches)),
                 *advice.mosaic_notes(sample.patterns.mosaic),
                 *(advice.stripes_notes(sample.survey) if alone.smooths and not settings.stripes else ()),
             ],
@@ -106,7 +115,7 @@ class Automatic(Method):
             self.plan_outliers(detectors, alone),
             together,
             couple=partial(couple_alike, together or alone, floors if together else None),
-            for_frame=None if floors is None else partial(self._plan_frame, alone, floors, str(parameters["color"])),
+            for_frame=None if floors is None else partial(self._plan_frame, sample.patterns, alone, floors, colour),
             padding=tuple(map(padding_values, sample.survey.patches)) if alone.smooths and not counts else (),
             light_origin=survey.low if counts else min(survey.low, scale.zero),
             nearly_unchanged=chosen.nearly_nothing and not settings.stripes,
@@ -137,6 +146,13 @@ class Automatic(Method):
 
     def _measure(self, sample: Sample, survey: Survey, scale: Scale, colour: str | None) -> ChosenNoise:
         """Without a given `colour`, the measurement decides whether RGB is a photograph's."""
+        if colour == "spectral":
+            from halm_cli.noise.spectral import measure_spectral
+
+            noise = measure_spectral(survey, self.settings.noise)
+            return ChosenNoise(noise, [], not any(plane.variance for plane in noise.planes))
+        if sample.patterns.mixed:
+            return choose_mosaic_noise(survey, scale, self.settings)
         joint = sample.frames[0].is_plain_rgb and (colour == "joint" if colour else None)
         return choose_noise(survey, scale, joint, bool(sample.patterns.mosaic) or colour == "bayer", self.settings)
 
@@ -144,12 +160,12 @@ class Automatic(Method):
         return recipe.chosen_levels(chosen.noise, largest_shape(sample.frames), self.settings, bool(volume))
 
     def _plan_frame(
-        self, usual: Plan, floors: np.ndarray, colour: str, patches: np.ndarray, frame: Frame
+        self, patterns: Patterns, usual: Plan, floors: np.ndarray, colour: str, patches: np.ndarray, frame: Frame
     ) -> Plan | None:
         """None unless the frame's noise plainly differs from the stack's, so that a steady series does not flicker."""
         if is_steady(noise_floors(usual.stabiliser.forward(usual.scale.to_unit(patches, np.float32))), floors):
             return None
-        sample = Sample([frame], Survey(0.0, 0.0, patches))
+        sample = Sample([frame], Survey(0.0, 0.0, patches), Patterns(mixed=patterns.mixed))
         chosen = self._measure(sample, on_scale(sample.survey, usual.scale, self.settings.noise), usual.scale, colour)
         return self.plan_for_noise(sample, usual.scale, chosen)
 
@@ -172,4 +188,12 @@ class Automatic(Method):
         if self.settings.polish and not self.settings.refine:
             text = "{polish} corrects the result of the texture pass, which {refine} turns off. Leave out one of them."
             raise SettingError(Remark(text, polish=True, refine=False))
+        for name in ("sigma", "noise_region"):
+            if getattr(self.settings, name) is not None:
+                self.check_noise_is_used(name)
         super().check()
+
+    def check_noise_is_used(self, name: str) -> None:
+        if self.settings.color == "spectral":
+            text = "{} has no effect with {color}, which measures each channel's noise from the others. Leave it out."
+            raise SettingError(Remark(text, Option(name), color="spectral"))

@@ -76,4 +76,5 @@ def plan_first_guess(sample: Sample, scale: Scale, colour: str | None, with_text
     """For the masked pixels of a picture that is denoised."""
     if not sample.is_masked:
         return None
+    colour = "independent" if colour == "spectral" else colour
     return Inpainting(Settings(color=colour, refine=with_texture)).plan_filling(sample, scale, with_texture, False)

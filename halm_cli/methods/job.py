@@ -21,12 +21,12 @@ from halm_cli.noise.survey import Patches, Survey, frame_windows, read_patches
 from halm_cli.outliers.candidates import REACH
 from halm_cli.outliers.detector import Detectors, make_detector
 from halm_cli.outliers.hits import nearest_frames
-from halm_cli.patterns.mosaic import side_by_side
 from halm_cli.patterns.stripes import Patterns
-from halm_cli.planning.advice import stack_note
+from halm_cli.planning.advice import MANY_CHANNELS, spectral_notes, stack_note
 from halm_cli.planning.pattern_choice import plan_patterns
 from halm_cli.planning.stacks import neighbours_to_try
 from halm_cli.planning.tiling import Volume, probe_window
+from halm_cli.remarks import Remark
 from halm_cli.system.threads import core_count
 
 SUSPECT_RANGE = 1.5  # A range this many times the sample's may be set by outliers that the sample missed.
@@ -38,9 +38,23 @@ def plan_job(source: Source, method: Method, layout: Layout | None = None, threa
     source = source._replace(frames=layout.frames)
     threads = source.defer(_threads_for)(method, layout, method.settings.threads or threads or core_count())
     channels = [_plan_channel(source, method, layout, own) for own in survey.channels_of(layout.frames).values()]
-    tried = neighbours_to_try(layout.stacks) if method.advises_stack and method.settings.stack is None else {}
+    tried = neighbours_to_try(layout.stacks) if method.is_automatic and method.settings.stack is None else {}
     samples = [read_patches(source, own, frame_windows(layout.frames[own[0]])) for own in tried.values()]
-    return source.defer(_make_job)(layout, channels, threads, tried, samples)
+    remarks = _channel_notes(source, layout) if method.is_automatic and method.settings.color is None else []
+    return source.defer(_make_job)(layout, channels, threads, tried, samples, remarks)
+
+
+def _channel_notes(source: Source, layout: Layout) -> list[Remark]:
+    """On the channels of a stack that are stored as frames."""
+    for stack in layout.stacks:
+        if "C" in stack.axes and len(row := stack.along(stack.axes.index("C"))[0].tolist()) >= MANY_CHANNELS:
+            pair, frame = row[len(row) // 2 - 1 :][:2], layout.frames[row[0]]
+            return source.defer(_notes_on_pair)(read_patches(source, pair, frame_windows(frame)), frame, len(row))
+    return []
+
+
+def _notes_on_pair(patches: Patches, frame: Frame, count: int) -> list[Remark]:
+    return list(spectral_notes(np.stack([patches.of_frame(place, frame)[0] for place in (0, 1)]), count))
 
 
 def _threads_for(method: Method, layout: Layout, threads: int) -> int:
@@ -57,6 +71,7 @@ def _make_job(
     threads: int,
     tried: dict[tuple[str, ...], list[int]],
     samples: list[Patches],
+    remarks: list[Remark],
 ) -> Job:
     """A choice of --stack would help if it put all the frames that were tried together."""
     channels, better = dict(zip(survey.channels_of(layout.frames), each, strict=True)), list[str]()
@@ -65,9 +80,9 @@ def _make_job(
         patches = np.stack([sample.of_frame(place, frame) for place in range(len(indices))], axis=1)
         channel = channels[frame.channel]
         assert channel.couple
-        slab = channel.couple(side_by_side(patches) if channel.patterns.mosaic else patches, (1.0, 1.0, 1.0))
+        slab = channel.couple(channel.patterns.arranged(patches), (1.0, 1.0, 1.0))
         better += choices if slab.is_one_solve(len(indices)) else []
-    return Job(layout, channels, threads, [stack_note(better)] if better else layout.notes)
+    return Job(layout, channels, threads, [*([stack_note(better)] if better else layout.notes), *remarks])
 
 
 def _plan_channel(source: Source, method: Method, layout: Layout, indices: list[int]) -> ChannelPlan:
@@ -81,7 +96,7 @@ def _plan_channel(source: Source, method: Method, layout: Layout, indices: list[
             near = [run[place] for place in nearest_frames(run.index(index), len(run))]
             samples.append(read_patches(source, [index, *near], windows))
         found = defer(without_hits)(found, samples, frame)
-    patterns, found = plan_patterns(source, indices, found, settings, method.finds_mosaics)
+    patterns, found = plan_patterns(source, indices, found, settings, method.finds_mosaics, method.is_automatic)
     detectors = defer(_detectors_for)(found, settings.outliers)
     found = defer(_without_outliers)(found, detectors)
     ranges = []  # The whole range may set the scale, or the contrast with which holes are filled.
@@ -107,8 +122,7 @@ def _detectors_for(found: Survey, outliers: str | None) -> Detectors:
 
 
 def _probe_from(frames: Sequence[np.ndarray], frame: Frame, patterns: Patterns) -> np.ndarray:
-    probe = survey.as_patches(frames, frame)
-    return side_by_side(probe) if patterns.mosaic else probe
+    return patterns.arranged(survey.as_patches(frames, frame))
 
 
 def _without_outliers(found: Survey, detectors: Detectors) -> Survey:

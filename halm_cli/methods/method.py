@@ -53,7 +53,7 @@ class Method(ABC):
     """`settings` has the defaults filled in, so a run cannot tell whether the user stated one."""
 
     finds_mosaics = False  # Whether they are looked for if --color is not given.
-    advises_stack = False  # Whether a note says so if --stack would help.
+    is_automatic = False  # Only then are channels and sub-grids mixed, wide stripes sought, and other options advised.
     survey_patches: int | None = None  # The most that are needed from each frame, if that is fewer than usual.
     removes_noise = True
 
@@ -86,6 +86,9 @@ class Method(ABC):
         if settings.refine and settings.a == settings.b == 0:
             text = "{refine} has no effect with {a} {b}, which solve for nothing. Leave it out."
             raise SettingError(Remark(text, refine=True, a=0, b=0))
+        if settings.color == "spectral" and not self.is_automatic:
+            text = "{color} applies only to automatic denoising, not to inpainting or with {a} or {b}. Leave it out."
+            raise SettingError(Remark(text, color="spectral"))
         if settings.spacing and settings.stack != "volume":
             text = "{spacing} has no effect without {stack}. Add that, or leave it out."
             raise SettingError(Remark(text, stack="volume"))
@@ -111,6 +114,9 @@ class Method(ABC):
         if settings.color == "bayer" and all(frame.channels > 1 for frame in frames):
             text = "{color} is for a mosaic, which has one channel, and this has several. Leave it out."
             raise SettingError(Remark(text, color="bayer"))
+        if settings.color == "spectral" and all(frame.channels == 1 for frame in frames):
+            text = "{color} needs several channels, and this has one. Name their axis with {channel_axis}."
+            raise SettingError(Remark(text, color="spectral"))
         if source.noise:
             self.check_noise_is_used("noise_from")
         series = [self.series(*own) for own in found]
@@ -143,7 +149,8 @@ class Method(ABC):
 
     def describe(self, sample: Sample, plan: Plan, problem: Problem, noise: Noise | None) -> dict[str, object]:
         """The parameters that a method that removes noise reports for a channel."""
-        colour = "joint" if plan.mixing is not None else "independent" if self.settings.color == "independent" else None
+        colour = self.settings.color if self.settings.color in ("independent", "spectral") else None
+        colour = "joint" if plan.is_joint else colour
         parameters = problem.settings | {
             "automatic": self.settings.a is None,
             "color": "bayer" if sample.patterns.mosaic not in (None, "chequers") else colour or "separate",
@@ -153,6 +160,7 @@ class Method(ABC):
             "linear_light": plan.noise is not None and plan.noise.black is not None,
             "data_range": plan.scale.span,
         }
+        components = {"components": plan.planes} if colour == "spectral" else {}
         if noise is None:
             return parameters
         return parameters | {
@@ -160,4 +168,5 @@ class Method(ABC):
             "channel_sigmas": noise.sigmas,
             "correlation": float(np.mean([plane.correlation for plane in noise.planes])),
             "strength": self.settings.strength,
+            **components,
         }

@@ -44,7 +44,7 @@ def context_of(noise: Noise, refined: bool, with_neighbours: bool) -> list[float
         *np.log(np.add(sizes, 0.01)).tolist(),
         *(first.tuning.smoothness, first.spread, first.correlation, max(first.correlations(1)), last.correlation),
         *(noise.stabiliser.name == "poisson", noise.stabiliser.name == "speckle", noise.black is not None),
-        *(noise.mixing is not None, len(noisy) > 1, refined, with_neighbours),
+        *(noise.is_joint, len(noisy) > 1, refined, with_neighbours),
     ]
 
 
@@ -55,7 +55,7 @@ def gather_evidence(
     clues, deviations = no_clues(noisy[0]), [math.sqrt(plane.variance) for plane in noise.planes]
     each = [examine(*plane, clues) for plane in zip(noisy, result, deviations, strict=True) if plane[2]]
     # Under joint colour the luminance holds most detail, so it is seen alone. Other planes are seen together.
-    joint = noise.mixing is not None and len(each) > 1
+    joint = noise.is_joint and len(each) > 1
     own = each[0] if joint or len(each) == 1 else np.mean(each, axis=0)
     near = blur(own, 1 / 3)
     around = blur(blur(blur(near, 1 / 3), 1 / 3), 0.25)

@@ -9,7 +9,7 @@ import numpy as np
 
 from halm_cli.image.colour import OPPONENT
 from halm_cli.image.residual import WHITE_PEAKS
-from halm_cli.image.stabilise import ClippedGaussian, Gaussian, Stabiliser
+from halm_cli.image.stabilise import ClippedGaussian, Gaussian, SharedLight, Stabiliser, is_joint
 from halm_cli.noise.blocks import BLOCK
 
 LEVELS = 4  # A fifth gains under 0.1 dB, even on noise that is 8 pixels wide.
@@ -46,6 +46,9 @@ class PlaneNoise:
     def at(self, level: int) -> np.ndarray:
         return self.spectrum[level]
 
+    def times(self, factor: float) -> "PlaneNoise":
+        return replace(self, spectrum=self.spectrum * factor**2, peaks=self.peaks * factor)
+
     def correlations(self, level: int = 0) -> tuple[float, float]:
         """With the next pixel down, and across, from the squared steps that each cosine makes along a block."""
         kept = 1 - (1 - np.cos(np.pi * np.arange(BLOCK) / BLOCK)) * BLOCK / (BLOCK - 1)
@@ -80,10 +83,14 @@ def spread_of(planes: Sequence[PlaneNoise]) -> float:
 
 class Noise(NamedTuple):
     stabiliser: Stabiliser
-    mixing: np.ndarray | None  # From channels to planes, under joint colour.
+    mixing: np.ndarray | None  # From channels to planes, where those differ.
     planes: list[PlaneNoise]
     black: float | None = None  # Where no light lies, if a camera's tone curve has darkened the noisy shadows.
     step: float = 0.0  # Between two stored values, unless the noise is stabilised. Noise below it hardly shows.
+
+    @property
+    def is_joint(self) -> bool:
+        return is_joint(self.stabiliser, self.mixing)
 
     @property
     def sigma(self) -> float:
@@ -93,6 +100,8 @@ class Noise(NamedTuple):
     @property
     def sigmas(self) -> list[float]:
         """Each channel's standard deviation."""
+        if isinstance(self.stabiliser, SharedLight):
+            return self.stabiliser.deviations.tolist()
         variances = np.array([plane.variance for plane in self.planes])
         return np.sqrt(variances if self.mixing is None else np.linalg.inv(self.mixing) ** 2 @ variances).tolist()
 
@@ -100,13 +109,12 @@ class Noise(NamedTuple):
     def uneven_groups(self) -> list[list[int]]:
         """The planes whose noise varies with place, grouped by its source. Under joint colour, all have the same."""
         noisy = [index for index, plane in enumerate(self.planes) if plane.variance]
-        groups = [[index] for index in noisy] if self.mixing is None or not noisy else [noisy]
+        groups = [[index] for index in noisy] if not self.is_joint or not noisy else [noisy]
         return [group for group in groups if spread_of([self.planes[index] for index in group]) > UNEVEN]
 
     def times(self, factor: float) -> "Noise":
         """With a deviation that is `factor` times as large."""
-        planes = [replace(own, spectrum=own.spectrum * factor**2, peaks=own.peaks * factor) for own in self.planes]
-        return self._replace(planes=planes)
+        return self._replace(planes=[own.times(factor) for own in self.planes])
 
     def with_sigma(self, sigma: float) -> "Noise":
         """This noise at a known deviation, the same everywhere. It is white if its shape was hardly seen."""

@@ -126,7 +126,7 @@ def at_picture_brightness(shown: Noise, sample: Survey, own: Noise) -> Noise:
             planes.append(theirs if theirs.variance else ours)
             continue
         factor = max((ours.variance / theirs.variance) ** ((1 - trust) / 2), min(ratio, 1))
-        plane = replace(theirs, spectrum=theirs.spectrum * factor**2, peaks=theirs.peaks * factor)
+        plane = theirs.times(factor)
         if all(abs(np.log(plane.at(level).mean() / ours.at(level).mean())) < AGREEING for level in (0, 1)):
             plane = replace(plane, tuning=ours.tuning, peaks=ours.peaks, spread=ours.spread)
         planes.append(plane)

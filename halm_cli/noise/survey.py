@@ -16,6 +16,7 @@ from halm_cli.remarks import Option
 PATCH = 64
 # An eighth of the pixels is looked at, within these bounds. Colour shows more noise in each patch.
 FEWEST_GRAY_PATCHES, FEWEST_COLOUR_PATCHES, MOST_PATCHES = 64, 36, 256
+MANY_CHANNELS = 12  # With more, there are fewer patches.
 MOST_FRAMES = 8
 LARGEST_FLOAT32 = 1e18  # Larger values are sampled as float64, as sums of their squares would overflow.
 FRAME_PATCHES = 25  # From each frame of a stack. They must be enough to measure an odd frame's noise.
@@ -78,6 +79,7 @@ def spread(count: int, most: int) -> list[int]:
 def patch_windows(shape: Sequence[int], patch: tuple[int, int], frames: int, most: int = MOST_PATCHES) -> list[Box]:
     """Where to look in each of `frames` frames: everywhere in a small one, on an even grid in a large one."""
     fewest = FEWEST_COLOUR_PATCHES if math.prod(shape[2:]) >= 3 else FEWEST_GRAY_PATCHES
+    most = min(most, max(most * MANY_CHANNELS // math.prod(shape[2:]), most // 16, 4))
     wanted = min(max(fewest, frames * shape[0] * shape[1] // (8 * PATCH**2)), most) / frames
     down, across = (math.ceil(side / size) for side, size in zip(shape, patch, strict=False))
     thinning = min(1, math.sqrt(wanted / (down * across)))

@@ -9,6 +9,8 @@ from halm_cli.noise.survey import spread
 
 SUB_GRIDS = [(slice(row, None, 2), slice(column, None, 2)) for row in (0, 1) for column in (0, 1)]
 
+HADAMARD = np.kron([[1, 1], [1, -1]], [[1, 1], [1, -1]]) / 2  # From the sub-grids to their sum and three differences.
+
 LOOKED_AT = 16  # Patches.
 FEWEST_VALUES = 17  # A dither has fewer.
 # The rest are ratios of powers. The two greens differ only by chance, and the other colours clearly by more.
@@ -25,10 +27,15 @@ def side_by_side(patches: np.ndarray) -> np.ndarray:
     return patches[..., down, :][..., across]
 
 
-def one_by_one(patches: np.ndarray) -> np.ndarray:
-    """From (channels, patches, rows, columns) to four times as many patches of half the size."""
+def as_four_channels(patches: np.ndarray) -> np.ndarray:
+    """From one channel to four of half the size."""
     rows, columns = (side // 2 for side in patches.shape[-2:])
-    return np.concatenate([patches[(..., *grid)][..., :rows, :columns] for grid in SUB_GRIDS], axis=1)
+    return np.concatenate([patches[(..., *grid)][..., :rows, :columns] for grid in SUB_GRIDS])
+
+
+def one_by_one(channels: np.ndarray) -> np.ndarray:
+    """From four channels to one with four times as many patches."""
+    return channels.reshape(1, -1, *channels.shape[2:])
 
 
 def pattern_in(patches: np.ndarray, windows: Sequence[Box]) -> str | None:

@@ -8,6 +8,7 @@ weighted by how flat the scene is, w is the sum of those weights, and s is the v
 from itertools import product
 
 import numpy as np
+from scipy.linalg import solveh_banded
 
 from halm_cli.image.pyramid import blur
 from halm_cli.image.windows import Box
@@ -23,21 +24,23 @@ LAGS = 1, 2, 4, 8, 16  # How far apart the columns of a difference lie. The wide
 TRUSTS = {(-1, 1): 0.1, (1, -2, 1): 0.15}
 FAR = 3.5  # A mean difference of so many deviations of the offsets' is the scene's, such as a post or a wall.
 PEAK = 5.0  # A frequency with so many times the offsets' power is the scene's, such as a fence.
+NEAR_TRUST, NEAR_PEAK = 0.6, 4.0  # In place of those, where only neighbouring columns are compared.
 CLEAR = 1.3  # The halves of the columns must agree this many times more than they differ.
 HIGH_FREQUENCY = 0.12  # In cycles a pixel.
 NORMAL_MEDIAN, EXPONENTIAL_MEDIAN = 0.455, 0.693  # Of the square of a normal number, and of a periodogram.
 
 
-def column_stripes(plane: np.ndarray, grids: list[Box]) -> tuple[np.ndarray, bool]:
+def column_stripes(plane: np.ndarray, grids: list[Box], wide: bool) -> tuple[np.ndarray, bool]:
     """Each column's offset, and False; or, if gains explain more, the share of its values that is too much, and True.
 
-    `plane` has NaN where it is unknown. The `grids` are its parts that each show one colour.
+    `plane` has NaN where it is unknown. The `grids` are its parts that each show one colour. Unless `wide`, only
+    neighbouring columns are compared. That is worse on most pictures, but --a and --b may not lose on any.
     """
     parts = [(grid[1], means) for grid in grids if (means := _segment_means(plane[grid])) is not None]
     offsets, logarithms = np.zeros((2, plane.shape[1]))
     for columns, means in parts:
-        offsets[columns] += _column_offsets(means) / np.sqrt(len(grids))
-        logarithms[columns] += _column_offsets(np.log(np.where(means > 0, means, np.nan))) / np.sqrt(len(grids))
+        offsets[columns] += _column_offsets(means, wide) / np.sqrt(len(grids))
+        logarithms[columns] += _column_offsets(np.log(np.where(means > 0, means, np.nan)), wide) / np.sqrt(len(grids))
     gains = np.exp(logarithms)
     lead = sum(_roughness(means - offsets[own]) - _roughness(means / gains[own]) for own, means in parts)
     return (1 - 1 / gains, True) if logarithms.any() and lead > 0 else (offsets, False)
@@ -60,7 +63,7 @@ def _roughness(means: np.ndarray) -> float:
     return float(np.log(around[around > 0]).sum())
 
 
-def _column_offsets(means: np.ndarray) -> np.ndarray:
+def _column_offsets(means: np.ndarray, wide: bool) -> np.ndarray:
     """From the means of the columns' pieces. The offsets have a mean of about 0."""
     known, offsets = ~np.isnan(steps := np.diff(means)), np.zeros(means.shape[1])
     if not np.nan_to_num(steps).any():
@@ -75,9 +78,13 @@ def _column_offsets(means: np.ndarray) -> np.ndarray:
         usual = _weighted_means(steps, weights := known / (around + quantile(around[known], 0.1) + 1e-8))
     if (variance := _offset_variance(steps, weights)) <= 0:
         return unit * alternating
+    if not wide:
+        bands, right = np.eye(2, 1).repeat(len(offsets), 1), np.zeros(len(offsets))
+        _add_difference(bands, right, (-1, 1), 1, steps, NEAR_TRUST * weights, variance)
+        return unit * (alternating + _without_peaks(solveh_banded(bands, right, lower=True), variance, NEAR_PEAK))
     for _ in range(SOLVES):  # The scene's uprights stand out more each time.
         offsets = _solve(means / unit - alternating, offsets, variance)
-    return unit * (alternating + _without_peaks(offsets, variance))
+    return unit * (alternating + _without_peaks(offsets, variance, PEAK))
 
 
 def _weighted_means(steps: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -112,7 +119,9 @@ def _offset_variance(steps: np.ndarray, weights: np.ndarray) -> float:
     return min(common - differing if common > CLEAR * differing else 0.0 for common, differing in pairs)
 
 
-def _differences(means: np.ndarray, offsets: np.ndarray, factors: tuple[int, ...], lag: int) -> list[np.ndarray]:
+def _differences(
+    means: np.ndarray, offsets: np.ndarray, factors: tuple[int, ...], lag: int
+) -> tuple[np.ndarray, np.ndarray]:
     """Their values, and their weights, which fall where the scene has large ones of its own."""
     count, both = len(offsets) - lag * (len(factors) - 1), np.stack([means, means - offsets])
     values, scene = np.sum([factor * both[..., k * lag :][..., :count] for k, factor in enumerate(factors)], axis=0)
@@ -120,28 +129,38 @@ def _differences(means: np.ndarray, offsets: np.ndarray, factors: tuple[int, ...
     around = (squares[:, :-2] + squares[:, 1:-1] + squares[:, 2:]) / 3
     around = np.minimum(around, 2 * _weighted_means(squares[:, 1:-1], known))  # An upright takes no neighbour's weight.
     least = quantile(around[known], 0.1) + 1e-8 if known.any() else 1
-    return [np.nan_to_num(values), TRUSTS[factors] / lag**0.7 * known * np.sqrt(2 * least) / (around + least) ** 1.5]
+    return np.nan_to_num(values), TRUSTS[factors] / lag**0.7 * known * np.sqrt(2 * least) / (around + least) ** 1.5
 
 
 def _solve(means: np.ndarray, offsets: np.ndarray, variance: float) -> np.ndarray:
     """The c that minimises Σ w (Dc − m)² + Σ c²/s, with the weights of the scene that the `offsets` leave."""
-    from scipy.linalg import solveh_banded
-
     bands, right = np.eye(min(2 * LAGS[-1] + 1, len(offsets)), 1).repeat(len(offsets), 1), np.zeros(len(offsets))
     for factors, lag in product(TRUSTS, (lag for lag in LAGS if 4 * lag < len(offsets))):
-        values, weights = _differences(means, offsets, factors, lag)
-        usual, errors = _weighted_means(values, weights), 1 / (weights.sum(axis=0) + 1e-30)
-        errors += 10 * np.maximum(usual**2 - FAR**2 * (np.dot(factors, factors) * variance + errors), 0)
-        trust = np.minimum(variance / errors, 1e8)
-        for place, factor in enumerate(factors):
-            columns = slice(place * lag, place * lag + len(usual))
-            right[columns] += factor * trust * usual
-            bands[: (len(factors) - place) * lag : lag, columns] += factor * np.outer(factors[place:], trust)
+        _add_difference(bands, right, factors, lag, *_differences(means, offsets, factors, lag), variance)
     return solveh_banded(bands, right, lower=True)
 
 
-def _without_peaks(offsets: np.ndarray, variance: float) -> np.ndarray:
+def _add_difference(
+    bands: np.ndarray,
+    right: np.ndarray,
+    factors: tuple[int, ...],
+    lag: int,
+    values: np.ndarray,
+    weights: np.ndarray,
+    variance: float,
+) -> None:
+    """Add the term of one D to the normal equations."""
+    usual, errors = _weighted_means(values, weights), 1 / (weights.sum(axis=0) + 1e-30)
+    errors += 10 * np.maximum(usual**2 - FAR**2 * (np.dot(factors, factors) * variance + errors), 0)
+    trust = np.minimum(variance / errors, 1e8)
+    for place, factor in enumerate(factors):
+        columns = slice(place * lag, place * lag + len(usual))
+        right[columns] += factor * trust * usual
+        bands[: (len(factors) - place) * lag : lag, columns] += factor * np.outer(factors[place:], trust)
+
+
+def _without_peaks(offsets: np.ndarray, variance: float, peak: float) -> np.ndarray:
     """Offsets are random, so all their frequencies are about as strong."""
     spectrum = np.fft.rfft(np.r_[offsets, offsets[::-1]])
     power = np.convolve(np.abs(spectrum) ** 2 / (2 * len(offsets) * variance), np.ones(3) / 3, "same")
-    return np.fft.irfft(spectrum * PEAK / np.maximum(power, PEAK))[: len(offsets)]
+    return np.fft.irfft(spectrum * peak / np.maximum(power, peak))[: len(offsets)]

@@ -9,8 +9,7 @@ from halm_cli.image.frame import Frame, colours
 from halm_cli.image.regions import in_constant_areas
 from halm_cli.image.windows import Box, whole_box
 from halm_cli.noise.survey import as_channels, quantile, spread
-from halm_cli.patterns.mosaic import SUB_GRIDS
-from halm_cli.patterns.offsets import column_stripes
+from halm_cli.patterns.mosaic import SUB_GRIDS, as_four_channels, side_by_side
 from halm_cli.patterns.waves import find_waves, shows_waves
 
 LOOKED_AT = 16  # Patches.
@@ -56,6 +55,12 @@ class Patterns(NamedTuple):
     mosaic: str | None = None  # Why its sub-grids are treated apart: "flag", "header", or what `pattern_in` saw.
     lines: str | None = None  # "rows", "columns" or "both", as they are stored, or "periodic".
     fixed: Stripes | None = None  # The stripes that all its frames have in common.
+    wide: bool = False  # As in `column_stripes`.
+    mixed: bool = False  # Whether the mosaic's sub-grids are the four channels of one solve.
+
+    def arranged(self, patches: np.ndarray) -> np.ndarray:
+        """A sample of (channels, ..., rows, columns), as the plan is to see it."""
+        return as_four_channels(patches) if self.mixed else side_by_side(patches) if self.mosaic else patches
 
 
 def stripes_of(pixels: np.ndarray, frame: Frame, mask: np.ndarray | None, patterns: Patterns) -> Stripes:
@@ -69,6 +74,8 @@ def known_values(channels: np.ndarray) -> np.ndarray:
 
 def estimate_stripes(channels: np.ndarray, patterns: Patterns) -> Stripes:
     """They are taken off the `channels` in place. The result includes the fixed pattern."""
+    from halm_cli.patterns.offsets import column_stripes  # It loads SciPy.
+
     terms, grids = list[Term](), SUB_GRIDS if patterns.mosaic else [(slice(None), slice(None))]
 
     def take_off(*found: Term) -> None:
@@ -79,9 +86,9 @@ def estimate_stripes(channels: np.ndarray, patterns: Patterns) -> Stripes:
     take_off(*(patterns.fixed or Stripes()).terms)
     for channel, plane in enumerate(channels):
         if patterns.lines in ("columns", "both"):
-            take_off(Term(channel, np.ones(len(plane)), *column_stripes(plane, grids)))
+            take_off(Term(channel, np.ones(len(plane)), *column_stripes(plane, grids, patterns.wide)))
         if patterns.lines in ("rows", "both"):
-            values, is_gain = column_stripes(plane.T, grids)
+            values, is_gain = column_stripes(plane.T, grids, patterns.wide)
             take_off(Term(channel, values, np.ones(plane.shape[1]), is_gain))
         if patterns.lines == "periodic":
             take_off(*(Term(channel, down, across) for down, across in find_waves(plane)))

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from halm_cli.image.orientation import Region, turned_lines
+from halm_cli.image.pyramid import halve
 from halm_cli.image.scale import Scale
 from halm_cli.image.stabilise import ReadNoise, Stabiliser
 from halm_cli.noise.measure import measure_noise
@@ -18,6 +19,7 @@ from halm_cli.remarks import Option, Remark
 FAR_ABOVE = 3.0  # A given sigma that is this many times the measured one is likely a mistake, and gets a warning.
 NOISY_ALPHA = 0.004  # The deviation, over the range.
 MOST_TIES_IN_NOISE = 0.95  # Alpha with a greater share of equal neighbours is not noisy, so it is not measured.
+MANY_CHANNELS, RELATED = 6, 0.3  # The second is the least correlation between two channels' steps, at a quarter size.
 HARMLESS_SIGMA = 0.01  # Of the picture's range.
 
 
@@ -93,6 +95,16 @@ def stripes_notes(survey: Survey) -> Iterator[Remark]:
         what = f"its {lines.replace('both', 'rows and columns')} seem to have stripes"
         what = "waves seem to lie over all of it" if lines == "periodic" else what
         yield Remark("{}. If those are not part of the scene, pass {stripes}.", what, stripes=lines)
+
+
+def spectral_notes(patches: np.ndarray, count: int = 0) -> Iterator[Remark]:
+    """`patches` are those of all channels, or of the middle ones among `count`."""
+    if (count := count or len(patches)) >= MANY_CHANNELS:
+        pair = halve(halve(np.nan_to_num(patches[len(patches) // 2 - 1 :][:2]).astype(np.float64)))
+        first, second = np.diff(pair).reshape(2, -1)
+        if first @ second > RELATED * math.sqrt(first @ first) * math.sqrt(second @ second):
+            text = "its {} channels show the same things, so {color} would remove more noise, in less time."
+            yield Remark(text, count, color="spectral")
 
 
 def stack_note(choices: list[str]) -> Remark:

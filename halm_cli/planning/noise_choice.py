@@ -26,13 +26,15 @@ from halm_cli.noise.spectrum import measure_spectrum
 from halm_cli.noise.sub_grids import bounded_by_sub_grids
 from halm_cli.noise.survey import Survey, bulk_range, spread
 from halm_cli.noise.variation import Variation, measure_variation
+from halm_cli.patterns.mosaic import HADAMARD
 from halm_cli.planning.advice import FAR_ABOVE, doubt_warning, leftover_warning, mismatch_warning, sigma_warning
 from halm_cli.remarks import Remark
 from halm_cli.settings import Settings
 
 # Each of these is a ratio of deviations, to the variation in the flattest patches.
 NEARLY_NOTHING = 0.4  # If less is removed, the picture looks as it did.
-MOSTLY_LEFT = 0.25  # If the noise explains less, and the variation looks like noise, it may have been missed.
+MOSTLY_LEFT = 0.25  # If the noise explains less, a patch shows mostly what is left. Half of this is worth a warning.
+COARSE = 0.65  # If small blocks vary more, the variation is fine, like print or foliage, and the networks can judge it.
 WORTH_DOUBT = 0.5  # If the noise's upper bound is below this, it is not worth a warning.
 FITTING_SIGMA = 0.6, 1.4  # A given sigma in this range may be that of the variation.
 HIDDEN_IN_SHADING = 12  # How fast the upper end of that range grows with the share of a patch that one grain covers.
@@ -99,6 +101,13 @@ def choose_noise(
     return ChosenNoise(noise, list(filter(None, warnings)), little and settings.sigma != 0 and settings.strength != 0)
 
 
+def choose_mosaic_noise(sample: Survey, scale: Scale, settings: Settings) -> ChosenNoise:
+    """The sample has the four sub-grids as its channels. One sensor made them, so they are measured as one."""
+    whole = np.block([list(sample.patches[:2]), list(sample.patches[2:])])[None]
+    chosen = choose_noise(sample._replace(patches=whole), scale, False, True, settings)
+    return chosen._replace(noise=chosen.noise._replace(mixing=HADAMARD, planes=chosen.noise.planes * 4))
+
+
 def _variations(sample: Survey, noise: Noise) -> list[Variation]:
     """For each plane. Under joint colour the luminance decides, as it holds the texture."""
     planes = mix(noise.mixing, noise.stabiliser.forward(halve(sample.some_patches(PATCHES))))
@@ -110,8 +119,9 @@ def _at_half_size(plane: PlaneNoise) -> float:
 
 
 def _may_be_missed(plane: PlaneNoise, variation: Variation, noise: Noise) -> bool:
-    """Whether the flattest patches vary as noise does, by much more than the noise that was measured."""
-    return variation.is_like_noise and max(_at_half_size(plane), noise.step / 2) < MOSTLY_LEFT * variation.deviation
+    """Whether the flattest patches vary as coarse noise does, by much more than the noise that was measured."""
+    coarse = variation.is_like_noise and variation.least < COARSE * variation.deviation
+    return coarse and max(_at_half_size(plane), noise.step / 2) < MOSTLY_LEFT / 2 * variation.deviation
 
 
 def _noise_for_sigma(sigma: float, noise: Noise, sample: Survey, variation: Variation) -> Noise:

@@ -38,7 +38,7 @@ def plan_polish(chosen: ChosenNoise, level: Level, with_neighbours: bool) -> Pol
     if any(own and own.variance is None for own in level):
         return Polishing(reason=_TOO_THIN)
     corrections, reason = [], None
-    for group in [noisy] if noise.mixing is not None and len(noisy) == 3 else [[index] for index in noisy]:
+    for group in [noisy] if noise.is_joint and len(noisy) == 3 else [[index] for index in noisy]:
         first = noise.planes[group[0]]
         if max(first.correlations()) > MOST_CORRELATED:
             reason = _COARSE

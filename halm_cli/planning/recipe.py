@@ -73,7 +73,7 @@ def chosen_problem(weight: float, unit: float, settings: Settings) -> Problem:
 
 def _chosen_plane(noise: Noise, plane: int, level: int, refine: bool, settings: Settings) -> PlanePlan | None:
     """None where there is no noise to remove."""
-    own, chrominance, given = noise.planes[plane], noise.mixing is not None and plane > 0, settings.strength or 0
+    own, chrominance, given = noise.planes[plane], noise.is_joint and plane > 0, settings.strength or 0
     strength = given * own.tuning.strength * (COARSE_TILT if level else FINE_TILT) ** own.tuning.tilt
     smoothness = own.tuning.smoothness if refine and not chrominance else 0
     strength *= WITH_SECOND_SOLVE**smoothness

@@ -41,7 +41,7 @@ def _noise_factors(plan: Plan, usual_floors: np.ndarray | None, channels: np.nda
         sample = Survey(*visible_range(channels[:, frame]), channels[:, frame])
         # They are stabilised already. As Gaussian noise, sparse counts would pass for a drawing.
         kind = "poisson" if plan.stabiliser.name == "poisson" else "gaussian"
-        sigma = measure_noise(sample, 0.0, kind, plan.mixing is not None, ReadNoise()).sigma
+        sigma = measure_noise(sample, 0.0, kind, plan.is_joint, ReadNoise()).sigma
         factors[frame] = max((sigma / plan.noise.sigma) ** 2, LEAST_NOISE_FACTOR)
     return factors
 

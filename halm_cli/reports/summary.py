@@ -6,6 +6,7 @@ from halm_cli.files.common.guards import display_name
 from halm_cli.reports import Report
 
 MUCH_PUT_BACK = 0.2
+MOST_LISTED = 6  # Channels.
 
 
 def _number(value: float) -> str:
@@ -25,6 +26,7 @@ def _sigma_in_own_units(parameters: Report) -> str:
 def _noise_line(parameters: Report) -> str:
     sigmas = parameters["channel_sigmas"]
     each = f" ({', '.join(f'{sigma:.3g}' for sigma in sigmas)})" if len(sigmas) > 1 else ""
+    each = f" (from {min(sigmas):.3g} to {max(sigmas):.3g})" if len(sigmas) > MOST_LISTED else each
     correlation = round(parameters["correlation"], 2) + 0  # Adding 0 drops the sign of −0.
     sigma = f"{parameters['sigma']:.3g}{each}{_sigma_in_own_units(parameters)}"
     return f"{parameters['noise']}, sigma {sigma}, correlation {correlation:.2f}"
@@ -42,9 +44,11 @@ def _method_line(parameters: Report) -> str:
     """An automatic run's a and b are left out: passing them back would turn the automatic method off."""
     weights = [] if parameters["automatic"] else [f"{name} {parameters[name]:.3g}" for name in ("a", "b", "alpha")]
     noise, levels = parameters.get("noise", "gaussian"), parameters.get("levels", 1)  # Inpainting has neither.
+    spectral = parameters["color"] == "spectral"
     extras = {
         parameters["boundary"]: True,
         "joint colour": parameters["color"] == "joint",
+        f"{parameters.get('components')} components of {len(parameters.get('channel_sigmas', ()))} channels": spectral,
         "Bayer mosaic": parameters["color"] == "bayer",
         noise: noise != "gaussian" and "sigma" not in parameters,
         f"{levels} levels": levels > 1,

@@ -90,18 +90,16 @@ def test_a_data_range_far_too_small_to_measure_on_is_an_error(shape):
 def test_doubt_limits_the_strength_of_the_luminance_alone(monkeypatch):
     patches = surveyed(sample("astronaut", "noisy"))
     noise, *rest = measure.read_noise(patches, 0, None, True)
-    doubted = noise._replace(planes=[replace(plane, doubt=(0.01, 0.1)) for plane in noise.planes])
+    doubted = noise._replace(planes=[replace(plane, bounds=(0.3, 3)) for plane in noise.planes])
     monkeypatch.setattr(measure, "read_noise", lambda *arguments: (doubted, *rest))
     monkeypatch.setattr(network, "tune", lambda *arguments: [Tuning(2)] * 3)
     assert [plane.tuning.strength for plane in measure.measure_noise(patches, 0, None, True).planes] == [1, 2, 2]
 
 
-@pytest.mark.parametrize(("kind", "odds"), [("poisson", {"speckle": 10}), ("speckle", {"poisson": 10})])
-def test_a_close_call_between_counts_and_speckle_goes_to_the_one_that_evens_the_noise(kind, odds, monkeypatch):
-    clean, rng, read = 0.03 + sample("camera"), np.random.default_rng(0), network.read
+@pytest.mark.parametrize("kind", ["poisson", "speckle"])
+def test_counts_and_speckle_of_the_same_strength_are_told_apart(kind):
+    clean, rng = 0.03 + sample("camera"), np.random.default_rng(0)
     image = rng.poisson(100 * clean) / 100 if kind == "poisson" else clean * rng.gamma(30, 1 / 30, clean.shape)
-    misread = np.array([[({kind: 9.5} | odds).get(name, 0) for name in network.KINDS]])
-    monkeypatch.setattr(network, "read", lambda features: read(features)._replace(kind=misread))
     assert measure.measure_noise(surveyed(image), 0, None, False).stabiliser.name == kind
 
 

@@ -147,3 +147,27 @@ def test_a_mosaic_whose_red_and_blue_are_equal_keeps_its_colours():
     result = denoise(image := noisy(clean, 0.03))
     assert "strong chequers" in result.notes[0]
     assert psnr(result.image, clean) > psnr(image, clean) + 3
+
+
+def test_mixing_the_sub_grids_gains_at_few_photons():
+    image = np.random.default_rng(0).poisson(15 * CLEAN) / 15
+    assert psnr(denoise(image, color="bayer").image, CLEAN) > psnr(apart(image), CLEAN) + 0.5
+
+
+@pytest.mark.parametrize("photons", [100, 1000, 10000])
+@pytest.mark.parametrize("scene", ["stars", "photograph"])
+def test_a_sharp_mosaic_with_little_noise_is_not_harmed(scene, photons):
+    rng = np.random.default_rng(2)
+    stars = gaussian_filter((rng.random((256, 256, 1)) < 0.01) * (1 + rng.pareto(1.5, (256, 256, 1))), (0.8, 0.8, 0))
+    clean = photons * (0.02 + mosaic(stars if scene == "stars" else None))
+    image = rng.poisson(clean).astype(np.float32)
+    assert psnr(denoise(image, color="bayer").image, clean) > psnr(image, clean) - 0.3
+
+
+@pytest.mark.parametrize("window", [np.s_[:, :], np.s_[:201, :155]], ids=["even", "odd"])
+def test_hot_pixels_and_stripes_are_removed_from_mixed_sub_grids(window):
+    rng = np.random.default_rng(1)
+    hot, clean = (rng.random(CLEAN.shape) < 0.002)[window], CLEAN[window]
+    result = denoise(np.where(hot, 3, (NOISY + 0.04 * rng.standard_normal(256))[window]), stripes="columns").image
+    assert psnr(result[hot], clean[hot]) > 23
+    assert psnr(result, clean) > psnr(denoise(NOISY[window]).image, clean) - 2

@@ -10,8 +10,18 @@ from halm_cli.noise.check import Evidence, context_of, gather_evidence
 def put_back(work: TileWork) -> None:
     """Move each pixel some way towards its input, with all its channels by the same share."""
     given, result = known_and_result(work)
-    shares = evidence_in(work, given, result).shares()[(..., *work.tile.inner)]
-    given, result = given[(..., *work.tile.inner)], result[(..., *work.tile.inner)]
+    _move_back(work, given, result, evidence_in(work, given, result))
+
+
+def put_back_components(work: TileWork) -> None:
+    """The same on the planes, before `to_channels`, so that the noise of the components that were dropped stays out."""
+    given, result = _core_frames(work, work.where_known(work.planes)), _core_frames(work, work.result)
+    _move_back(work, given, result, _evidence_on_planes(work, given, result))
+
+
+def _move_back(work: TileWork, given: np.ndarray, result: np.ndarray, evidence: Evidence) -> None:
+    inner = (..., *work.tile.inner)
+    given, result, shares = given[inner], result[inner], evidence.shares()[inner]
     removed = given - result
     work.counts["removed"] += _energy(removed)
     result += shares * removed
@@ -27,13 +37,17 @@ def known_and_result(work: TileWork) -> tuple[np.ndarray, np.ndarray]:
 
 
 def evidence_in(work: TileWork, given: np.ndarray, result: np.ndarray) -> Evidence:
+    noisy = _core_frames(work, work.planes) if work.unknown is None else work.plan.to_planes(given)
+    return _evidence_on_planes(work, noisy, work.plan.to_planes(result))
+
+
+def _evidence_on_planes(work: TileWork, noisy: np.ndarray, result: np.ndarray) -> Evidence:
     plan, (first, own) = work.plan, next(work.planned())
     assert plan.noise
-    noisy = _core_frames(work, work.planes) if work.unknown is None else plan.to_planes(given)
     variance = None if (local := work.variances[first]) is None else _core_frames(work, local[None])[0]
     context = context_of(plan.noise, own.variance is not None, bool(work.neighbours))
     blocks = None if variance is None else variance[:, ::BLOCK, ::BLOCK]
-    return gather_evidence(noisy, plan.to_planes(result), plan.noise, blocks, context)
+    return gather_evidence(noisy, result, plan.noise, blocks, context)
 
 
 def _core_frames(work: TileWork, planes: np.ndarray) -> np.ndarray:

@@ -13,7 +13,7 @@ def texture_pass(work: TileWork) -> None:
         if own.variance is None:
             continue
         noisy, smooth = work.where_known(work.noisy[index], index), work.result[index]
-        if groups is None or work.plan.mixing is None:
+        if groups is None or not work.plan.is_joint:
             find = (
                 partial(volume.find_groups, whole=own.with_threshold_pilot) if work.neighbours else refine.find_groups
             )

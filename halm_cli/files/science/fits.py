@@ -5,7 +5,7 @@ import math
 import re
 import warnings
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import BinaryIO, TypeAlias
 
 import numpy as np
@@ -163,6 +163,8 @@ class Reader(ArrayPicture):
         spacing, calibration = np.abs(steps).tolist() if is_volume else (), (slope, intercept - shift)
         axes = "".join(_axis_letter(header.get(f"CTYPE{axis}")) for axis in range(len(hdu.shape), 2, -1))
         self._add_array(frame, hdu.shape[:-2], axes, spacing, calibration)
+        if hdu.shape[:-2] == (3,) and re.match(r"(?i)RGB|COLOU?R|BAND|FILTER|\s*$", str(header.get("CTYPE3", ""))):
+            self.arrays[-1] = replace(self.arrays[-1], may_be_rgb=True)
         self.images.append(Image(hdu, start, stored, shift, calibration))
 
     def _decode(self, index: int) -> np.ndarray:
