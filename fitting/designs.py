@@ -26,7 +26,7 @@ class Design(NamedTuple):
 
 # In the order of fitting, as the later ones see what the first one reads.
 DESIGNS = {
-    "reading": Design(targets.reading_rows, 200_000, 176, 4, sum(WIDTHS), 44, 512, 0.2, fits=2),
+    "reading": Design(targets.reading_rows, 200_000, 176, 4, sum(WIDTHS), 44, 512, 0.2),
     "local": Design(targets.local_rows, 12_000, 32, 1, 1, 20, 512, 0.01),
     "tuning": Design(targets.tuning_rows, 24_000, 40, 2, 3, 80, 256, 0.2, jitter=0.03, fits=4),
     "check": Design(check_rows, 40_000, 48, 1, CLUES + 1, 20, 48, 0.05, start=-3),

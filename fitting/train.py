@@ -137,7 +137,7 @@ def train(name: str, rows: Rows, design: Design) -> Rows:
     centre, scale = (np.float32(x) for x in (table.mean(axis=0, dtype=float), table.std(axis=0, dtype=float) + 1e-2))
     inputs, targets = torch.tensor(((rows["inputs"] - centre) / scale).clip(-6, 6)), torch.from_numpy(rows["targets"])
     count = len(inputs) * 19 // 20
-    models = [_fitted(inputs[:count], targets[:count], loss, design, SEED + k) for k in range(design.fits)]
+    models = [_fitted(inputs[:count], targets[:count], loss, design, SEED + 1 + k) for k in range(design.fits)]
     with torch.no_grad():
         outputs = sum(model(inputs) for model in models) / len(models)
     fitted, unseen = (loss(outputs[part], targets[part]).item() for part in (slice(count), slice(count, None)))

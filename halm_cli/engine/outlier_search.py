@@ -95,7 +95,7 @@ def without_emitters(marked: MarkedFrame) -> MarkedFrame:
     if marked.outliers is None:
         return marked
     (channel, rows, columns), _ = marked.outliers
-    around = _mean_around(lambda y, x: _clamped(marked.pixels, y, x), rows, columns, 1)
+    around = _median_around(lambda y, x: _clamped(marked.pixels, y, x), rows, columns, 1)
     return _sparing(marked, _lasts_a_while((marked.pixels[rows, columns] - around).T, channel))
 
 
@@ -108,7 +108,7 @@ def without_stars(cells: MarkedFrame) -> MarkedFrame:
         return _clamped(cells.pixels, y // 2, x // 2)[np.arange(len(y)), y % 2 * 2 + x % 2]
 
     (channel, rows, columns), guesses = cells.outliers
-    near, far = (_mean_around(mosaic_at, 2 * rows + channel // 2, 2 * columns + channel % 2, k) for k in (1, 3))
+    near, far = (_median_around(mosaic_at, 2 * rows + channel // 2, 2 * columns + channel % 2, k) for k in (1, 3))
     height = cells.pixels[rows, columns, channel] - guesses
     return _sparing(cells, (near - far) * np.sign(height) > STAR_SKIRT * np.abs(height))
 
@@ -117,9 +117,9 @@ def _clamped(pixels: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.nd
     return pixels[rows.clip(0, len(pixels) - 1), columns.clip(0, pixels.shape[1] - 1)]
 
 
-def _mean_around(at: Callable[..., np.ndarray], rows: np.ndarray, columns: np.ndarray, step: int) -> np.ndarray:
+def _median_around(at: Callable[..., np.ndarray], rows: np.ndarray, columns: np.ndarray, step: int) -> np.ndarray:
     steps = (-step, 0), (step, 0), (0, -step), (0, step)
-    return np.array([at(rows + down, columns + across) for down, across in steps], np.float64).mean(axis=0)
+    return np.sort(np.array([at(rows + y, columns + x) for y, x in steps], np.float64), axis=0)[1:3].mean(axis=0)
 
 
 def _lasts_a_while(rises: np.ndarray, own: np.ndarray) -> np.ndarray:

@@ -148,6 +148,15 @@ def restore_dim_edges(result: np.ndarray, noisy: np.ndarray, zero: float, photon
     return result
 
 
+def with_sum_of(result: np.ndarray, noisy: np.ndarray) -> np.ndarray:
+    """Share out widely what the result lacks of the input's sum, in proportion to how much was removed there."""
+    removed, (rows, columns) = noisy - result, result.shape[-2:]
+    sizes = blur(blur(halve(halve(np.abs(removed))), 0.25), 0.25) + 1e-30
+    shares = blur(halve(halve(halve(halve(removed)))) / blur(blur(halve(halve(sizes)), 1 / 3), 0.125), 1 / 3)
+    shares = double(double(shares))[..., : sizes.shape[-2], : sizes.shape[-1]]
+    return result + double(double(sizes * shares))[..., :rows, :columns]
+
+
 def _blurred(planes: np.ndarray) -> np.ndarray:
     return blur(blur(blur(blur(planes, 1 / 3), 1 / 3), 1 / 3), 1 / 3)
 

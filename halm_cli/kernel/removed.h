@@ -39,7 +39,7 @@ INLINE rows squared_step(const float *removed, const float *kept, ptrdiff_t offs
     return step * step;
 }
 
-/* The terms of `Sums`, in its order, for one row of PACK blocks. `below` is the sum down each column. */
+/* The terms of `BlockSums`, in its order, for one row of PACK blocks. `below` is the sum down each column. */
 INLINE void find_terms(const float *removed, const float *kept, ptrdiff_t stride, rows below, rows terms[SUMS]) {
     rows r = rows_at(removed), square = r * r, smooth = blurred_at(removed, stride), along = {0};
     rows ridge = rows_at(kept) - blurred_at(kept, stride);

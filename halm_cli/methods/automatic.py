@@ -16,7 +16,12 @@ from halm_cli.engine.layout import Cutting, Series
 from halm_cli.engine.plan import ChannelPlan, Level, Plan, Stage
 from halm_cli.engine.stages.polish import polish
 from halm_cli.engine.stages.put_back import put_back, put_back_components
-from halm_cli.engine.stages.restoring import restore_frame_brightness, restore_light, restore_spots
+from halm_cli.engine.stages.restoring import (
+    restore_frame_brightness,
+    restore_light,
+    restore_spots,
+    restore_sum,
+)
 from halm_cli.engine.stages.solve import second_solve, solve, take_coarse_result
 from halm_cli.engine.stages.spectra import restore_rare_spectra, restore_ratios
 from halm_cli.engine.stages.texture_pass import texture_pass
@@ -74,6 +79,7 @@ class Automatic(Method):
             restore_light,
             *[restore_rare_spectra] * spectral,
             *[put_back] * (checked and not spectral),
+            *[restore_sum] * (not spectral),
         ]
 
     def is_checked(self, sample: Sample) -> bool:

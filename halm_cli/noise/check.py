@@ -13,11 +13,11 @@ import numpy as np
 from halm_cli.image.pyramid import blur
 from halm_cli.noise.network import predict
 from halm_cli.noise.noise import Noise
-from halm_cli.noise.removed import CLUES, Sums, examine, no_clues, shares_from
+from halm_cli.noise.removed import CLUES, BlockSums, examine, no_clues, shares_from
 
 TINY = 1e-4  # In variances of the noise.
 LOG_WEIGHTS = -14, 6  # Beyond these, a weight makes no difference.
-_POSITIVE = Sums._fields.index("third")  # The sums before this one are never negative.
+_POSITIVE = BlockSums._fields.index("third")  # The sums before this one are never negative.
 
 
 class Evidence(NamedTuple):
@@ -73,7 +73,7 @@ def gather_evidence(
 
 def _ratios(means: np.ndarray) -> np.ndarray:
     """Numbers with no unit, but for the energy and the result's detail, which are in variances of the noise."""
-    sums = Sums(*means)
+    sums = BlockSums(*means)
     energy, ridge = sums.energy + TINY, sums.ridge_energy + TINY
     size, height = np.sqrt(energy), np.sqrt(ridge)
     ratios = np.array(

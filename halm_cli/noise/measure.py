@@ -25,9 +25,11 @@ LEAST_LIKENESS = 0.06  # Channels that share no edges and no noise are not a pho
 # A picture with this share of equal neighbours is a drawing without noise, unless it holds sparse photon counts.
 # Half the share is enough if the deviation is under one 8-bit level, as that is the rounding of a drawn gradient.
 TIED_IN_DRAWING = 0.6
+MOSTLY_PAPER, TIED_ON_PAPER = 0.2, 0.85  # So is one with so few intact blocks, and so many equal neighbours in all.
 PILED_UP = 1e-3  # The share of the pixels at the least or greatest value that shows clipping.
 # The map of uneven noise errs low where that is correlated, and the tuning makes up for it. White noise needs less.
 WHITE, MOST_MAPPED_STRENGTH = 0.05, 1.2
+PILED_AT_BOTH_ENDS = 1.5  # It adds this to the log-odds of clipping, which counts that start at 0 resemble.
 CLIPPED_ODDS = 4.0  # Where pixels are piled up, clipping need only come this near the likeliest kind, in log-odds.
 
 
@@ -46,7 +48,8 @@ def measure_noise(
     noise, features, reading = read_noise(sample, zero, kind, joint, fitted, sigma)
     rounding = noise.sigma < np.minimum(sample.extent / 255, features.steps)
     most_tied = np.where(rounding, TIED_IN_DRAWING / 2, TIED_IN_DRAWING)
-    drawn = (features.tied > most_tied) & (noise.stabiliser.name != "poisson")
+    on_paper = features.intact < MOSTLY_PAPER and np.mean(np.diff(sample.some_patches(8)) == 0) > TIED_ON_PAPER
+    drawn = ((features.tied > most_tied) | on_paper) & (noise.stabiliser.name != "poisson")
     planes = []
     for index, (plane, tuning) in enumerate(zip(noise.planes, network.tune(features, reading), strict=True)):
         chrominance = noise.mixing is not None and index > 0
@@ -76,6 +79,9 @@ def read_noise(
         return read_noise(sample, zero, kind, False, fitted, sigma)
     joint = joint is not False
     odds = np.stack([_joint_odds(features, reading)] * 3) if joint else reading.kind
+    many = PILED_UP * patches.size
+    low, high = (limit if np.count_nonzero(patches == limit) > many else None for limit in (sample.low, sample.high))
+    odds = odds + PILED_AT_BOTH_ENDS * np.equal(KINDS, "clipped") * (None not in (low, high))
     kinds = [KINDS[index] for index in odds.argmax(axis=1)]
     if kind:  # A given kind overrules any other stabiliser. Clipped and sensor noise are Gaussian too.
         kinds = [seen if kind == "gaussian" and seen not in STABILISED else kind for seen in kinds]
@@ -94,8 +100,6 @@ def read_noise(
     ]
     noise = Noise(stabiliser, features.mixing, planes)
 
-    many = PILED_UP * patches.size
-    low, high = (limit if np.count_nonzero(patches == limit) > many else None for limit in (sample.low, sample.high))
     could_be_clipped = (odds[:, KINDS.index("clipped")] > odds.max(axis=1) - CLIPPED_ODDS).all()
     piled = set(kinds) <= {"gaussian", "clipped"} and could_be_clipped and (low, high) != (None, None)
     if (piled or set(kinds) == {"clipped"}) and noise.sigma:

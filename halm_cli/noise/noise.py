@@ -15,7 +15,7 @@ from halm_cli.noise.blocks import BLOCK
 LEVELS = 4  # A fifth gains under 0.1 dB, even on noise that is 8 pixels wide.
 # Over this range of the correlation along either axis, the usual strength rises from 1 to COARSE_STRENGTH.
 COARSE_CORRELATIONS, COARSE_STRENGTH = (0.5, 0.85), 1.3
-DOUBT_RATIO = 2.0  # The noise is in doubt if its bounds are this far apart.
+DOUBT_RATIO = 2.3  # The noise is in doubt if its bounds are this far apart.
 UNEVEN = 0.15  # The spread from which the noise is measured again, place by place.
 
 

@@ -16,7 +16,7 @@ MARGIN = 2 * BLOCK  # A line is followed this far to either side of a block.
 LARGEST_REMOVED, LARGEST_RESULT = 1e4, 1e9  # In deviations. The powers of larger values would overflow.
 
 
-class Sums(NamedTuple):
+class BlockSums(NamedTuple):
     """Means over each block. With r for what was removed, the first four are also the first four clues."""
 
     energy: np.ndarray  # r²
@@ -51,11 +51,11 @@ def no_clues(planes: np.ndarray) -> np.ndarray:
 
 
 def examine(noisy: np.ndarray, result: np.ndarray, deviation: float, clues: np.ndarray) -> np.ndarray:
-    """The `Sums` of one plane, as (sums, frames, blocks down, blocks across). Its clues are added to `clues`."""
+    """The `BlockSums` of one plane, as (sums, frames, blocks down, blocks across). Its clues are added to `clues`."""
     frames, rows, columns = noisy.shape
     height, width = clues.shape[-2:]
     if uses_kernel(noisy, result):
-        sums = np.empty((len(Sums._fields), frames, height // BLOCK, width // BLOCK), np.float32)
+        sums = np.empty((len(BlockSums._fields), frames, height // BLOCK, width // BLOCK), np.float32)
         arrays = np.ascontiguousarray(noisy), np.ascontiguousarray(result)
         kernel.examine(*arrays, rows, columns, 1 / deviation, clues, sums)
         return sums[..., : -(-columns // BLOCK)]
@@ -76,7 +76,7 @@ def examine(noisy: np.ndarray, result: np.ndarray, deviation: float, clues: np.n
     along = squares_of(np.sum([at(removed, 0, k) for k in steps], axis=0)).sum(axis=-1, keepdims=True)
     below = squares_of(np.sum([at(removed, k, 0) for k in steps], axis=0)).sum(axis=-2, keepdims=True)
     lines = (along**2 + below**2).swapaxes(-3, -2).reshape(r.shape) / (2 * BLOCK * len(steps))
-    each = Sums(
+    each = BlockSums(
         *(r**2, blurred(removed) ** 2, detail, lines, 1 / (1 + 8 * (forward + backward))),
         *(abs(r), r**2 * r**2, ridge**2, flat, flat * r**2, 1 / (1 + 1e3 * forward)),
         *(r**2 * r, r * at(removed, 0, 1), r * at(removed, 1, 0), r * ridge, ridge**2 * ridge),

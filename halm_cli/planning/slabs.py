@@ -43,6 +43,9 @@ def _noise_factors(plan: Plan, usual_floors: np.ndarray | None, channels: np.nda
         kind = "poisson" if plan.stabiliser.name == "poisson" else "gaussian"
         sigma = measure_noise(sample, 0.0, kind, plan.is_joint, ReadNoise()).sigma
         factors[frame] = max((sigma / plan.noise.sigma) ** 2, LEAST_NOISE_FACTOR)
+    if plan.stabiliser.name == "poisson":  # Sparse counts in one frame are easily read too low, and they fade slowly.
+        usual = np.sort(np.lib.stride_tricks.sliding_window_view(np.pad(factors, 2, "reflect"), 5))[:, 3]
+        return np.where(factors > LEAST_NOISE_FACTOR, np.maximum(factors, usual), factors)
     return factors
 
 

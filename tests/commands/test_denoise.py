@@ -44,6 +44,7 @@ def test_json_has_its_keys_and_null_metrics_without_a_reference():
     assert list(found) == [
         "input", "output", "parameters", "backend", "planes", "iterations", "converged", "energy", "seconds",
         "psnr", "ssim", "input_psnr", "input_ssim", "notes", "warnings", "outliers_filled", "masked_pixels",
+        "put_back",
     ]  # fmt: skip
     assert (found["backend"], found["psnr"], found["ssim"]) == ("native", None, None)
 
@@ -63,7 +64,7 @@ def test_the_log_has_a_row_for_each_plane_and_iteration():
     assert [(row["plane"], row["iteration"]) for row in rows] == [(p, k) for p in "012" for k in "1234"]
 
 
-@pytest.mark.parametrize("flags", [["--a", 0.01], ["--no-refine"], ["--a", 0.01, "--solver", "fast"]])
+@pytest.mark.parametrize("flags", [["--a", 0.01], ["--no-refine", "--sigma", 0.04], ["--a", 0.01, "--solver", "fast"]])
 def test_with_a_reference_the_log_ends_at_the_result_s_psnr(flags):
     arguments = "denoise", "in.png", "out.tif", "--dtype", "float32", "--reference", "clean.png", *flags
     found = report(*arguments, "--log", "log.json")

@@ -56,7 +56,6 @@ def test_a_detector_that_counts_at_most_one_is_denoised_and_keeps_its_light():
     assert psnr(result, rate) > psnr(frame, rate) + 18
 
 
-@pytest.mark.xfail(strict=True, reason="A limit that docs/settings.md states: the ground comes back too bright.")
 def test_bright_targets_do_not_lift_the_speckled_ground_around_them():
     clean = 10 ** (2 * sample("camera") - 2)
     targets = np.zeros(clean.shape, bool)

@@ -128,8 +128,10 @@ def test_a_header_says_that_it_is_a_mosaic_and_the_log_covers_all_its_colours(he
         fits.PrimaryHDU(values.astype("f4"), fits.Header({"BAYERPAT": "RGGB"})).writeto(f"{name}.fits")
     found = report("denoise", "in.fits", "out.fits", "--reference", "clean.fits", "--log", "log.csv")
     assert "its header says" in found["notes"][0]
-    *_, last = np.loadtxt("log.csv", delimiter=",", skiprows=1)
-    assert (last[2], last[-1]) == (pytest.approx(found["energy"]), pytest.approx(found["psnr"], abs=2))
+    rows = np.genfromtxt("log.csv", delimiter=",", names=True)
+    last = rows[rows["iteration"] == rows["iteration"].max()]
+    assert (len(last), last["energy"].sum()) == (4, pytest.approx(found["energy"]))
+    assert -10 * np.log10(np.mean(10 ** (-last["psnr"] / 10))) > found["input_psnr"]
 
 
 @pytest.mark.parametrize("name", ["astronaut", "camera"])

@@ -123,7 +123,7 @@ def test_a_sinogram_loses_the_gains_of_its_detector(seed):
     clean = 1e4 * np.exp(-0.02 * transform.radon(CLEAN * disc, np.arange(0, 180.0)).T)
     plain = rng.poisson(clean).astype(np.float32)
     image = plain * rng.normal(1, 0.02, 256).astype(np.float32)
-    result = denoise(image, stripes="columns", a=0, b=0).image
+    result = denoise(image, stripes="columns", strength=0).image
     assert np.std(np.log(result / plain)) < 0.55 * np.std(np.log(image / plain))
     assert np.ptp(result / image, axis=0).max() < 1e-4
 
@@ -149,4 +149,4 @@ def test_a_mosaic_s_gains_are_removed():
 def test_stripes_are_told_from_a_scene_s_uprights(name, most, seed):
     scene = SCENES[name] if name in SCENES else gaussian_filter(sample(name).mean(axis=2), 1)
     plain, offsets = noisy(scene, 0.015, seed), 0.03 * grain(0, (256,), seed + 9)
-    assert np.std(denoise(plain + offsets, stripes="columns", a=0, b=0).image - plain) < most * 0.03
+    assert np.std(denoise(plain + offsets, stripes="columns", strength=0).image - plain) < most * 0.03

@@ -59,7 +59,7 @@ def test_where_nothing_was_removed_nothing_is_corrected():
 
 
 def test_noise_that_is_in_doubt_is_polished_only_once_its_level_is_given(monkeypatch):
-    monkeypatch.setattr("halm_cli.noise.measure.DOUBT_RATIO", 1)
+    monkeypatch.setattr("halm_cli.noise.noise.DOUBT_RATIO", 1)
     doubted, told = (denoise(noisy(CAMERA, 0.1), polish=True, sigma=sigma) for sigma in (None, 0.1))
     assert (doubted.parameters["polish"], told.parameters["polish"]) == (False, True)
     assert any("pass sigma" in note for note in doubted.notes)
@@ -100,7 +100,8 @@ def test_a_clean_picture_stays_itself_as_without_it(clean):
 
 
 @pytest.mark.parametrize("shape", [(256, 256), (256, 256, 3)])
-def test_noise_on_a_flat_ground_gains_no_pattern(shape):
+def test_noise_on_a_flat_ground_gains_no_pattern(shape, monkeypatch):
+    monkeypatch.setattr("halm_cli.methods.automatic.put_back", lambda work: None)  # It is about the network alone.
     plain, polished = (x - 0.5 for x in both(noisy(np.full(shape, 0.5), 0.1)))
     assert polished.std() < 1.1 * plain.std()
     # The network's cells are 2, 4 and 8 pixels wide, so any pattern of its own repeats every 8.
@@ -120,6 +121,7 @@ def test_local_means_and_colours_stay(clean):
 def test_no_pixel_moves_past_the_bound_whatever_the_network_predicts(clean, monkeypatch):
     monkeypatch.setattr(Network, "predict", lambda self, inputs: noisy(inputs[::2], 50).astype(inputs.dtype))
     monkeypatch.setattr("halm_cli.methods.automatic.restore_spots", lambda work: None)
+    monkeypatch.setattr("halm_cli.methods.automatic.put_back", lambda work: None)
     plain, polished = (denoise(noisy(clean, 0.1), polish=polish) for polish in (False, True))
     moves = np.abs(polished.image - plain.image).max(axis=(0, 1)) / plain.parameters["channel_sigmas"]
     np.testing.assert_allclose(moves, correction.FARTHEST, rtol=0.02)

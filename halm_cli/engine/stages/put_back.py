@@ -1,4 +1,4 @@
-"""The last stage of the automatic method: put back what was removed and is not noise. noise/check.py judges that."""
+"""The check of the automatic method: put back what was removed and is not noise. noise/check.py judges that."""
 
 import numpy as np
 

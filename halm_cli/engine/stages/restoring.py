@@ -1,5 +1,7 @@
 """The stages that give back what the smoothing should not have taken."""
 
+import numpy as np
+
 from halm_cli.engine.tile_work import TileWork
 from halm_cli.image import linear_light, residual
 
@@ -19,6 +21,7 @@ def restore_spots(work: TileWork) -> None:
         assert own.peaks is not None
         result, noisy = work.result[index, frames], work.where_known(work.planes[index], index)[frames]
         local = None if (variance := work.variances[index]) is None else variance[frames]
+        local = np.maximum(local, 1) if own.skewed and local is not None else local  # Fewer photons have longer tails.
         result[:] = residual.restore_spots(
             result, noisy, own.peaks, local, bool(work.neighbours), work.spots.get(index)
         )
@@ -29,3 +32,11 @@ def restore_light(work: TileWork) -> None:
     work.result = work.plan.stabiliser.with_light_of(work.channels, work.result)
     if work.plan.noise and work.plan.noise.black is not None:
         work.result = linear_light.restore(work.result, work.channels, work.plan.noise.black)
+
+
+def restore_sum(work: TileWork) -> None:
+    """The check gives back more of skewed noise's dark side than of its bright one, which loses a little light."""
+    if work.plan.stabiliser.name == "poisson":
+        work.result = residual.with_sum_of(work.result, work.channels)
+    elif work.plan.stabiliser.name == "speckle" and "removed" in work.counts:
+        restore_light(work)
