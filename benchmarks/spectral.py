@@ -63,14 +63,15 @@ def leak(result: np.ndarray, clean: np.ndarray) -> float:
 
 
 def _compared(name: str, spectra: np.ndarray, photons: float) -> list[object]:
-    """MP-PCA gets the better of two patch sizes."""
-    clean = dyed_cube(spectra, photons)[0]
+    """MP-PCA gets the patch size that is best on a corner of the cube."""
+    clean, corner = dyed_cube(spectra, photons)[0], np.s_[:, :64, :64]
     counts, cells = np.random.default_rng(0).poisson(clean).astype(np.float32), []
     peers = [partial(_stabilised, partial(_mp_pca, radius)) for radius in (4, 7)]
-    for choices, rounds in (([plane_by_plane], 3), ([principal_components], 3), (peers, 1), ([together], 5)):
-        gains = {own: psnr(own(counts), clean) - psnr(counts, clean) for own in choices}
-        best = max(gains, key=gains.__getitem__)
-        cells.append(f"{gains[best]:.1f} dB, {seconds(partial(best, counts), rounds=rounds)[0]:.2f} s")
+    peer = max(peers, key=lambda own: psnr(own(counts[corner]), clean[corner]))
+    for method, rounds in ((plane_by_plane, 2), (principal_components, 2), (peer, 1), (together, 3)):
+        results: list[np.ndarray] = []
+        (time,) = seconds(lambda method=method, results=results: results.append(method(counts)), rounds=rounds)
+        cells.append(f"{psnr(results[0], clean) - psnr(counts, clean):.1f} dB, {time:.2f} s")
     return [name, *cells]
 
 

@@ -15,6 +15,7 @@ from halm_cli.noise.network import predict
 from halm_cli.noise.noise import Noise
 from halm_cli.noise.removed import CLUES, BlockSums, examine, no_clues, shares_from
 
+BATCH = 48  # Blocks. For a larger product BLAS starts threads of its own, which slow those of the run.
 TINY = 1e-4  # In variances of the noise.
 LOG_WEIGHTS = -14, 6  # Beyond these, a weight makes no difference.
 _POSITIVE = BlockSums._fields.index("third")  # The sums before this one are never negative.
@@ -29,7 +30,9 @@ class Evidence(NamedTuple):
 
     def shares(self) -> np.ndarray:
         """Of what was removed, how much each pixel gets back."""
-        outputs = predict("check", self.features.reshape(len(self.features), -1).T).T
+        table = self.features.reshape(len(self.features), -1).T
+        batches = np.pad(table, ((0, -len(table) % BATCH), (0, 0))).reshape(-1, BATCH, table.shape[1])
+        outputs = predict("check", batches).reshape(-1, CLUES + 1)[: len(table)].T
         weights = np.exp(outputs.clip(*LOG_WEIGHTS)).reshape(CLUES + 1, *self.usual.shape[1:])
         weights[: len(self.usual)] /= self.usual
         return shares_from(self.clues, weights)
