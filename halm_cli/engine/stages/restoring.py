@@ -36,7 +36,5 @@ def restore_light(work: TileWork) -> None:
 
 def restore_sum(work: TileWork) -> None:
     """The check gives back more of skewed noise's dark side than of its bright one, which loses a little light."""
-    if work.plan.stabiliser.name == "poisson":
+    if work.plan.stabiliser.name != "gaussian":
         work.result = residual.with_sum_of(work.result, work.channels)
-    elif work.plan.stabiliser.name == "speckle" and "removed" in work.counts:
-        restore_light(work)
