@@ -16,12 +16,7 @@ from halm_cli.engine.layout import Cutting, Series
 from halm_cli.engine.plan import ChannelPlan, Level, Plan, Stage
 from halm_cli.engine.stages.polish import polish
 from halm_cli.engine.stages.put_back import put_back, put_back_components
-from halm_cli.engine.stages.restoring import (
-    restore_frame_brightness,
-    restore_light,
-    restore_spots,
-    restore_sum,
-)
+from halm_cli.engine.stages.restoring import restore_frame_brightness, restore_light, restore_spots, restore_sum
 from halm_cli.engine.stages.solve import second_solve, solve, take_coarse_result
 from halm_cli.engine.stages.spectra import restore_rare_spectra, restore_ratios
 from halm_cli.engine.stages.texture_pass import texture_pass
@@ -66,21 +61,13 @@ class Automatic(Method):
 
     def stages(self, sample: Sample, polishing: Polishing) -> list[Stage]:
         """What happens to each tile at full size, in order."""
-        checked, spectral = self.is_checked(sample), self.settings.color == "spectral"
-        return [
-            to_planes,
-            *SMOOTHING,
-            partial(polish, polishing.corrections),
-            restore_frame_brightness,
-            restore_spots,
-            *[put_back_components] * (checked and spectral),
-            *[restore_ratios] * spectral,
-            to_channels,
-            restore_light,
-            *[restore_rare_spectra] * spectral,
-            *[put_back] * (checked and not spectral),
-            *[restore_sum] * (not spectral),
-        ]
+        checked, polishes = self.is_checked(sample), partial(polish, polishing.corrections)
+        on_planes: list[Stage] = [to_planes, *SMOOTHING, polishes, restore_frame_brightness, restore_spots]
+        if self.settings.color == "spectral":
+            check = [put_back_components] if checked else []
+            return [*on_planes, *check, restore_ratios, to_channels, restore_light, restore_rare_spectra]
+        check = [put_back] if checked else []
+        return [*on_planes, to_channels, restore_light, *check, restore_sum]
 
     def is_checked(self, sample: Sample) -> bool:
         """If the user has stated the noise, or asked for more smoothing, that word wins over the check."""

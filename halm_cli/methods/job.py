@@ -88,14 +88,7 @@ def _make_job(
 def _plan_channel(source: Source, method: Method, layout: Layout, indices: list[int]) -> ChannelPlan:
     defer, settings, frame = source.defer, method.settings, layout.frames[indices[0]]
     found = survey.take_survey(source, indices, method.survey_patches, read_shown(source, indices, settings))
-    runs = {index: own.frames for own in layout.series if len(own.frames) > 2 for index in own.frames}
-    if method.finds_hits and runs.keys() >= set(indices):
-        samples = []
-        for member, windows in survey.sampled_windows([layout.frames[index] for index in indices]).items():
-            run = runs[index := indices[member]]
-            near = [run[place] for place in nearest_frames(run.index(index), len(run))]
-            samples.append(read_patches(source, [index, *near], windows))
-        found = defer(without_hits)(found, samples, frame)
+    found = _survey_without_hits(source, layout, indices, found) if method.finds_hits else found
     patterns, found = plan_patterns(source, indices, found, settings, method.finds_mosaics, method.is_automatic)
     detectors = defer(_detectors_for)(found, settings.outliers)
     found = defer(_without_outliers)(found, detectors)
@@ -115,6 +108,19 @@ def _plan_channel(source: Source, method: Method, layout: Layout, indices: list[
     return defer(method.plan)(
         defer(Sample)(frames, found, patterns, detectors, volume, source.masks is not None, layout)
     )
+
+
+def _survey_without_hits(source: Source, layout: Layout, indices: list[int], found: Survey) -> Survey:
+    """Hits show only against the nearest frames, so those are read at the survey's windows too."""
+    runs = {index: own.frames for own in layout.series if len(own.frames) > 2 for index in own.frames}
+    if not runs.keys() >= set(indices):
+        return found
+    frames, samples = [layout.frames[index] for index in indices], []
+    for member, windows in survey.sampled_windows(frames).items():
+        run = runs[index := indices[member]]
+        near = [run[place] for place in nearest_frames(run.index(index), len(run))]
+        samples.append(read_patches(source, [index, *near], windows))
+    return source.defer(without_hits)(found, samples, frames[0])
 
 
 def _detectors_for(found: Survey, outliers: str | None) -> Detectors:

@@ -160,7 +160,6 @@ class Method(ABC):
             "linear_light": plan.noise is not None and plan.noise.black is not None,
             "data_range": plan.scale.span,
         }
-        components = {"components": plan.planes} if colour == "spectral" else {}
         if noise is None:
             return parameters
         return parameters | {
@@ -168,5 +167,5 @@ class Method(ABC):
             "channel_sigmas": noise.sigmas,
             "correlation": float(np.mean([plane.correlation for plane in noise.planes])),
             "strength": self.settings.strength,
-            **components,
+            **({"components": plan.planes} if colour == "spectral" else {}),
         }
