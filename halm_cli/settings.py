@@ -58,7 +58,7 @@ CHOICES = {
 }
 
 # The solvers square and multiply most numbers in float32, which ends at 3e38.
-BOUNDS = {"data_range": (1e-30, 1e30), "max_pixels": (1, math.inf)}
+BOUNDS = {"data_range": (1e-30, 1e30), "max_pixels": (1, math.inf), "grain": (0, 1)}
 USUAL_BOUNDS = (1e-12, 1e12)
 MOST_SIGMA = 2.0
 MOST_ANISOTROPY = 1e4  # Of a voxel.
@@ -167,6 +167,7 @@ class Settings:
     stripes: str | None = None
     noise_region: Sequence[int] | None = None
     polish: bool | None = None
+    grain: float | None = None
 
     @property
     def has_corner(self) -> bool:
@@ -177,7 +178,7 @@ class Settings:
         for name, choices in CHOICES.items():
             if (value := getattr(self, name)) is not None and value not in choices:
                 raise _refusal(name, f"must be one of {', '.join(choices)}, not {value!r}.")
-        for name in ("a", "b", "alpha", "tau", "tol", "sigma", "strength", "data_range"):
+        for name in ("a", "b", "alpha", "tau", "tol", "sigma", "strength", "data_range", "grain"):
             if (value := getattr(self, name)) is not None and (name, value) != ("tau", "auto"):
                 positive = name in ("alpha", "tau", "data_range")
                 check_number(name, value, zero=not positive)

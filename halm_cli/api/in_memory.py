@@ -81,6 +81,7 @@ def denoise(
     stripes: str | None = None,
     noise_region: Sequence[int] | None = None,
     polish: bool | None = None,
+    grain: float | None = None,
     noise_from: ArrayLike | None = None,
     mask: ArrayLike | None = None,
     channel_axis: int | None = None,
@@ -123,7 +124,9 @@ def denoise(
     refine
         Whether the texture pass follows the solve.
     polish
-        Whether a fitted network corrects the automatic method's result. It takes about twice as long.
+        Whether a fitted network corrects the automatic method's result.
+    grain
+        The share of the luminance's noise that is kept, from 0 (the default) to 1. None of the colour's is kept.
     backend, threads
         "native" or "numpy", and how many threads to use. The result does not depend on `threads`.
     data_range

@@ -51,10 +51,13 @@ def default_is(usual: str, with_model: str | None = None) -> str:
 
 _DECLARED: dict[str, dict[str, Any]] = {
     "--strength": _number("How strongly to smooth. Try 1.3 for more, or 0.8 for less." + default_is("1")),
+    "--grain": _number(
+        "Keep this share of the luminance's noise, from 0 to 1, and none of the colour's. Try 0.4 for a photograph "
+        "that looks waxy." + default_is("0")
+    ),
     "--polish": {
         "is_flag": True,
-        "help": "Correct the result with a small neural network. The picture is a little better, and takes about "
-        "twice as long.",
+        "help": "Correct the result with a small neural network. The picture is a little better, and takes longer.",
     },
     "--sigma": _number("The noise's standard deviation, where black is 0 and white is 1." + default_is("measured")),
     "--noise": _choice("noise", "The kind of noise. Photon counts are poisson." + default_is("measured", "gaussian")),

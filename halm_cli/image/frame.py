@@ -31,6 +31,8 @@ class Frame:
     """The least valid value, where that is not the type's."""
     mosaic: bool = False
     """The file says that it is a 2×2 colour mosaic."""
+    chrominance: bool = False
+    """It is one of a video's two planes of colour."""
 
     @property
     def channels(self) -> int:

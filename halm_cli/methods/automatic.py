@@ -59,15 +59,16 @@ class Automatic(Method):
             "outliers": "keep" if given.strength == 0 else "auto",  # --strength 0 asks for the input.
         }
 
-    def stages(self, sample: Sample, polishing: Polishing) -> list[Stage]:
+    def stages(self, sample: Sample, polishing: Polishing, is_joint: bool) -> list[Stage]:
         """What happens to each tile at full size, in order."""
         checked, polishes = self.is_checked(sample), partial(polish, polishing.corrections)
         on_planes: list[Stage] = [to_planes, *SMOOTHING, polishes, restore_frame_brightness, restore_spots]
+        grain = self.grain_stages(sample, is_joint)
         if self.settings.color == "spectral":
             check = [put_back_components] if checked else []
-            return [*on_planes, *check, restore_ratios, to_channels, restore_light, restore_rare_spectra]
+            return [*on_planes, *check, restore_ratios, to_channels, restore_light, restore_rare_spectra, *grain]
         check = [put_back] if checked else []
-        return [*on_planes, to_channels, restore_light, *check, restore_sum]
+        return [*on_planes, to_channels, restore_light, *check, restore_sum, *grain]
 
     def is_checked(self, sample: Sample) -> bool:
         """If the user has stated the noise, or asked for more smoothing, that word wins over the check."""
@@ -126,7 +127,7 @@ class Automatic(Method):
             volume,
             (scale, noise.stabiliser, noise.mixing),
             levels,
-            stages=self.stages(sample, polishing),
+            stages=self.stages(sample, polishing, noise.is_joint),
             coarse_stages=SMOOTHING,
             halo=max(
                 *halos, SPECKLE_HALO * (noise.stabiliser.name == "speckle"), POLISH_HALO * any(polishing.corrections)

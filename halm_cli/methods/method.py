@@ -4,6 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +12,8 @@ import numpy as np
 from halm_cli.elastica.operators import PIXELS, Spacing
 from halm_cli.elastica.problem import Problem
 from halm_cli.engine.layout import Cutting, Layout, Series
-from halm_cli.engine.plan import ChannelPlan, Level, OutlierPlan, Plan
+from halm_cli.engine.plan import ChannelPlan, Level, OutlierPlan, Plan, Stage
+from halm_cli.engine.stages.restoring import keep_grain
 from halm_cli.errors import SettingError
 from halm_cli.image.colour import mix
 from halm_cli.image.frame import Frame, as_read, has_rgb
@@ -58,7 +60,7 @@ class Method(ABC):
     removes_noise = True
 
     def __init__(self, given: Settings) -> None:
-        defaults: dict[str, Any] = {"model": Problem.model, "strength": 1.0, "outliers": "keep", **self.defaults(given)}
+        defaults = {"model": Problem.model, "strength": 1.0, "outliers": "keep", "grain": 0.0} | self.defaults(given)
         self.settings = replace(given, **{name: own for name, own in defaults.items() if getattr(given, name) is None})
         self.backend = given.backend or USUAL_BACKEND
         self.check()
@@ -139,6 +141,15 @@ class Method(ABC):
             planes = mix(mixing, stabiliser.forward(filled(channels, np.isnan(channels))))
             levels = with_probed_iterations(levels, planes, volume.spacing if volume else PIXELS)
         return Plan(*transforms, levels, tiled=tiled, **others)
+
+    def grain_stages(self, sample: Sample, is_photograph: bool) -> list[Stage]:
+        """The stage of --grain, if it has anything to keep. Other channels than a photograph's each keep their own."""
+        if not self.settings.grain or sample.frames[0].chrominance:
+            return []
+        gray = np.ones(3) if is_photograph and sample.frames[0].is_plain_rgb else None
+        if sample.patterns.mixed:  # A sensor's colours are not balanced, so the scene's mean colour stands for gray.
+            gray = np.nanmean(sample.survey.patches, axis=(1, 2, 3)) - sample.survey.low
+        return [partial(keep_grain, self.settings.grain, gray)]
 
     @property
     def finds_hits(self) -> bool:

@@ -80,7 +80,7 @@ class Published(Method):
             self.build,
             transforms=(scale, stabiliser, noise.mixing if noise else OPPONENT if joint else None),
             levels=(tuple(self._plan_plane(index, joint, noise) for index in range(frame.channels)),),
-            stages=STAGES,
+            stages=[*STAGES, *self.grain_stages(sample, is_photograph=True)],
             halo=self.cutting().overlap,
             warnings=warnings,
         )

@@ -38,3 +38,11 @@ def restore_sum(work: TileWork) -> None:
     """The check gives back more of skewed noise's dark side than of its bright one, which loses a little light."""
     if work.plan.stabiliser.name != "gaussian":
         work.result = residual.with_sum_of(work.result, work.channels)
+
+
+def keep_grain(share: float, gray: np.ndarray | None, work: TileWork) -> None:
+    """result + share × luminance(input − result). `gray` holds the channels' values in a gray, if they are colours."""
+    removed = work.channels - work.result
+    if gray is not None:
+        removed = np.multiply.outer((gray / (gray.sum() or 1)).astype(removed.dtype), removed.sum(axis=0))
+    work.result = work.result + share * removed
