@@ -31,6 +31,7 @@ FORMATS: dict[str, tuple[str, ...]] = {
     "fits": (".fits", ".fit", ".fts", ".fits.gz", ".fit.gz", ".fts.gz"),
     "dicom": (".dcm", ".dicom"),
     "zarr": (".zarr",),
+    "y4m": (".y4m",),
 }
 WITH_QUALITY = ("jpeg", "webp", "avif")
 

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from halm_cli.commands.calibration import calibrate
+from halm_cli.commands.denoise_video import denoise_video
 from halm_cli.commands.mask import open_masks
 from halm_cli.commands.merging import Merging
 from halm_cli.commands.paths import check_distinct_files, open_input, open_reference, output_for
@@ -21,6 +22,8 @@ from halm_cli.errors import FileError, HalmError
 from halm_cli.files import Output, Picture, atomic_output, open_written
 from halm_cli.files.common.atomic import check_not_in_use
 from halm_cli.files.common.grids import on_grid_of
+from halm_cli.files.common.signatures import format_by_name
+from halm_cli.files.photo.y4m import Streamed
 from halm_cli.image.frame import has_rgb
 from halm_cli.image.scale import type_scale
 from halm_cli.kernel import using_backend
@@ -52,8 +55,12 @@ def denoise_file(request: Request, advance: Callable[[float], None] | None = Non
 
     # The stack unwinds backwards: the inputs close, and then the picture is the last file to be put in place.
     with using_backend(method.backend), ExitStack() as written, ExitStack() as opened:
-        picture = opened.enter_context(open_input(request.source, files, request.settings.stack))
+        picture = opened.enter_context(open_input(request.source, files, request.settings.stack, _may_stream(request)))
         output = output_for(picture, request.target, files, request.recipe)
+        if isinstance(picture, Streamed):
+            with _errors_naming(picture):
+                outcome = denoise_video(picture, request.target, method, advance)
+            return report_on(request, outcome, picture, output, time.perf_counter() - began)
         clean = None
         if request.reference is not None:
             clean = on_grid_of(opened.enter_context(open_reference(request.reference, files)), picture)
@@ -101,6 +108,13 @@ def denoise_file(request: Request, advance: Callable[[float], None] | None = Non
         if write_log:
             write_log(extras[0], loop.history)
     return report
+
+
+def _may_stream(request: Request) -> bool:
+    """Whether a video can be taken piece by piece. What is excepted here needs all its frames at hand."""
+    format = request.files.format or ("y4m" if request.target == "-" else format_by_name(request.target))
+    needs_all = request.inputs.keys() - {"source"} or request.log or request.plot or request.settings.stack == "volume"
+    return format == "y4m" and not needs_all
 
 
 @contextmanager

@@ -49,10 +49,12 @@ def check_distinct_files(inputs: Mapping[str, str | None], outputs: dict[str, st
         seen.append((role, identity(path)))
 
 
-def open_input(path: str, files: FileOptions, stack: str | None = None) -> Picture:
+def open_input(path: str, files: FileOptions, stack: str | None = None, streams: bool = False) -> Picture:
     """A folder opens only under --stack, which says what its files are."""
     axis = stack and AXES.get(stack, "Q")
-    return open_picture(path, max_pixels=files.max_pixels, channel_axis=files.channel_axis, folder_axis=axis)
+    return open_picture(
+        path, max_pixels=files.max_pixels, channel_axis=files.channel_axis, folder_axis=axis, streams=streams
+    )
 
 
 def open_reference(path: str, files: FileOptions) -> Picture:

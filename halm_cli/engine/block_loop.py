@@ -45,7 +45,7 @@ class BlockLoop:
     def frames(self) -> Iterator[np.ndarray]:
         """For one that takes whole frames, in their order."""
         blocks, waiting = iter(self._blocks), Waiting()
-        for wanted in range(len(self.job.layout.frames)):
+        for wanted in sorted({index for block in self._blocks for index in block.frames[block.core]}):
             while wanted not in waiting:
                 for index, pixels in self._next_frames(blocks).items():
                     waiting.put(index, pixels, index == wanted)

@@ -37,6 +37,7 @@ class Series(NamedTuple):
     spacing: Spacing  # In pixels.
     overlap: float = 0  # Of its slabs, in frames.
     wraps: bool = False  # Whether its last frame lies next to its first.
+    core: slice | None = None  # The frames that are wanted, if the others only help. It is then one slab.
 
 
 class Block(NamedTuple):
@@ -80,9 +81,10 @@ class Layout(NamedTuple):
     def _blocks_of(self, series: Series) -> Iterator[Block]:
         frame, cutting = self.frames[series.frames[0]], self.cutting
         if not self.is_tiled(series.frames):
-            yield Block(series.frames, slice(0, len(series.frames)), tiles.whole(frame.shape)[0], series)
+            yield Block(series.frames, series.core or slice(0, len(series.frames)), tiles.whole(frame.shape)[0], series)
             return
         slabs = _slabs(frame, len(series.frames), math.ceil(series.overlap / ALIGN) * ALIGN, series.wraps)
+        slabs = [(range(len(series.frames)), series.core)] if series.core else slabs
         samples = max(len(places) for places, _ in slabs) * math.prod(frame.shape[2:])
         sides: Sequence[int] = frame.shape[:2]
         stored = any(stack.chunks and series.frames[0] in stack.frames for stack in self.stacks)

@@ -18,7 +18,18 @@ from halm_cli.files.common import win32
 from halm_cli.files.common.guards import display_name, reading
 from halm_cli.files.common.output import Output
 from halm_cli.files.common.picture import Input, Picture
-from halm_cli.files.common.signatures import GZIP, START_BYTES, ZIPPED, format_by_name, identify, is_store, split_suffix
+from halm_cli.files.common.signatures import (
+    GZIP,
+    START_BYTES,
+    VIDEO_SUFFIXES,
+    ZIPPED,
+    format_by_content,
+    format_by_name,
+    identify,
+    is_store,
+    refusal_of,
+    split_suffix,
+)
 from halm_cli.settings import FORMATS, MAX_PIXELS, READ_ONLY_SUFFIXES
 
 # The formats that are extras of the same name: what they are called, and the libraries that they need.
@@ -46,11 +57,13 @@ def open_picture(
     as_mask: bool = False,
     folder_axis: str | None = None,
     names: Sequence[str] | None = None,
+    streams: bool = False,
 ) -> Picture:
     """Open a file, a Zarr store, or standard input for "-". Use the result as a context manager.
 
     `max_pixels` limits each frame. `channel_axis` says which axis of a .npy array holds the samples.
     With a `folder_axis`, any other folder opens as a stack along that axis: of the files in `names`, or else of all.
+    If it `streams`, a video opens as `y4m.Streamed`, and is read as it arrives.
     """
     name = "standard input" if path == "-" else display_name(path)
     is_folder = path != "-" and os.path.isdir(path)
@@ -65,9 +78,11 @@ def open_picture(
         open_file = partial(open_picture, max_pixels=max_pixels, channel_axis=channel_axis, as_mask=as_mask)
         with reading(name):
             return Reader(Input(io.BytesIO(), name, max_pixels, None, path, as_mask), open_file, folder_axis, names)
-    stream = io.BytesIO() if is_folder else _open_seekable(path, name)
+    stream = io.BytesIO() if is_folder else _open_seekable(path, name, streams)
     try:
         with reading(name):
+            if streams and _is_video(stream):
+                return _module("y4m", name).Streamed(Input(stream, name, max_pixels, None, path, as_mask))
             start = stream.read(START_BYTES)
             if start.startswith(GZIP) and start[2:3] == b"\x08":
                 stream, format = _unzipped(stream, path, name)
@@ -149,7 +164,9 @@ def plan_output(
 
         assert isinstance(picture, reader.Reader)
         return writer.Writer(picture, path, format, plan_file)
-    format = format or _format_of(path)
+    format = format or (picture.format if (picture.format, path) == ("y4m", "-") else _format_of(path))
+    if picture.format == "y4m" != format and picture.colour_space:
+        raise FileError(f"{picture.name} is a video in colour. Write .y4m, and have ffmpeg convert that.")
     if format not in FORMATS:
         raise SettingError(f"--format must be one of {', '.join(FORMATS)}, not {format!r}.")
     kind = _module(format, display_name(path)).Writer
@@ -173,20 +190,27 @@ def _format_of(path: str) -> str:
         raise SettingError("Writing to standard output needs --format, such as --format png.")
     if format := format_by_name(path):
         return format
+    if split_suffix(path)[1].lower() in VIDEO_SUFFIXES:
+        raise refusal_of("video", display_name(path))
     usual = ", ".join(suffixes[0] for suffixes in FORMATS.values())
     raise FileError(
         f"{display_name(path)} does not name a format that can be written. End it in one of {usual}, or pass --format."
     )
 
 
-def _open_seekable(path: str, name: str) -> BinaryIO:
+def _is_video(stream: BinaryIO) -> bool:
+    return isinstance(stream, io.BufferedReader) and format_by_content(stream.peek(START_BYTES)) == "y4m"
+
+
+def _open_seekable(path: str, name: str, streams: bool) -> BinaryIO:
+    """A pipe is read to its end, unless it holds a video that `streams`."""
     try:
         if path == "-":
             if sys.stdin is None or sys.stdin.isatty():
                 raise FileError("standard input holds no image. Pipe one in, or name a file.")
-            return _drain(sys.stdin.buffer)
+            return sys.stdin.buffer if streams and _is_video(sys.stdin.buffer) else _drain(sys.stdin.buffer)
         stream = open(path, "rb")  # noqa: SIM115 - the picture closes it.
-        if stream.seekable():
+        if stream.seekable() or (streams and _is_video(stream)):
             return stream
         with stream:
             return _drain(stream)

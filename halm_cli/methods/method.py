@@ -60,7 +60,8 @@ class Method(ABC):
     removes_noise = True
 
     def __init__(self, given: Settings) -> None:
-        defaults = {"model": Problem.model, "strength": 1.0, "outliers": "keep", "grain": 0.0} | self.defaults(given)
+        defaults: dict[str, Any] = {"model": Problem.model, "strength": 1.0, "outliers": "keep", "grain": 0.0}
+        defaults |= self.defaults(given)
         self.settings = replace(given, **{name: own for name, own in defaults.items() if getattr(given, name) is None})
         self.backend = given.backend or USUAL_BACKEND
         self.check()

@@ -28,6 +28,7 @@ def test_help_starts_with_the_everyday_options():
     first, rest = halm("denoise", "--help").stdout.partition("Options:")[2].split("\n\n", 1)
     assert re.findall(r"^  (--[\w-]+)", first, re.MULTILINE) == [
         "--strength",
+        "--grain",
         "--polish",
         "--a",
         "--b",

@@ -9,6 +9,7 @@ from halm_cli.settings import FORMATS, READ_ONLY_SUFFIXES
 START_BYTES = 352  # As far as any signature reaches.
 GZIP = b"\x1f\x8b"
 ZIPPED = ("nifti", "mrc", "fits")  # These also come inside gzip.
+VIDEO_SUFFIXES = (".mp4", ".m4v", ".mov", ".mkv", ".webm", ".avi")
 MICROSCOPES = ("czi", "nd2", "lif")  # As TIFF, these are always written with OME-XML.
 
 _BRAND = rb"\0\0\0.ftyp(....){0,12}?"
@@ -27,6 +28,9 @@ _SIGNATURES = {
     "pnm": rb"P[1-6][\s#]",
     "avif": _BRAND + rb"avi[fs]",
     "heic": _BRAND + rb"(hei[cxms]|hev[cx]|m[is]f1)",
+    "y4m": rb"YUV4MPEG2 ",
+    # MP4 and QuickTime, Matroska and WebM, AVI, MPEG's program and transport streams, and FLV.
+    "video": rb"\0...(ftyp|moov|mdat|wide)|\x1a\x45\xdf\xa3|RIFF....AVI |\0\0\x01\xba|G\x40.{186}G|FLV\x01",
     "jxl": rb"\xff\x0a(?!\0\0)|\0\0\0\x0cJXL ",
     "jpeg2000": rb"\xff\x4f\xff\x51|\0\0\0\x0cjP  ",
     "nifti": rb".{344}n\+1\0|....n\+2\0\r\n",
@@ -47,6 +51,10 @@ _SIGNATURES = {
 
 _REFUSED = {
     "raw": ("a camera raw file", "Develop it to TIFF first, as with darktable or with LibRaw: dcraw_emu -T -6 IN"),
+    "video": (
+        "a compressed video",
+        "Run ffmpeg -i in.mp4 -f yuv4mpegpipe - | halm denoise - - --stack time | ffmpeg -i - out.mp4 instead",
+    ),
     "exr": ("an OpenEXR file", "Convert it with OpenImageIO: oiiotool IN -d float -o OUT.tif"),
     "analyze": ("the header of a NIfTI pair", "Join it with nibabel: nib-convert IN OUT.nii"),
 }
@@ -94,7 +102,7 @@ def identify(start: bytes, path: str, name: str) -> str:
     if format is None:
         raise FileError(
             f"{name} is not an image in a known format: PNG, TIFF, JPEG, WebP, AVIF, JPEG XL, JPEG 2000, BMP, PNM, "
-            "HEIC, GIF, TGA, QOI, PCX, SGI, .npy, NIfTI, MRC, FITS, DICOM, OME-Zarr, CZI, ND2 or LIF."
+            "HEIC, GIF, TGA, QOI, PCX, SGI, Y4M, .npy, NIfTI, MRC, FITS, DICOM, OME-Zarr, CZI, ND2 or LIF."
         )
     if format in _REFUSED:
         raise refusal_of(format, name)
