@@ -11,12 +11,14 @@ import pytest
 
 from docs import render_commands
 from halm_cli import __version__
+from halm_cli.cli import halm
 from halm_cli.engine.history import Record
 from halm_cli.reports.table import COLUMNS
 from tests.support import BIN, ROOT, SAMPLES, SHELL_ENVIRONMENT, psnr, report, sample
 from tests.systems import needs_posix
 
-PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / name for name in ("README.md", "CHANGELOG.md", "benchmarks/reproduce/results.md")]
+PAGES += sorted(ROOT.glob("docs/*.md"))
 RUNNERS = {"sh": ["bash", "-euo", "pipefail"], "python": [sys.executable, "-"], "make": ["make", "-f", "-"]}
 EXAMPLES = [
     pytest.param(
@@ -52,6 +54,27 @@ def test_an_example_runs_and_writes_its_results(language, code, here):
 def test_the_command_reference_is_that_of_help():
     page = render_commands.PAGE.read_text("utf-8").partition(render_commands.MARK)[2]
     assert page.split() == render_commands.help_sections().split(), "run `make docs`"
+
+
+def test_the_command_reference_describes_a_shared_option_once_and_keeps_what_differs():
+    sections = dict(part.split("\n", 1) for part in render_commands.help_sections().split("## halm ")[1:])
+    assert list(sections) == list(halm.commands)
+    assert [name for name, text in sections.items() if "--max-pixels N" in text] == ["denoise"]
+    for name, command in halm.commands.items():
+        own = {flag for option in command.params for flag in option.opts if flag.startswith("--")}
+        described, inherited = described_and_inherited(sections[name], sections["denoise"])
+        assert described | inherited == own, name
+        text = sections["denoise"] + sections[name]
+        for _, default in render_commands.descriptions(command).values():
+            assert "".join(default.split()) in "".join(text.split()), name
+
+
+def described_and_inherited(section, denoise):
+    """The flags that a reader finds in a command's section, and those for which it refers to `halm denoise`."""
+    described, of_denoise = (set(re.findall(r"^  (--[\w-]+)", text, re.MULTILINE)) for text in (section, denoise))
+    sentence = "".join(re.findall(r"^It also takes.*", section, re.MULTILINE))
+    named = set(re.findall(r"--[\w-]+", sentence))
+    return described, of_denoise - named if "except" in sentence else named
 
 
 def test_the_changelog_starts_with_this_version():
