@@ -107,6 +107,13 @@ def draw_spectral() -> None:
     draw_gallery(DOCS / "spectral.png", [{name: colormaps["viridis"]((x - 2) / 10) for name, x in times.items()}])
 
 
+def draw_grain() -> None:
+    noisy = pictures.as_bytes(pictures.with_gaussian(pictures.photograph("astronaut"), 0.06))
+    results = {f"--grain {share}": denoise(noisy, grain=share).image for share in (0, 0.4, 1)}
+    row = {name: x[70:190, 165:285] / 255 for name, x in ({"Input": noisy} | results).items()}
+    draw_gallery(DOCS / "grain.png", [row])
+
+
 def draw_paper_run() -> None:
     """The plot of the README's second command."""
     source, plot = ((SAMPLES / "camera_noisy.png").resolve(), (DOCS / "paper_run.png").resolve())
@@ -124,6 +131,7 @@ def main() -> None:
     draw_volume()
     draw_stripes()
     draw_spectral()
+    draw_grain()
     draw_paper_run()
     noisy = iio.imread(SAMPLES / "astronaut_noisy.png")
     sky = iio.imread(SAMPLES / "hubble.png")

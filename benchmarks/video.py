@@ -19,7 +19,8 @@ from halm_cli.files import open_picture, plan_output
 from .common import table
 
 SIGMA = 15  # Gray levels, on every plane.
-FRAMES, TUNING_FRAMES = 120, 8
+FRAMES = 120
+TUNING_STEP = 20  # The filters that look at one frame at a time are tuned on frames this far apart.
 _BM3D = "bm3d=sigma={0}:block={1}:bstep={2}:group={3}"
 # Each filter, and the values that are tried for each of its options. The search starts from the first ones.
 FILTERS = {
@@ -54,9 +55,10 @@ def add_noise(clean: Path, noisy: Path) -> None:
         plan_output(video, str(noisy)).write(planes, noisy)
 
 
-def psnr_of(result: Path, clean: Path) -> tuple[float, float]:
-    """Over all samples, and over the luminance's alone, in the frames that the result has."""
-    pairs = zip(planes_of(result), planes_of(clean), strict=False)
+def psnr_of(result: Path, clean: Path, step: int = 1) -> tuple[float, float]:
+    """Over all samples, and over the luminance's alone. The result has frames that lie `step` apart."""
+    truths = (plane for index, plane in enumerate(planes_of(clean)) if index // 3 % step == 0)
+    pairs = zip(planes_of(result), truths, strict=True)
     sums = np.array([(np.square(x - y.astype(float)).sum(), x.size) for x, y in pairs])
     whole, luminance = (10 * np.log10(255**2 * own[:, 1].sum() / own[:, 0].sum()) for own in (sums, sums[::3]))
     return whole, luminance
@@ -67,9 +69,9 @@ def tuned(template: str, choices: list[tuple[int, ...]], noisy: Path, clean: Pat
 
     def score(values: list[int]) -> float:
         if (graph := template.format(*values)) not in scores:
-            frames = FRAMES if "hqdn3d" in graph else TUNING_FRAMES  # Only that one looks at other frames.
-            ffmpeg(noisy, result, "-filter_complex", f"trim=end_frame={frames},{graph}")
-            scores[graph] = psnr_of(result, clean)[0]
+            step = 1 if "hqdn3d" in graph else TUNING_STEP
+            ffmpeg(noisy, result, "-filter_complex", f"framestep={step},{graph}")
+            scores[graph] = psnr_of(result, clean, step)[0]
         return scores[graph]
 
     best = [values[0] for values in choices]

@@ -1,10 +1,12 @@
 """Denoise a video as it arrives. Each piece of it is planned and run as a short stack of its own."""
 
+import gc
 import math
 import re
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from itertools import pairwise
 from pathlib import Path
 from typing import BinaryIO
 
@@ -20,17 +22,17 @@ from halm_cli.files.photo.y4m import Reader, Streamed
 from halm_cli.methods import Method
 from halm_cli.methods.job import plan_job
 from halm_cli.methods.outcome import Outcome, outcome_of
+from halm_cli.noise.floors import frame_floor, lasting_jumps
 
 LONGEST_PIECE = 24  # Frames that are finished at once. Large ones come in shorter pieces, to save memory.
-OVERLAP = 3  # Under --stack time, so many frames before and after a piece help it.
+OVERLAP = 4  # Under --stack time, so many frames before and after a piece help it.
 
 
 def denoise_video(video: Streamed, target: str, method: Method, advance: Callable[[float], None] | None) -> Outcome:
     """The parameters in the outcome are those of the noisiest piece."""
     totals, remarks, planes, done, noisiest = Totals(), _Remarks(), 0, 0, None
-    length = max(min(SLAB_SAMPLES // math.prod(video.planes[0].shape), LONGEST_PIECE), THINNEST)
     with _streamed_output(target) as stream:
-        for piece, core in video.pieces(length, OVERLAP * (method.settings.stack == "time")):
+        for piece, core in _pieces_of(video, OVERLAP * (method.settings.stack == "time")):
             count = core.stop - core.start
             callbacks = Callbacks(advance if video.length else None).for_share(count / (video.length or 1))
             stream.write(b"" if done else video.header)
@@ -41,9 +43,21 @@ def denoise_video(video: Streamed, target: str, method: Method, advance: Callabl
             totals.add(loop.totals)
             planes, done = planes + outcome.planes, done + count
             noisiest = max(noisiest or loop.job, loop.job, key=_deviation)
+            gc.collect()  # A picture and its cache refer to each other, so nothing else frees the last piece soon.
     assert noisiest
     whole = outcome_of(method, noisiest, totals, str)
     return whole._replace(planes=planes, notes=remarks.told("notes", done), warnings=remarks.told("warnings", done))
+
+
+def _pieces_of(video: Streamed, overlap: int) -> Iterator[tuple[Reader, slice]]:
+    """Each with its core. A piece has one plan, so it also ends where the noise changes for good."""
+    length = max(min(SLAB_SAMPLES // math.prod(video.planes[0].shape), LONGEST_PIECE), THINNEST)
+    for frames, core in video.pieces(length, overlap):
+        luminances = (video.clip_of([frame]).read(0) for frame in frames)
+        floors = [frame_floor(pixels, video.planes[0]) for pixels in luminances]
+        for start, stop in pairwise([0, *lasting_jumps(floors), len(frames)]):
+            if (first := max(start, core.start)) < (end := min(stop, core.stop)):
+                yield video.clip_of(frames[start:stop]), slice(first - start, end - start)
 
 
 def _deviation(job: Job) -> float:

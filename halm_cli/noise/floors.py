@@ -2,11 +2,13 @@
 
 import numpy as np
 
+from halm_cli.image.frame import Frame
 from halm_cli.image.holes import filled
 from halm_cli.noise.local import block_powers
-from halm_cli.noise.survey import MOST_FRAMES, quantile
+from halm_cli.noise.survey import MOST_FRAMES, as_patches, frame_windows, quantile
 
 STEADY = 1.5  # Floors within this factor are alike. They are variances.
+LASTING = 3  # Frames. A shorter change may be a flash, or a key frame of compressed video.
 
 
 def noise_floors(patches: np.ndarray) -> np.ndarray:
@@ -26,3 +28,14 @@ def usual_floors(patches: np.ndarray, frames: int) -> np.ndarray:
 
 def is_steady(floors: np.ndarray, usual: np.ndarray) -> bool:
     return bool(np.all((floors == 0) | (floors <= STEADY * usual) & (usual <= STEADY * floors)))
+
+
+def frame_floor(pixels: np.ndarray, frame: Frame) -> float:
+    """That of its first channel, in stored values."""
+    return noise_floors(as_patches([pixels[box] for box in frame_windows(frame)], frame).astype(np.float32))[0]
+
+
+def lasting_jumps(floors: list[float]) -> list[int]:
+    """The frames from which on the floor is plainly higher or lower than before."""
+    sides = ((k, floors[k - LASTING : k], floors[k : k + LASTING]) for k in range(LASTING, len(floors) - LASTING + 1))
+    return [k for k, old, new in sides if min(old) > STEADY * max(new) or min(new) > STEADY * max(old)]

@@ -94,8 +94,8 @@ class Streamed(Reader):
         size = os.fstat(source.stream.fileno()).st_size if source.stream.seekable() else 0
         self.length = size // (sum(self._lengths) + len(b"FRAME\n"))  # In frames, or 0 in a pipe.
 
-    def pieces(self, length: int, overlap: int) -> Iterator[tuple[Reader, slice]]:
-        """Short clips as they arrive, each with its own frames among those that it shares with its neighbours.
+    def pieces(self, length: int, overlap: int) -> Iterator[tuple[list[bytes], slice]]:
+        """Runs of frames as they arrive, each with its own among those that it shares with its neighbours.
 
         If the stream breaks off, the error comes after all its whole frames.
         """
@@ -104,12 +104,12 @@ class Streamed(Reader):
             for frame in self._frames():
                 frames.append(frame)
                 if len(frames) == start + length + 2 * overlap:  # What follows is never too short to be measured.
-                    yield self._holding(frames[: start + length + overlap]), slice(start, start + length)
+                    yield frames[: start + length + overlap], slice(start, start + length)
                     frames, start = frames[start + length - overlap :], overlap
         except FileError as error:
             failure = error
         if frames:
-            yield self._holding(frames), slice(start, len(frames))
+            yield frames, slice(start, len(frames))
         if failure:
             raise failure
 
@@ -122,7 +122,7 @@ class Streamed(Reader):
                 yield line + planes
                 line = self._next_line()
 
-    def _holding(self, frames: list[bytes]) -> Reader:
+    def clip_of(self, frames: list[bytes]) -> Reader:
         return Reader(self._source._replace(stream=io.BytesIO(b"".join([self.header, *frames]))))
 
 
