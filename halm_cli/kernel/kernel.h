@@ -95,6 +95,20 @@ typedef struct {
     float least, greatest;
 } BlockCensus;
 
+/* As in noise/features.py. `size` is that of the patches, one below the other, and `blocks` holds their STATISTICS. */
+enum { REGION = 4, SIDE = REGION * BLOCK, RINGS = 4, OWN_FEATURES = 425, SHARED_FEATURES = 42, PLANE_NUMBERS = 3 };
+typedef struct {
+    Size size;
+    const float *plane, *blocks;
+    float extent;
+    const int32_t *bands;
+    const float *weights, *ring_means, *cosines, *fourier;
+} FeatureJob;
+
+/* As in noise/network.py. It has UNITS_AT_ONCE outputs, and its width is a multiple of that. */
+enum { UNITS_AT_ONCE = 6, MOST_UNITS = 128 };
+typedef struct { int inputs, width; const float *centre, *scale, *weights[3], *biases[3]; } Perceptron;
+
 /* As in noise/removed.py. */
 enum { SUMS = 16, CLUES = 5, LINE_REACH = 2 * BLOCK };
 #define LARGEST_REMOVED 1e4f
@@ -136,6 +150,9 @@ typedef struct {
     void (*match_cubes)(const CubeSearch *, int32_t *nearest);
     void (*shrink_cubes)(const Cubes *, const int32_t *groups, float *sums, float *corners);
     int (*add_convolution)(const Convolution *, float *to);
+    int (*plane_features)(const FeatureJob *, float *features);
+    void (*find_ratios)(const float *sums, ptrdiff_t count, float *ratios);
+    void (*predict)(const Perceptron *, const float *inputs, ptrdiff_t count, float *outputs);
 } Routines;
 
 extern const Routines baseline_routines, avx2_routines, avx512_routines;

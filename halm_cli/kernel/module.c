@@ -365,6 +365,57 @@ static PyObject *describe_blocks(PyObject *self, PyObject *args) {
     return finish_call(fits, 1);
 }
 
+static PyObject *plane_features(PyObject *self, PyObject *args) {
+    enum { PLANE, BLOCKS, BAND_NUMBERS, WEIGHTS, RING_MEANS, COSINES, FOURIER, FEATURES, ARRAYS };
+    Array a[ARRAYS];
+    Size s;
+    float extent;
+    if (!PyArg_ParseTuple(args, "O&nnO&fO&O&O&O&O&O&", IN(a[PLANE]), &s.rows, &s.columns, IN(a[BLOCKS]), &extent,
+                          IN(a[BAND_NUMBERS]), IN(a[WEIGHTS]), IN(a[RING_MEANS]), IN(a[COSINES]), IN(a[FOURIER]),
+                          OUT(a[FEATURES])))
+        return NULL;
+    FeatureJob job = {s, a[PLANE].data, a[BLOCKS].data, extent, a[BAND_NUMBERS].data, a[WEIGHTS].data,
+                      a[RING_MEANS].data, a[COSINES].data, a[FOURIER].data};
+    int done = 0, fits = plane_count(a[PLANE], s) == 1 && s.rows % SIDE == 0 && s.columns % SIDE == 0 &&
+                         a[PLANE].bytes < INT32_MAX && holds(a[BLOCKS], s.rows * s.columns / AREA * STATISTICS) &&
+                         holds(a[BAND_NUMBERS], AREA) && all_up_to(a[BAND_NUMBERS], BANDS - 1) &&
+                         holds(a[WEIGHTS], AREA) && holds(a[RING_MEANS], BANDS * RINGS) &&
+                         holds(a[COSINES], SIDE * SIDE) && holds(a[FOURIER], 2 * SIDE * SIDE) &&
+                         holds(a[FEATURES], OWN_FEATURES + SHARED_FEATURES + PLANE_NUMBERS);
+    if (fits) {
+        COMPUTE(done = routines->plane_features(&job, a[FEATURES].data))
+    }
+    return finish_call(fits, done);
+}
+
+static PyObject *find_ratios(PyObject *self, PyObject *args) {
+    Array sums, ratios;
+    if (!PyArg_ParseTuple(args, "O&O&", IN(sums), OUT(ratios))) return NULL;
+    ptrdiff_t count = sums.bytes / 4 / SUMS;
+    int fits = holds(sums, SUMS * count) && holds(ratios, SUMS * count);
+    if (fits) {
+        COMPUTE(routines->find_ratios(sums.data, count, ratios.data))
+    }
+    return finish_call(fits, 1);
+}
+
+static PyObject *predict(PyObject *self, PyObject *args) {
+    Array inputs, centre, scale, w[3], b[3], outputs;
+    if (!PyArg_ParseTuple(args, "O&O&O&O&O&O&O&O&O&O&", IN(inputs), IN(centre), IN(scale), IN(w[0]), IN(b[0]), IN(w[1]),
+                          IN(b[1]), IN(w[2]), IN(b[2]), OUT(outputs)))
+        return NULL;
+    ptrdiff_t given = centre.bytes / 4, width = b[0].bytes / 4, count = outputs.bytes / 4 / UNITS_AT_ONCE;
+    Perceptron p = {given, width, centre.data, scale.data, {w[0].data, w[1].data, w[2].data},
+                    {b[0].data, b[1].data, b[2].data}};
+    int fits = given <= MOST_UNITS && width <= MOST_UNITS && width % UNITS_AT_ONCE == 0 && holds(scale, given) &&
+               holds(w[0], given * width) && holds(w[1], width * width) && holds(b[1], width) &&
+               holds(w[2], width * UNITS_AT_ONCE) && holds(b[2], UNITS_AT_ONCE) && holds(inputs, given * count);
+    if (fits) {
+        COMPUTE(routines->predict(&p, inputs.data, count, outputs.data))
+    }
+    return finish_call(fits, 1);
+}
+
 static ptrdiff_t last_block(Size s) { return (s.rows - BLOCK + 1) * s.columns - BLOCK; }
 
 /* The pilot and the gains may be None. */
@@ -510,6 +561,9 @@ static PyMethodDef methods[] = {
     {"standing_out", standing_out, METH_VARARGS, "Mark the pixels that lie far above or below their neighbours."},
     {"find_spots", find_spots, METH_VARARGS, "Mark the places where more was removed than noise explains."},
     {"describe_blocks", describe_blocks, METH_VARARGS, "Find the statistics of each 8×8 block."},
+    {"plane_features", plane_features, METH_VARARGS, "Measure the features from which a plane's noise is read."},
+    {"find_ratios", find_ratios, METH_VARARGS, "Turn the sums of what was removed into the check's inputs."},
+    {"predict", predict, METH_VARARGS, "Run the check's network on each block."},
     {"examine", examine, METH_VARARGS, "Sum up, block by block, what was removed."},
     {"shares_from", shares_from, METH_VARARGS, "Find how much of what was removed each pixel gets back."},
     {"unfilter", unfilter, METH_VARARGS, "Undo PNG's row filters."},
@@ -537,6 +591,6 @@ PyMODINIT_FUNC PyInit__native(void) {
     PyObject *result = PyModule_Create(&module);
 #define EXPORT(name) if (result && PyModule_AddIntConstant(result, #name, name) < 0) Py_CLEAR(result);
     EACH_PLANE(EXPORT) EXPORT(WEIGHT) EXPORT(MARGIN) EXPORT(MOST_SWEEPS)
-    EXPORT(HALVE) EXPORT(BLUR) EXPORT(DOUBLE) EXPORT(STATISTICS)
+    EXPORT(HALVE) EXPORT(BLUR) EXPORT(DOUBLE) EXPORT(STATISTICS) EXPORT(OWN_FEATURES) EXPORT(SHARED_FEATURES)
     return result;
 }

@@ -1,6 +1,7 @@
 /* Everything that is compiled once for each instruction set. The including file sets LANES, ROUTINES, NAME. */
 #include "kernel.h"
 #include "simd.h"
+#include "functions.h"
 
 #include "updates.h"
 #include "bands.h"
@@ -21,11 +22,15 @@
 #include "track.h"
 #include "cubes.h"
 #include "blocks.h"
+#include "ranks.h"
+#include "features.h"
 #include "removed.h"
+#include "check.h"
 
 #include "convolve.h"
 
 const Routines ROUTINES = {
     NAME, start, fast_iterations, paper_iteration, smooth_holes, resample, mix, standing_out, find_spots,
     describe_blocks, examine, shares_from, match, shrink, follow, match_cubes, shrink_cubes, add_convolution,
+    plane_features, find_ratios, predict,
 };

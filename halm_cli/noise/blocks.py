@@ -24,7 +24,7 @@ _BAND_MEANS = _averaging(_IN_BAND)
 TOTAL = _averaging(_IN_BAND.sum(axis=0))  # From the bands' powers to the variance of a pixel.
 RING_MEANS = _averaging(_IN_BAND.T @ np.eye(RINGS)[RING.ravel()[1:]])  # From the bands' powers to the rings'.
 _COSINES = np.ascontiguousarray(np.kron(cosine_basis(BLOCK), cosine_basis(BLOCK))[1:].T, np.float32)
-_BANDS_AND_WEIGHTS = BAND.astype(np.int32), np.r_[0, _BAND_MEANS.sum(axis=1)].astype(np.float32)  # For the kernel.
+BANDS_AND_WEIGHTS = BAND.astype(np.int32), np.r_[0, _BAND_MEANS.sum(axis=1)].astype(np.float32)  # For the kernel.
 LEAST_VARIANCE = 1e-36  # It keeps the skewness and the kurtosis of a constant block at 0.
 
 
@@ -53,7 +53,7 @@ def describe(planes: np.ndarray, extremes: tuple[float, float] = (np.nan, np.nan
         *others, rows, columns = planes.shape
         table = np.empty((*others, rows // BLOCK, columns // BLOCK, kernel.STATISTICS), np.float32)
         size = planes.size // columns, columns
-        kernel.describe_blocks(np.ascontiguousarray(planes), *size, *_BANDS_AND_WEIGHTS, *extremes, table)
+        kernel.describe_blocks(np.ascontiguousarray(planes), *size, *BANDS_AND_WEIGHTS, *extremes, table)
         mean, variance, skewness, kurtosis = (table[..., BANDS + k] for k in range(4))
         return Blocks(table[..., :BANDS], mean, variance, skewness, kurtosis, table[..., BANDS + 4 :])
     blocks = cut(planes)

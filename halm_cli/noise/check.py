@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from halm_cli.image.pyramid import blur
-from halm_cli.noise.network import predict
+from halm_cli.kernel import kernel, uses_kernel
+from halm_cli.noise.network import predict_columns
 from halm_cli.noise.noise import Noise
 from halm_cli.noise.removed import CLUES, BlockSums, examine, no_clues, shares_from
 
-BATCH = 48  # Blocks. For a larger product BLAS starts threads of its own, which slow those of the run.
 TINY = 1e-4  # In variances of the noise.
 LOG_WEIGHTS = -14, 6  # Beyond these, a weight makes no difference.
 _POSITIVE = BlockSums._fields.index("third")  # The sums before this one are never negative.
@@ -30,9 +30,7 @@ class Evidence(NamedTuple):
 
     def shares(self) -> np.ndarray:
         """Of what was removed, how much each pixel gets back."""
-        table = self.features.reshape(len(self.features), -1).T
-        batches = np.pad(table, ((0, -len(table) % BATCH), (0, 0))).reshape(-1, BATCH, table.shape[1])
-        outputs = predict("check", batches).reshape(-1, CLUES + 1)[: len(table)].T
+        outputs = predict_columns("check", self.features.reshape(len(self.features), -1), CLUES + 1)
         weights = np.exp(outputs.clip(*LOG_WEIGHTS)).reshape(CLUES + 1, *self.usual.shape[1:])
         weights[: len(self.usual)] /= self.usual
         return shares_from(self.clues, weights)
@@ -63,35 +61,34 @@ def gather_evidence(
     near = blur(own, 1 / 3)
     around = blur(blur(blur(near, 1 / 3), 1 / 3), 0.25)
     colour = blur(np.mean(each[1:], axis=0), 1 / 3) if joint else None
-    ratios = _ratios(np.stack([own, near, around] + [colour] * joint, axis=1))
     energy = np.log(own[0] + TINY)
     quietest = np.log(blur(blur(1 / (own[0] + own[2] / 16 + TINY), 1 / 3), 1 / 3))
     varying = [quietest + energy, np.zeros_like(energy) if variance is None else np.log(variance)]
     features = np.zeros((4 * len(own) + len(varying) + len(context), *energy.shape), own.dtype)
-    features[: ratios.size // energy.size] = ratios.swapaxes(0, 1).reshape(-1, *energy.shape)
+    for place, sums in enumerate([own, near, around] + [colour] * joint):
+        _write_ratios(np.ascontiguousarray(sums), features[place * len(own) :][: len(own)])
     features[4 * len(own) : -len(context)], features[-len(context) :] = varying, np.reshape(context, (-1, 1, 1, 1))
     usual = near[: CLUES - 1] * len(each) if colour is None else (near + (len(each) - 1) * colour)[: CLUES - 1]
     return Evidence(features, clues, usual + TINY)
 
 
-def _ratios(means: np.ndarray) -> np.ndarray:
+def _write_ratios(means: np.ndarray, ratios: np.ndarray) -> None:
     """Numbers with no unit, but for the energy and the result's detail, which are in variances of the noise."""
+    if uses_kernel(means):
+        return kernel.find_ratios(means, ratios)
     sums = BlockSums(*means)
     energy, ridge = sums.energy + TINY, sums.ridge_energy + TINY
     size, height = np.sqrt(energy), np.sqrt(ridge)
-    ratios = np.array(
-        sums._replace(
-            smooth_energy=sums.smooth_energy / energy,
-            lines=sums.lines / energy,
-            size=sums.size / size,
-            fourth=sums.fourth / (energy * energy),
-            flat_energy=sums.flat_energy / ((sums.flat + TINY) * energy),
-            third=sums.third / (energy * size),
-            across=(sums.across + sums.down) / energy,
-            down=abs(sums.across - sums.down) / energy,
-            on_ridge=sums.on_ridge / (size * height),
-            ridge_third=sums.ridge_third / (ridge * height),
-        )
+    ratios[:] = sums._replace(
+        smooth_energy=sums.smooth_energy / energy,
+        lines=sums.lines / energy,
+        size=sums.size / size,
+        fourth=sums.fourth / (energy * energy),
+        flat_energy=sums.flat_energy / ((sums.flat + TINY) * energy),
+        third=sums.third / (energy * size),
+        across=(sums.across + sums.down) / energy,
+        down=abs(sums.across - sums.down) / energy,
+        on_ridge=sums.on_ridge / (size * height),
+        ridge_third=sums.ridge_third / (ridge * height),
     )
     np.log(ratios[:_POSITIVE] + 10 * TINY, out=ratios[:_POSITIVE])
-    return ratios

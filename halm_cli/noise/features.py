@@ -17,7 +17,19 @@ import numpy as np
 from halm_cli.image.colour import OPPONENT, mix
 from halm_cli.image.holes import filled
 from halm_cli.image.pyramid import halve
-from halm_cli.noise.blocks import BANDS, BLOCK, RING_MEANS, Blocks, cut, describe, padded, share, squares_of
+from halm_cli.kernel import kernel, uses_kernel
+from halm_cli.noise.blocks import (
+    BANDS,
+    BANDS_AND_WEIGHTS,
+    BLOCK,
+    RING_MEANS,
+    Blocks,
+    cut,
+    describe,
+    padded,
+    share,
+    squares_of,
+)
 from halm_cli.noise.padding import tidied
 from halm_cli.noise.survey import spread
 from halm_cli.texture.groups import cosine_basis
@@ -91,15 +103,13 @@ def measure_features(patches: np.ndarray, joint: bool, stabilised: bool) -> Feat
         mixing, colour = OPPONENT / shares, _colour_features(channels, shares)
         planes = mix(mixing, channels)
         blocks = describe(planes)
-    halved = halve(planes)
-    levels = blocks, describe(2 * halved), describe(4 * halve(halved))  # White noise is as strong in each.
     powers = blocks.powers * (used / np.maximum(visible, 0.1))[..., None]
     if joint:  # Where the picture is gray, the chrominances are rounding errors.
         powers[1:][blocks.variance[1:] < 1e-12 * (blocks.mean[0] ** 2 + blocks.variance[0])] = 0
 
     extents = np.ptp(ranges, axis=1) if not joint else [np.ptp(ranges)] * 3
-    levels_of_each = ([level.select(index) for level in levels] for index in range(len(planes)))
-    each = map(_plane_features, planes, levels_of_each, powers, marks, extents)
+    own_blocks = map(blocks._replace(powers=powers, equal=marks).select, range(len(planes)))
+    each = map(_plane_features, planes, own_blocks, extents)
     own, shared, references, darks, means = map(np.array, zip(*each, strict=True))
     # Texture hardly reaches the chrominances, so they tell much about the luminance's noise, and the other way.
     others = np.array([shared[1:].mean(axis=0), shared[0], shared[0]]) if joint else np.zeros_like(shared)
@@ -129,12 +139,22 @@ def _repeats_and_step(patches: np.ndarray) -> tuple[list[float], float]:
 
 @np.errstate(over="ignore", invalid="ignore")  # In a blank plane, which has no reference.
 def _plane_features(
-    plane: np.ndarray, levels: list[Blocks], powers: np.ndarray, marks: np.ndarray, extent: float
+    plane: np.ndarray, blocks: Blocks, extent: float
 ) -> tuple[np.ndarray, np.ndarray, float, float, float]:
-    """The features for this plane alone, those that other planes see too, and `Features`' three numbers."""
-    blank = not powers.any()
-    used = np.asarray(powers.any(axis=-1) | blank)
-    powers = powers[used]
+    """The features for this plane alone, those that other planes see too, and `Features`' three numbers.
+
+    kernel/features.h follows this function, and those that it calls.
+    """
+    if uses_kernel(plane):
+        table = np.concatenate([blocks.powers, np.stack(blocks[1:-1], axis=-1), blocks.equal], -1, dtype=np.float32)
+        found = np.empty(kernel.OWN_FEATURES + kernel.SHARED_FEATURES + 3, np.float32)
+        rows, tables = np.ascontiguousarray(plane).reshape(-1, plane.shape[-1]), (RING_MEANS, _REGION_COSINES, _FOURIER)
+        kernel.plane_features(rows, *rows.shape, table, extent, *BANDS_AND_WEIGHTS, *tables, found)
+        reference, dark, mean = found[-3:].tolist()
+        return found[: kernel.OWN_FEATURES], found[kernel.OWN_FEATURES : -3], reference, dark, mean
+    blank = not blocks.powers.any()
+    used = np.asarray(blocks.powers.any(axis=-1) | blank)
+    powers = blocks.powers[used]
     rings = powers @ RING_MEANS
     fine = np.sort(rings[:, 2] + rings[:, 3]) / 2
     reference = float(max(fine[: len(fine) * 2 // 5 + 1].mean(), 1e-4 * fine.mean(), 1e-30))
@@ -142,10 +162,10 @@ def _plane_features(
     def logarithm(power: np.ndarray) -> np.ndarray:
         return np.log(power / reference + LEAST_POWER)
 
-    means, shape = levels[0].mean[used], _skewness_and_kurtosis(levels[0], used, reference)
+    means, shape = blocks.mean[used], _skewness_and_kurtosis(blocks, used, reference)
     bands, rings = logarithm(powers), logarithm(rings)
     brightness = np.log1p((means - means.min()) / reference**0.5)[:, None]
-    table = np.hstack([rings, bands[:, 1:], _anisotropy(bands), shape, marks[used], brightness])
+    table = np.hstack([rings, bands[:, 1:], _anisotropy(bands), shape, blocks.equal[used], brightness])
     by_roughness = _group_means(table, rings[:, 1:].sum(axis=1), BY_ROUGHNESS)
     table = np.hstack([means[:, None], np.exp(-rings[:, 1::2]), rings[:, 1::2], shape[:, :1], brightness])
     by_brightness = _group_means(table, means, BY_BRIGHTNESS)
@@ -160,7 +180,7 @@ def _plane_features(
     shared = [np.array([np.log(max(extent**2 / reference, 1e-2)), used.mean()]), by_roughness[:, :4]]
 
     coverage = used.astype(np.float32)
-    for blocks in levels[1:]:
+    for blocks in (describe(2 * halve(plane)), describe(4 * halve(halve(plane)))):  # White noise is as strong in each.
         coverage = halve(coverage)
         covered = coverage >= coverage.max() * 0.75
         powers, shape = blocks.powers[covered], _skewness_and_kurtosis(blocks, covered, reference)

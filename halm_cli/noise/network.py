@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from halm_cli.kernel import kernel, uses_kernel
 from halm_cli.noise.bins import BIN, BINS, pixel_variance
 from halm_cli.noise.features import Features
 from halm_cli.noise.noise import Tuning
@@ -51,6 +52,20 @@ def coefficients() -> dict[str, np.ndarray]:
     return values
 
 
+def _layers_of(name: str) -> list[np.ndarray]:
+    places = "first", "hidden", "last"
+    return [coefficients()[f"{name} {place} {kind}"] for place in places for kind in ("weights", "bias")]
+
+
+def predict_columns(name: str, inputs: np.ndarray, count: int) -> np.ndarray:
+    """`predict` with `count` outputs, for each column. The kernel takes only networks of the check's shape."""
+    if not uses_kernel(inputs):
+        return predict(name, inputs.T).T
+    values, outputs = coefficients(), np.empty((count, inputs.shape[1]), np.float32)
+    kernel.predict(inputs, values[f"{name} centre"], values[f"{name} scale"], *_layers_of(name), outputs)
+    return outputs
+
+
 def predict(name: str, inputs: np.ndarray) -> np.ndarray:
     """The mean of several fits, which lie along the first axis of the coefficients.
 
@@ -58,8 +73,7 @@ def predict(name: str, inputs: np.ndarray) -> np.ndarray:
     """
     values, outputs = coefficients(), []
     standard = ((inputs - values[f"{name} centre"]) / values[f"{name} scale"]).clip(-6, 6)
-    parts = (values[f"{name} {place} {kind}"] for place in ("first", "hidden", "last") for kind in ("weights", "bias"))
-    for first, first_bias, hidden, hidden_bias, last, last_bias in zip(*parts, strict=True):
+    for first, first_bias, hidden, hidden_bias, last, last_bias in zip(*_layers_of(name), strict=True):
         layer = standard @ first + first_bias
         for weights, bias in zip(hidden, hidden_bias, strict=True):
             layer += (layer * probability(layer)) @ weights + bias

@@ -13,8 +13,10 @@ from halm_cli.elastica.problem import Problem
 from halm_cli.elastica.state import active_around
 from halm_cli.files.photo.png import decode
 from halm_cli.image import colour, pyramid, residual
+from halm_cli.image.stabilise import Gaussian
 from halm_cli.kernel import kernel, using_backend
-from halm_cli.noise import blocks, removed
+from halm_cli.noise import blocks, check, features, removed
+from halm_cli.noise.noise import Noise, PlaneNoise
 from halm_cli.outliers.candidates import standing_out
 from halm_cli.polish.convolution import Filters, add_convolution
 from halm_cli.texture import cubes, groups, native_groups, tracks
@@ -276,6 +278,35 @@ def test_the_checks_sums_and_shares_agree_with_numpy(shape):
         np.testing.assert_allclose(native, numpy, rtol=1e-3, atol=1e-4)
 
 
+@pytest.mark.parametrize("shape", [(1, 1, 8, 8), (1, 3, 32, 64), (1, 40, 64, 64), (3, 5, 64, 64)])
+@pytest.mark.parametrize("scene", ["photograph", "burnt out", "blank"])
+def test_the_noise_s_features_agree_with_numpy(shape, scene):
+    channels, count, rows, columns = shape
+    whole = noisy(np.tile(sample("astronaut"), (2, 2, 1)), 0.03).astype("f4").transpose(2, 0, 1)[:channels]
+    patches = np.stack([whole[:, 64 * (k // 8) :, 64 * (k % 8) :][:, :rows, :columns] for k in range(count)], axis=1)
+    patches[..., : {"photograph": 0, "burnt out": rows // 3, "blank": rows}[scene], :] = scene != "blank"
+    native = features.measure_features(patches, channels == 3, False)
+    with using_backend("numpy"):
+        numpy = features.measure_features(patches, channels == 3, False)
+    np.testing.assert_allclose(native.rows, numpy.rows, atol=0.02)  # Rounding may move a block to the next group.
+    assert np.abs(native.rows - numpy.rows).mean() < 1e-4
+    for name in ("references", "darks", "means"):
+        np.testing.assert_allclose(getattr(native, name), getattr(numpy, name), rtol=1e-3, atol=1e-7)
+
+
+@pytest.mark.parametrize("shape", [(1, 1, 1), (1, 9, 70), (2, 50, 44)])
+@pytest.mark.parametrize("planes", [1, 3])
+def test_the_check_s_verdict_agrees_with_numpy(shape, planes):
+    clean = np.resize(sample("camera")[60 : 60 + shape[1], 90 : 90 + shape[2]], (planes, *shape))
+    noise, found = Noise(Gaussian(), colour.OPPONENT if planes == 3 else None, [PlaneNoise.white(0.0025)] * planes), []
+    for dtype in ("f4", "f8"):
+        given, result = noisy(clean, 0.05).astype(dtype), pyramid.blur(clean, 1 / 3).astype(dtype)
+        evidence = check.gather_evidence(given, result, noise, None, check.context_of(noise, True, False))
+        found.append((evidence.features, evidence.shares()))
+    for native, numpy in zip(*found, strict=True):
+        np.testing.assert_allclose(native, numpy, atol=2e-3)
+
+
 def test_arrays_that_do_not_fit_are_refused():
     plane = np.zeros((16, 16), np.float32)
     grid = np.zeros(10, np.float32), None, (1, 4, 4), 7, True, (0, 1, 0, 4, 0, 4), (None, 1, 1)
@@ -292,6 +323,9 @@ def test_arrays_that_do_not_fit_are_refused():
         kernel.find_spots: (plane, plane, plane, 16, 16, 1, flags),
         kernel.examine: (plane, plane, 16, 16, 1, plane, plane),
         kernel.shares_from: (plane, 16, 16, plane, 2, plane),
+        kernel.find_ratios: (plane, flags),
+        kernel.predict: (plane,) * 10,
+        kernel.plane_features: (plane, 16, 16, plane, 1, *(plane,) * 6),
         kernel.describe_blocks: (plane, 16, 16, np.zeros(64, np.int32), plane[:4], 0, 1, plane),
     }.items():
         with pytest.raises(ValueError, match="do not fit"):
