@@ -51,15 +51,23 @@ def with_own_scale(
     return Scaled(picture, source.read, [scales[frame.channel] for frame in picture.frames], picture, settings), notes
 
 
+def _differ_only_in_sign(*pictures: Picture) -> bool:
+    """Converters store unsigned values in a signed type as they are. --dtype shifts them, or changes a calibration."""
+    if {picture.frames[0].dtype.kind for picture in pictures} != {"i", "u"}:
+        return False
+    if all(picture.calibrations for picture in pictures):
+        return True
+    (size, *others), planes = {one.frames[0].dtype.itemsize for one in pictures}, (one.read(0) for one in pictures)
+    return not others and all(0 <= plane.min() <= plane.max() < 2 ** (8 * size - 1) for plane in planes)
+
+
 def on_same_scale(known: Scaled, picture: Picture) -> Scaled:
     """`picture` on the scale that makes it comparable with `known`, and turned as that is stored."""
     own_scales = cache(lambda: with_own_scale(picture, None, known.settings)[0].scales)
-
-    def own_scale(index: int) -> Scale:
-        return own_scales()[index]
-
-    pairs = zip(known.scales, known.picture.frames, picture.frames, strict=True)
-    scales = [comparable_scale(*pair, partial(own_scale, index)) for index, pair in enumerate(pairs)]
+    scales = list(known.scales)
+    if not _differ_only_in_sign(known.picture, picture):
+        for index, frames in enumerate(zip(known.picture.frames, picture.frames, strict=True)):
+            scales[index] = comparable_scale(scales[index], *frames, partial(lambda k: own_scales()[k], index))
     for index, (theirs, ours) in enumerate(zip(known.picture.calibrations, picture.calibrations, strict=False)):
         if theirs != ours and ours[0]:  # Their physical values are compared.
             scales[index] = recalibrated(known.scales[index], theirs, ours)

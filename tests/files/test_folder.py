@@ -118,6 +118,23 @@ def test_a_new_type_keeps_each_file_s_physical_values():
     np.testing.assert_allclose(fits.getdata("out/2.fits"), VOLUME[2] // 3, atol=129)
 
 
+@pytest.mark.parametrize(
+    "stems",
+    [
+        ["z0p25", "z0p5", "z0p75", "z1p0"],
+        ["z0,25", "z0,5", "z0,75", "z1,0"],
+        ["w1p8", "w1p9", "w1p10", "w1p11"],
+        ["1_t0.0", "2_t1.3", "3_t2.5", "4_t3.9"],
+        ["2024-01-31_23-59-10", "2024-01-31_23-59-40", "2024-02-01_00-00-10", "2024-02-01_00-00-40"],
+    ],
+    ids=lambda stems: stems[0],
+)
+def test_decimals_and_dates_in_names_sort_by_their_values(stems):
+    write_pictures([f"{stem}.png" for stem in stems])
+    assert not any("gap" in note for note in run("in", "out.npy", **COPY)["notes"])
+    assert_same(np.load("out.npy"), VOLUME)
+
+
 def test_gaps_are_named():
     write_series((0, 1, 3, 4))
     assert "gap of 2 mm between a and d, where the usual step is 1 mm" in run("in", "out.ome.tif", **COPY)["notes"][0]
@@ -136,6 +153,10 @@ def test_gaps_are_named():
         (write_pictures, lambda: Path("in/z12.png").touch(), "z12.png is empty"),
         (write_pictures, lambda: np.save("in/z12.npy", VOLUME), "holds 4 planes"),
         (list, lambda: write_pictures(["t1z1.png", "t1z2.png", "t2z1.png", "t2z2.png"]), "2 numbers run"),
+        (list, lambda: write_pictures(["z1_c1.png", "z1_c2.png", "z2_c1.png"]), "2 numbers run"),
+        (list, lambda: write_pictures(["1_c1.png", "2_c2.png", "3_c1.png", "4_c2.png"]), "2 numbers run"),
+        (list, lambda: write_pictures(["t1p1.png", "t1p2.png", "t2p1.png", "t2p2.png"]), "2 numbers run"),
+        (list, lambda: write_pictures(["z0p25.png", "z0p5.png", "z1p0.png"]), "decimals or two numbers"),
         (list, lambda: Path("in/deeper").mkdir(parents=True), "no images.*folder in it"),
         (write_series, lambda: write_slice("e", VOLUME[0], 4, SeriesInstanceUID="1.2.4"), "2 series"),
         (write_series, lambda: write_slice("e", VOLUME[0], 3), "whole volumes"),

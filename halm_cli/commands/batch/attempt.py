@@ -31,11 +31,9 @@ def failed_or_skipped(request: Request, error: str | None) -> Report:
 def attempt(request: Request) -> Report:
     try:
         make_folder(os.path.dirname(request.target))
-        report = denoise_file(request)
-        later = {
-            key: report.pop(key) for key in list(report)[list(report).index("outliers_filled") :]
-        }  # Released keys come first.
-        return report | {"status": "done", "error": None} | later
+        items = list(denoise_file(request).items())
+        later = [key for key, _ in items].index("outliers_filled")  # From there on, keys were released after these two.
+        return dict([*items[:later], ("status", "done"), ("error", None), *items[later:]])
     except HalmError as error:
         return failed_or_skipped(request, str(error))
     except MemoryError:

@@ -7,13 +7,13 @@ from dataclasses import dataclass, replace
 from halm_cli.commands.paths import identity
 from halm_cli.errors import SettingError
 from halm_cli.files.common.guards import display_name
-from halm_cli.files.common.names import format_in_folder
+from halm_cli.files.common.names import format_in_folder, is_dicom_without_picture
 from halm_cli.files.common.signatures import format_by_name, is_store, split_suffix
 from halm_cli.files.formats import lacking_extra
 from halm_cli.settings import FORMATS, READ_ONLY_SUFFIXES
 
-WRITABLE = tuple(suffix for suffixes in FORMATS.values() for suffix in suffixes)
-READABLE = (*WRITABLE, *READ_ONLY_SUFFIXES)
+READABLE = (*(suffix for suffixes in FORMATS.values() for suffix in suffixes), *READ_ONLY_SUFFIXES)
+_NO_PICTURE = "DICOM files with no picture, such as reports and presentation states, cannot be denoised."
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,7 @@ class Entry:
     name: str  # Below the folder that was given, or else the file's own name.
     wanted: bool = True  # False for a file in a folder that is no image by its name, or needs a missing extra.
     format: str | None = None  # It is set only if the name does not tell the format.
-    lacking: str | None = None  # The message that names a missing extra.
+    lacking: str | None = None  # Why a file in a known format is left out: it lacks a picture, or halm an extra.
 
 
 def find_entries(sources: Sequence[str], passed_over: Sequence[str]) -> list[Entry]:
@@ -37,6 +37,8 @@ def find_entries(sources: Sequence[str], passed_over: Sequence[str]) -> list[Ent
         else:
             found = [replace(_entry(source, os.path.basename(os.path.abspath(source))), wanted=True, lacking=None)]
         for entry in found:
+            if is_dicom_without_picture(entry.source):
+                entry = replace(entry, wanted=False, lacking=_NO_PICTURE)
             entries.setdefault((identity(entry.source), entry.name), entry)
     return list(entries.values())
 

@@ -67,11 +67,7 @@ class _Turned(Picture):
         self.frames = [replace(picture.frames[first], shape=shape) for first in firsts]
         self.calibrations = picture.calibrations and [picture.calibrations[first] for first in firsts]
         self.stack_shape = (*volumes.shape[:-1], self._depth)
-        self._stack = Stack.of(self.stack_shape, stack.axes.replace("Z", "") + "Z")
-
-    @property
-    def stacks(self) -> list[Stack]:
-        return [self._stack]
+        self._one_stack = Stack.of(self.stack_shape, stack.axes.replace("Z", "") + "Z")
 
     def _decode(self, index: int) -> np.ndarray:
         """A whole volume is held only if the new slices cut across the stored ones."""

@@ -4,6 +4,7 @@ import os
 import re
 import sys
 from contextlib import suppress
+from importlib.util import find_spec
 
 from halm_cli.files.common.signatures import (
     MICROSCOPES,
@@ -17,7 +18,7 @@ from halm_cli.settings import FORMATS, READ_ONLY_SUFFIXES
 
 _SHARED_SUFFIXES = (".map", ".rec", ".st", ".ali")  # MRC's, which other programs use too.
 # The output's suffix for an input whose own suffix cannot be written. Formats that are not listed become .png.
-_OUTPUT_SUFFIXES = {"fits": ".fits"} | dict.fromkeys(MICROSCOPES, ".ome.tif")
+_OUTPUT_SUFFIXES = {"fits": ".fits", "tiff": ".tif"} | dict.fromkeys((*MICROSCOPES, "lsm"), ".ome.tif")
 
 
 def format_in_folder(path: str) -> str | None:
@@ -28,8 +29,17 @@ def format_in_folder(path: str) -> str | None:
     if suffix in _SHARED_SUFFIXES:
         return "mrc" if _content_of(path) == "mrc" else None
     if re.fullmatch(r"(\.\d+|\.ima)?", suffix):
-        return "dicom" if os.path.basename(path) != "DICOMDIR" and _content_of(path) == "dicom" else None
+        return "dicom" if _content_of(path) == "dicom" else None
     return format_by_name(path) or READ_ONLY_SUFFIXES.get(suffix)
+
+
+def is_dicom_without_picture(path: str) -> bool:
+    """Scanners put reports, presentation states and indexes among their images."""
+    if format_in_folder(path) != "dicom" or not os.path.isfile(path) or not find_spec("pydicom"):
+        return False
+    from halm_cli.files.science.dicom import lacks_picture
+
+    return lacks_picture(path)
 
 
 def _content_of(path: str) -> str | None:

@@ -30,6 +30,10 @@ class Input(NamedTuple):
     as_mask: bool  # If so, a file of labels is accepted too.
 
 
+def _physical(stored: np.ndarray, slope: float, intercept: float) -> np.ndarray:
+    return (stored.astype(np.float64) * slope + intercept).astype(np.result_type(stored.dtype, np.float32))
+
+
 class Picture(ABC):
     """The frames and metadata of a file. Opening reads the headers; `read` decodes."""
 
@@ -48,9 +52,14 @@ class Picture(ABC):
         self.calibrations: Sequence[tuple[float, float]] = ()
         # For a single stack: from a voxel's (x, y, z, 1) to its place in space, as in NIfTI, if the file states that.
         self.affine: np.ndarray | None = None
+        self.misfit = ""  # What the file holds that does not fit a plain grid in space, such as "tilted slices".
         self.lossy = False
         self.inverted = False  # If so, the file shows 0 as white, and frames hold white minus the stored values.
         self._order: Sequence[int] = ()  # Where each frame is stored, if not at its index.
+        # While physical values are read in place of the stored ones: the frames and calibrations of the stored ones.
+        self._as_stored: tuple[Sequence[Frame], Sequence[tuple[float, float]]] | None = None
+        self._one_stack: Stack | None = None
+        self._is_split = False  # If so, each frame is denoised alone.
         self._stream = source.stream
         self._size = source.stream.seek(0, os.SEEK_END)
         self._max_pixels = source.max_pixels
@@ -59,13 +68,16 @@ class Picture(ABC):
     @property
     def stacks(self) -> list[Stack]:
         """The arrangements of frames that --stack can run along. A plain list of like frames is one."""
+        if self._one_stack:
+            return [self._one_stack]
         alike = len({(frame.shape, frame.dtype) for frame in self.frames}) == 1
         return [Stack.of(self.stack_shape or (len(self.frames),))] if alike else []
 
     def read(self, index: int) -> np.ndarray:
         """Decode one frame into a new array, without applying the orientation."""
         with reading(self.name):
-            return self._decode(self._stored_at(range(len(self.frames))[index]))
+            pixels = self._decode(place := self._stored_at(range(len(self.frames))[index]))
+        return _physical(pixels, *self._as_stored[1][place]) if self._as_stored else pixels
 
     def _stored_at(self, index: int) -> int:
         return self._order[index] if self._order else index
@@ -92,7 +104,7 @@ class Picture(ABC):
 
     def as_source(self, whole_frames: bool = False) -> Source:
         """The frames for the engine. With `whole_frames`, it ignores the chunks in which they are stored."""
-        stacks = [replace(stack, chunks=()) if whole_frames else stack for stack in self.stacks]
+        stacks = [replace(stack, chunks=()) if whole_frames else stack for stack in self.stacks if not self._is_split]
         # --stack refuses a stack that has only channels, but one such scene must not stop the others.
         if any(stack.frames.size > stack.channels.max() + 1 for stack in stacks):
             stacks = [stack for stack in stacks if stack.chunks or stack.frames.size > stack.channels.max() + 1]
@@ -141,14 +153,32 @@ class Picture(ABC):
             raise EOFError
         return self._stream.read(count)
 
-    def _split_unlike_calibrations(self) -> bool:
-        """If the stored values of one channel mean different things, make each frame a channel, and say so."""
+    def _arrange_as(self, stack: Stack) -> None:
+        """All frames make this one stack, which gives them their channels."""
+        self._one_stack, channels = stack, stack.channels.ravel()[np.argsort(stack.frames, axis=None)].tolist()
+        self.frames = [replace(frame, channel=channel) for frame, channel in zip(self.frames, channels, strict=True)]
+        self.stack_shape = stack.frames.shape if np.all(np.diff(stack.frames.ravel()) == 1) else ()
+
+    def _unify_calibrations(self) -> None:
+        """If the stored values mean different things from frame to frame, read the physical ones, as floats."""
+        if len(pairs := set(self.calibrations)) > 1:
+            stored = np.array(self.frames[0].nodata, self.frames[0].dtype)
+            nodata = np.unique([_physical(stored, *pair) for pair in pairs])
+            self._as_stored, self.calibrations = (self.frames, self.calibrations), [(1.0, 0.0)] * len(self.frames)
+            self.frames = [replace(one, dtype=nodata.dtype, white=None, nodata=(*nodata,)) for one in self.frames]
+
+    def use_stored_values(self) -> None:
+        """Undo `_unify_calibrations`."""
+        if self._as_stored:
+            (self.frames, self.calibrations), self._as_stored = self._as_stored, None
+
+    def keep_calibrations(self) -> None:
+        """For an output that keeps each frame's own. If they differ within a channel, each frame becomes a channel."""
+        self.use_stored_values()
         channels = [frame.channel for frame in self.frames]
-        if len(set(zip(channels, self.calibrations, strict=False))) <= len(set(channels)):
-            return False
-        self.frames, self.affine = [replace(frame, channel=k) for k, frame in enumerate(self.frames)], None
-        self.notes.append(f"{self.name}: its frames have different rescale slopes, so each is denoised alone.")
-        return True
+        if len(set(zip(channels, self.calibrations, strict=False))) > len(set(channels)):
+            self.frames, self._is_split = [replace(frame, channel=k) for k, frame in enumerate(self.frames)], True
+            self.notes.append(f"{self.name}: its frames have different rescale slopes, so each is denoised alone.")
 
     def _check_size(self, height: int, width: int) -> None:
         if height <= 0 or width <= 0:

@@ -1,26 +1,25 @@
 """The order of a folder's files, and what breaks it: several series, or gaps."""
 
-import math
 import re
-from collections import Counter
 from collections.abc import Sequence
-from itertools import pairwise
+from decimal import Decimal
+from itertools import accumulate, pairwise
+from statistics import multimode
 
 from halm_cli.errors import FileError
 from halm_cli.files.common.guards import display_name
 
 _NUMBER = re.compile(r"([0-9]+(?:\.[0-9]+)?)")
+_POINT = re.compile(r"(?<=[0-9])[pP,](?=[0-9])")  # It may stand for a decimal point, as in z0p25.
+# A date or a time of day, whose parts start again as those of several counters do.
+_STAMP = re.compile(r"(?<!\d)(19|20)\d\d([-_.: Thm]?\d\d){2,}|\d\d[:h]\d\d[:m]\d\d")
 OWN_FOLDERS = "Put each in a folder of its own, or denoise the files one by one with halm batch"
 
 
-def natural_key(name: str) -> tuple[list[str | float], str]:
+def natural_key(name: str) -> tuple[list[str | Decimal], str]:
     """Numbers count by their value, so that z2 comes before z10."""
     parts = _NUMBER.split(name.casefold())
-    return [_value(part) if place % 2 else part for place, part in enumerate(parts)], name
-
-
-def _value(number: str) -> float:
-    return float(number) if "." in number else int(number)
+    return [Decimal(part) if place % 2 else part for place, part in enumerate(parts)], name
 
 
 def several_series(folder: str, count: int, one: str, other: str) -> FileError:
@@ -32,33 +31,40 @@ def gap_note(folder: str, names: Sequence[str], uneven: Sequence[int], steps: Se
     """`uneven` lists the files after which the step is not the usual one."""
     first = uneven[0]
     before, after = map(display_name, names[first : first + 2])
-    more = len(uneven) - 1
-    others = f", and {more} more uneven {'step' if more == 1 else 'steps'}" if more else ""
+    others = f", and {len(uneven) - 1} more like it" if uneven[1:] else ""
     return (
         f"{folder}: there is a gap of {steps[first]} between {before} and {after}, where the usual step is {usual}"
         f"{others}. The files are taken as evenly spaced."
     )
 
 
-def check_numbering(folder: str, names: Sequence[str]) -> list[str]:
-    """Refuse names, in natural order, that make several series. Returns the note on any gaps."""
-    keys = [natural_key(name)[0] for name in names]
-    patterns = {tuple(key[::2]): name for key, name in zip(keys, names, strict=True)}
+def _steps(names: Sequence[str]) -> list[list[Decimal]]:
+    """The steps of each number that changes from name to name. A date or a time counts as one number."""
+    joined = (_STAMP.sub(lambda stamp: re.sub(r"\D", "", stamp[0]), name) for name in names)
+    columns = zip(*(map(Decimal, _NUMBER.findall(name)) for name in joined), strict=False)
+    return list(filter(any, ([after - before for before, after in pairwise(column)] for column in columns)))
+
+
+def in_order(folder: str, names: Sequence[str], notes: list[str]) -> list[int]:
+    """The order of names that come in natural order. It refuses several series, and adds a note on any gaps."""
+    plain, patterns = list(range(len(names))), {tuple(natural_key(name)[0][::2]): name for name in names}
+    decimals = [_POINT.sub(".", name) for name in names]
+    order = sorted(plain, key=lambda number: natural_key(decimals[number]))
     if 1 < len(patterns) < len(names):
         raise several_series(folder, len(patterns), *list(patterns.values())[:2])
     if len(patterns) > 1:
-        return []
-    columns = zip(*(map(_value, _NUMBER.findall(name)) for name in names), strict=True)
-    varying = [column for column in columns if len(set(column)) > 1]
-    if len(varying) > 1 and math.prod(len(set(column)) for column in varying) == len(names):
-        raise FileError(
-            f"{folder} holds several series, as {len(varying)} numbers run through the names from "
-            f"{display_name(names[0])} to {display_name(names[-1])}. {OWN_FOLDERS}."
-        )
-    if len(varying) != 1:
-        return []
-    steps = [round(after - before, 9) for before, after in pairwise(varying[0])]
-    counts = Counter(steps)
-    usual = min(counts, key=lambda step: (-counts[step], step))
-    uneven = [place for place, step in enumerate(steps) if step != usual]
-    return [gap_note(folder, names, uneven, [f"{step:g}" for step in steps], f"{usual:g}")] if uneven else []
+        return plain
+    if all(len(set(steps)) == 1 for steps in _steps([decimals[number] for number in order])):
+        return order
+    counters, span = _steps(names), f"from {display_name(names[0])} to {display_name(names[-1])}"
+    visits = ([0, *accumulate(filter(None, steps))] for steps in counters)
+    if any(len(set(values)) < len(values) for values in visits):  # A number comes back to a value that it has left.
+        cause = f"{len(counters)} numbers run through the names {span}"
+        raise FileError(f"{folder} holds several series, as {cause}. {OWN_FOLDERS}.")
+    if order != plain and any(len(set(steps)) > 1 for steps in counters):
+        raise FileError(f"{folder}: the names {span} may hold decimals or two numbers. Number the files 1, 2, 3.")
+    if len(counters) == 1 and not _STAMP.search(names[0]):
+        usual = min(multimode(steps := counters[0]))
+        if uneven := [place for place, step in enumerate(steps) if step != usual]:
+            notes.append(gap_note(folder, names, uneven, [f"{step:g}" for step in steps], f"{usual:g}"))
+    return plain

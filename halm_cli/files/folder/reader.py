@@ -2,22 +2,22 @@
 
 import os
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import replace
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from halm_cli.errors import FileError
 from halm_cli.files.common.guards import display_name
-from halm_cli.files.common.names import format_in_folder
+from halm_cli.files.common.names import format_in_folder, is_dicom_without_picture
 from halm_cli.files.common.picture import Input, Picture
-from halm_cli.files.folder.order import OWN_FOLDERS, check_numbering, gap_note, natural_key, several_series
+from halm_cli.files.folder.order import OWN_FOLDERS, gap_note, in_order, natural_key, several_series
 from halm_cli.image.axes import Description, Stack
 from halm_cli.image.frame import Frame
 
 
-@dataclass(frozen=True)
-class Member:
+class Member(NamedTuple):
     """What is kept of a file once it is closed again."""
 
     name: str
@@ -48,26 +48,39 @@ class Reader(Picture):
         with self.open_member(members[0].name) as first:
             self.metadata, self.colour_space, self.inverted = first.metadata, first.colour_space, first.inverted
             description = first.stacks[0].description if first.stacks else Description()
-        stack = replace(Stack.of((len(members),), axis), description=description)
+        count = len(members[0].frames)
+        shape, axes = ((len(members), count), axis + "C") if count > 1 else ((len(members),), axis)
+        stack = replace(Stack.of(shape, axes), description=description)
         if names is None and members[0].dicom:
             members, stack = self._by_position(members, stack)
         elif names is None:
-            self.notes += check_numbering(self.name, [member.name for member in members])
+            members = [members[number] for number in in_order(self.name, [one.name for one in members], self.notes)]
         self.names = [member.name for member in members]
         self.notes += dict.fromkeys(note for member in members for note in member.notes)
-        self._add_frames(members, stack)
-
-    @property
-    def stacks(self) -> list[Stack]:
-        return self._stacks
+        self.frames = [frame for member in members for frame in member.frames]
+        if all(member.calibrations for member in members):
+            self.calibrations = [calibration for member in members for calibration in member.calibrations]
+        self._arrange_as(stack)
+        self._unify_calibrations()
+        # A DICOM volume is slow to open, and a run along time needs one slice of each in turn.
+        kept = None if axis == "T" else 1
+        self._volume_in = lru_cache(kept)(self._read_volume) if count > 1 and members[0].dicom else None
 
     def open_member(self, name: str) -> Picture:
-        return self._open_file(os.path.join(self.path, name))
+        picture = self._open_file(os.path.join(self.path, name))
+        picture.use_stored_values()
+        return picture
 
     def _decode(self, index: int) -> np.ndarray:
-        number, channel = divmod(index, len(self.frames) // len(self.names))
+        number, plane = divmod(index, len(self.frames) // len(self.names))
+        if self._volume_in:
+            return self._volume_in(number)[plane].copy()
         with self.open_member(self.names[number]) as picture:
-            return picture.read(channel)
+            return picture.read(plane)
+
+    def _read_volume(self, number: int) -> list[np.ndarray]:
+        with self.open_member(self.names[number]) as picture:
+            return [picture.read(plane) for plane in range(len(picture.frames))]
 
     def _list(self) -> list[str]:
         try:
@@ -75,27 +88,29 @@ class Reader(Picture):
         except OSError as error:
             raise FileError(f"{self.name} cannot be read: {str(error.strerror).lower()}.") from error
         files = sorted((entry.name for entry in entries if not entry.is_dir()), key=natural_key)
-        names = [name for name in files if format_in_folder(os.path.join(self.path, name))]
+        paths = {name: os.path.join(self.path, name) for name in files}
+        names = [name for name, path in paths.items() if format_in_folder(path) and not is_dicom_without_picture(path)]
         if not names:
             remedy = " Name the folder in it that holds the stack's files." if len(files) < len(entries) else ""
             raise FileError(f"There are no images in the folder {self.name}.{remedy}")
-        if others := sorted(set(files).difference(names, ["DICOMDIR"])):
-            more = f" and {len(others) - 1} more" if len(others) > 1 else ""
-            self.notes.append(f"{self.name}: left out, as not the names of images: {display_name(others[0])}{more}.")
+        if others := sorted(set(files).difference(names)):
+            first, more = display_name(others[0]), f" and {len(others) - 1} more" if others[1:] else ""
+            self.notes.append(f"{self.name}: left out, as not pictures that halm reads: {first}{more}.")
         return names
 
     def _survey(self, name: str) -> Member:
         with self.open_member(name) as picture:
             frames, stacks, dicom = picture.frames, picture.stacks, None
-            if len(frames) > 1 and not (len(stacks) == 1 and stacks[0].channels.max() + 1 == len(frames)):
+            holds_channels = len(stacks) == 1 and stacks[0].channels.max() + 1 == len(frames)
+            if picture.format == "dicom":
+                from halm_cli.files.science.dicom_axes import SeriesMember
+
+                dicom = SeriesMember.of(picture.dataset, picture.places)  # type: ignore[attr-defined]
+            if len(frames) > 1 and not holds_channels and not (dicom and dicom.places[0].position):
                 raise FileError(
                     f"{picture.name} holds {len(frames)} planes, but each file of a stack must hold one, or one for "
                     "each channel. Denoise such files one by one with halm batch."
                 )
-            if picture.format == "dicom":
-                from halm_cli.files.science.dicom_axes import SeriesMember
-
-                dicom = SeriesMember.of(picture.dataset)  # type: ignore[attr-defined]
             self.lossy |= picture.lossy
             notes = about_folder(picture.notes, picture, self.name)
             return Member(name, _traits(picture), frames, picture.calibrations, notes, dicom)
@@ -115,43 +130,37 @@ class Reader(Picture):
 
     def _by_position(self, members: list[Member], stack: Stack) -> tuple[list[Member], Stack]:
         """DICOM files that state no position follow their instance numbers."""
-        from halm_cli.files.science.dicom_axes import are_parallel, arrange, has_axes
+        from halm_cli.files.science.dicom_axes import MOSAIC, Volumes, are_parallel, arrange, has_axes, misfit_of
 
-        members = sorted(members, key=lambda member: member.dicom.sequence)
-        places, seen = [member.dicom.place for member in members], dict[str, str]()
+        members, count = sorted(members, key=lambda member: member.dicom.sequence), len(members[0].frames)
+        places, seen = [place for member in members for place in member.dicom.places], dict[str, str]()
         for member in members:
-            if not are_parallel(member.dicom.place, places[0]):
+            if not all(are_parallel(place, places[0]) for place in member.dicom.places):
                 pair = f"{display_name(members[0].name)} and {display_name(member.name)}"
                 raise FileError(f"{self.name} holds slices in different directions, such as {pair}. {OWN_FOLDERS}.")
             if member.dicom.instance and seen.setdefault(member.dicom.instance, member.name) != member.name:
                 pair = f"{display_name(seen[member.dicom.instance])} and {display_name(member.name)}"
                 raise FileError(f"{self.name} holds the same slice twice, as {pair}. Remove one.")
+        volumes = arrange(places, as_stored=count > 1) if has_axes(places) else None
+        self.misfit = misfit_of(places, volumes)
+        if self.misfit == MOSAIC and stack.axes[0] == "Z":
+            raise FileError(f"{self.name} holds {MOSAIC}. Convert it with dcm2niix, and denoise the NIfTI file.")
         if not has_axes(places):
             return members, stack
-        if (volumes := arrange(places)) is None:
+        if volumes is None:
             raise FileError(
                 f"{self.name} does not hold whole volumes: some positions have more files than others. "
                 "Add what is missing, or denoise the files one by one with halm batch."
             )
         if volumes.uneven_steps:
-            names = [members[number].name for number in volumes.frames[0, 0]]
+            names = [members[number // count].name for number in volumes.frames[0, 0]]
             steps = [f"{step:.3g} mm" for step in volumes.steps]
             self.notes.append(gap_note(self.name, names, volumes.uneven_steps, steps, f"{volumes.step:.3g} mm"))
-        axes = "".join(letter for letter, side in zip("TCZ", volumes.frames.shape, strict=True) if side > 1)
-        self.affine = volumes.affine()
-        stack = volumes.measure(Stack.of(volumes.frames.squeeze().shape, axes), stack.description)
-        return [members[number] for number in volumes.frames.flat], stack
-
-    def _add_frames(self, members: list[Member], stack: Stack) -> None:
-        if (count := len(members[0].frames)) > 1:
-            stack = replace(stack, frames=Stack.of((*stack.frames.shape, count)).frames, axes=stack.axes + "C")
-        if all(member.calibrations for member in members):
-            self.calibrations = [calibration for member in members for calibration in member.calibrations]
-        self._stacks, self.stack_shape, channels = [stack], stack.frames.shape, stack.channels.ravel().tolist()
-        frames = (frame for member in members for frame in member.frames)
-        self.frames = [replace(frame, channel=channel) for frame, channel in zip(frames, channels, strict=True)]
-        if self._split_unlike_calibrations():
-            self._stacks = []
+        order = list(dict.fromkeys((volumes.frames // count).flat))  # The files move, but their frames stay in them.
+        moved = np.arange(len(places)).reshape(-1, count)[order].ravel()
+        volumes = Volumes(np.argsort(moved)[volumes.frames], [places[number] for number in moved])
+        self.affine = volumes.affine(stack.description)
+        return [members[number] for number in order], volumes.stack(stack.description)
 
 
 def _traits(picture: Picture) -> dict[str, object]:
@@ -168,7 +177,7 @@ def _traits(picture: Picture) -> dict[str, object]:
         "sizes": f"{frame.shape[1]}×{frame.shape[0]}",
         "types": f"{frame.dtype}{f' up to {frame.white}' if frame.white else ''}",
         "colours": colours,
-        "depths": f"{len(picture.frames)}-channel",
+        "depths": f"{len(picture.frames)} {'planes' if picture.frames[1:] else 'plane'} deep",
         "orientations": f"in EXIF orientation {picture.metadata.orientation}",
         "no-data values": f"marked by {frame.nodata[0]:g}" if frame.nodata else "without one",
     }

@@ -25,6 +25,7 @@ class Writer(Output):
     def __init__(
         self, picture: Reader, path: str, format: str | None, plan_file: Callable[[Picture, str], Output]
     ) -> None:
+        picture.keep_calibrations()
         self._source, self._plan_file = picture, plan_file
         self._names = [output_name(name, format) for name in picture.names]
         if len(set(map(comparable_name, self._names))) < len(self._names):
@@ -33,16 +34,12 @@ class Writer(Output):
         for member, output in self._planned(Path(path)):
             notes += about_folder(output.notes, member, picture.name)
             is_calibrated |= bool(output.calibration_groups)
-            self._is_lossy, self.can = output.is_lossy, output.can._replace(any_array=True)
+            self.can = output.can._replace(any_array=True, quality=output.is_lossy)
         super().__init__(picture, path, None, None, False, "")
         self.notes, self.names = list(dict.fromkeys(notes)), self._names
         self.stretches, self.channel_axis = output.stretches, output.channel_axis
         if is_calibrated:
             self.calibration_groups = [0] * len(picture.frames)
-
-    @property
-    def is_lossy(self) -> bool:
-        return self._is_lossy
 
     def atomically(self, path: str) -> AbstractContextManager[Path]:
         """An existing folder is replaced only if each of its files is written again."""

@@ -3,40 +3,56 @@
 import copy
 import io
 from collections.abc import Iterator
-from dataclasses import replace
+from contextlib import suppress
 from functools import cached_property
 from typing import BinaryIO
 
 import numpy as np
-from pydicom import Dataset, dcmread, dcmwrite
+from pydicom import Dataset, dcmread, dcmwrite, uid
 from pydicom.encaps import get_frame
+from pydicom.filereader import read_partial
 from pydicom.pixels import apply_color_lut, convert_color_space, get_decoder, pixel_array
 from pydicom.pixels.utils import get_expected_length, pixel_dtype
-from pydicom.uid import (
-    ExplicitVRBigEndian,
-    ExplicitVRLittleEndian,
-    ImplicitVRLittleEndian,
-    JPEGLossless,
-    JPEGLosslessSV1,
-    JPEGLSTransferSyntaxes,
-    JPEGTransferSyntaxes,
-)
 
 from halm_cli.errors import FileError
 from halm_cli.files.common.guards import reading, silence_log
 from halm_cli.files.common.output import Capabilities, Output
 from halm_cli.files.common.picture import Input
 from halm_cli.files.science.array_formats import ArrayPicture
-from halm_cli.files.science.dicom_axes import arrange, group_of, has_axes, numbers_in, place_of
+from halm_cli.files.science.dicom_axes import arrange, group_of, has_axes, misfit_of, numbers_in, place_of
 from halm_cli.files.science.dicom_derived import drop_stale, mark_derived, mark_rgb
-from halm_cli.image.axes import Description, Stack
+from halm_cli.image.axes import Description
 from halm_cli.image.frame import Frame
 
 silence_log("pydicom")
 
 _PIXELS = ("PixelData", "FloatPixelData", "DoubleFloatPixelData")
 _COLOURS = ("RGB", "YBR_FULL", "YBR_FULL_422", "YBR_ICT", "YBR_RCT")
-_LOSSLESS_JPEG = (JPEGLossless, JPEGLosslessSV1)
+_HTJ2K = (uid.HTJ2KLossless, uid.HTJ2KLosslessRPCL, uid.HTJ2K)
+# For these, pydicom would need further packages.
+_BEYOND_PYDICOM = (uid.JPEGLossless, uid.JPEGLosslessSV1, *uid.JPEGLSTransferSyntaxes, *_HTJ2K)
+# The markers by which compressed frames are known, where no header names their kind.
+_MARKERS = {b"\xff\x4f\xff\x51": uid.HTJ2K, b"\xff\xf7\0": uid.JPEGLSLossless, b"\xff\xc3\0": uid.JPEGLossless}
+
+
+def lacks_picture(path: str) -> bool:
+    """Whether it is a file such as a report or an index. A damaged image is not, so that it gets its error."""
+    with suppress(FileError), reading(path), open(path, "rb") as file:
+        start = read_partial(file, lambda tag, *_: tag > 0x00080016, force=True)  # As far as the SOP class.
+        kind = start.file_meta.get("MediaStorageSOPClassUID") or start.SOPClassUID
+        return "Image Storage" not in kind.name and not any(map(dcmread(path, force=True).get, _PIXELS))
+    return False
+
+
+def _syntax_of(dataset: Dataset) -> uid.UID:
+    """The transfer syntax of a file that lacks the preamble and the header after it, as old files do."""
+    if "PixelData" in dataset and dataset["PixelData"].is_undefined_length:
+        start = get_frame(dataset.PixelData, 0, number_of_frames=int(dataset.get("NumberOfFrames") or 1))
+        other = uid.JPEGBaseline8Bit if start.startswith(b"\xff\xd8") else uid.RLELossless
+        return next((syntax for marker, syntax in _MARKERS.items() if marker in start[:100]), other)
+    is_implicit, is_little_endian = dataset.original_encoding
+    explicit = uid.ExplicitVRLittleEndian if is_little_endian else uid.ExplicitVRBigEndian
+    return uid.ImplicitVRLittleEndian if is_implicit else explicit
 
 
 def _calibration(dataset: Dataset, index: int) -> tuple[float, float]:
@@ -50,9 +66,7 @@ def _padding(dataset: Dataset, dtype: np.dtype) -> tuple[float, ...]:
         floats = (dataset.get(f"{kind}PixelPaddingValue") for kind in ("Float", "DoubleFloat"))
         return tuple(value for value in floats if value is not None)
     given = [dataset.get(name) for name in ("PixelPaddingValue", "PixelPaddingRangeLimit")]
-    ends = (
-        np.array([end for end in given if isinstance(end, int)], np.int64).astype(dtype).tolist()
-    )  # Wraps on purpose.
+    ends = np.array([end for end in given if isinstance(end, int)], "i8").astype(dtype).tolist()  # Wraps on purpose.
     values = range(min(ends), max(ends) + 1) if ends else range(0)
     return tuple(values[::-1] if dataset.PhotometricInterpretation == "MONOCHROME1" else values)
 
@@ -64,66 +78,55 @@ class Reader(ArrayPicture):
         super().__init__(source)
         dataset = self.dataset = dcmread(self._stream, force=True)
         dataset.buffer = None  # Or each copy would try to copy the stream.
-        if "TransferSyntaxUID" not in dataset.file_meta:  # Old files lack the preamble and the header after it.
-            is_implicit, is_little_endian = dataset.original_encoding
-            explicit = ExplicitVRLittleEndian if is_little_endian else ExplicitVRBigEndian
-            dataset.file_meta.TransferSyntaxUID = ImplicitVRLittleEndian if is_implicit else explicit
-        self.syntax = dataset.file_meta.TransferSyntaxUID
+        self.syntax = dataset.file_meta.get("TransferSyntaxUID") or _syntax_of(dataset)
+        dataset.file_meta.TransferSyntaxUID = self.syntax
         self.keyword = next((keyword for keyword in _PIXELS if keyword in dataset), "")
         if not self.keyword:
             raise FileError(f"{self.name} is a DICOM file with no picture in it, or is cut short.")
         self._check_size(dataset.Rows, dataset.Columns)
+        is_gray_jpeg = dataset.SamplesPerPixel == 1 and self.syntax in uid.JPEGTransferSyntaxes  # It may have 12 bits.
+        self._needs_imagecodecs = is_gray_jpeg or self.syntax in _BEYOND_PYDICOM
         self._check_supported(source.as_mask)
         if not self.syntax.is_compressed and len(dataset[self.keyword].value) < get_expected_length(dataset):
             raise EOFError
         self._stored = pixel_dtype(dataset, self.keyword != "PixelData").newbyteorder("=")
         self.has_palette, shape = dataset.PhotometricInterpretation == "PALETTE COLOR", (dataset.Rows, dataset.Columns)
-        if self.has_palette:
-            frame = Frame((*shape, 3), np.dtype(np.uint8), rgb=True)
-        else:
-            rgb = dataset.SamplesPerPixel == 3
-            frame = Frame((*shape, 3) if rgb else shape, self._stored, rgb, nodata=_padding(dataset, self._stored))
+        rgb = self.has_palette or dataset.SamplesPerPixel == 3
+        dtype, nodata = (np.dtype("u1"), ()) if self.has_palette else (self._stored, _padding(dataset, self._stored))
+        frame = Frame((*shape, 3) if rgb else shape, dtype, rgb, nodata=nodata)
         self._add_frames(frame, int(dataset.get("NumberOfFrames") or 1))
         self.metadata.native.append("the DICOM header")
         if dataset.PhotometricInterpretation == "MONOCHROME1":
             self.metadata.native.append("the rule that low values are white, so viewers will show a negative")
+        if dataset.get("Modality") == "MR" and "philips" in str(dataset.get("Manufacturer")).lower():
+            self.metadata.native.append("Philips's private scale factor (as dcm2niix -p n does)")
 
     def _add_frames(self, frame: Frame, count: int) -> None:
         dataset, measures = self.dataset, group_of(self.dataset, 0, "PixelMeasuresSequence")
         depth = numbers_in(measures, "SpacingBetweenSlices", 1) + numbers_in(measures, "SliceThickness", 1)
         spacing = [abs(next(filter(None, depth), 0)), *(numbers_in(measures, "PixelSpacing", 2) or (0, 0))]
-        interval = sum(numbers_in(dataset, "FrameTime", 1)) / 1000
-        description = Description(
-            str(dataset.get("SeriesDescription") or ""), [size / 1000 for size in spacing], interval
-        )
+        timing = group_of(dataset, 0, "MRTimingAndRelatedParametersSequence")
+        interval = sum(numbers_in(dataset, "FrameTime", 1) or numbers_in(timing, "RepetitionTime", 1)) / 1000
+        name = str(dataset.get("SeriesDescription") or "")
+        description = Description(name, [size / 1000 for size in spacing], interval)
         axis = "T" if "FrameTime" in dataset or "FrameTimeVector" in dataset else "Q"
         shape, axes = ((count,), axis) if count > 1 else ((), "")
         self._add_array(frame, shape, axes, spacing, description=description)
         self.calibrations = [_calibration(dataset, index) for index in range(count)]
         self.places = [place_of(dataset, index, count) for index in range(count)]
-        if count > 1 and has_axes(self.places):
-            self._arrange()
-        if self._split_unlike_calibrations():
-            self.arrays = []
-
-    def _arrange(self) -> None:
-        """The axes keep the order and the direction in which they are stored."""
-        if (volumes := arrange(self.places)) is None:
+        volumes = arrange(self.places) if has_axes(self.places) else None
+        self.misfit = misfit_of(self.places, volumes)
+        if volumes:
+            self.arrays, self.affine = [volumes.stack(description)], volumes.affine(description)
+            self._arrange_as(self.arrays[0])
+            if volumes.uneven_steps:
+                self.notes.append(f"{self.name}: its slices are not evenly spaced, but are taken to be.")
+        elif has_axes(self.places):
             self.arrays = []
             self.notes.append(f"{self.name}: its frames do not make whole volumes, so each is denoised alone.")
-            return
-        volumes = volumes.flipped() if volumes.frames[0, 0, 0] > volumes.frames[0, 0, -1] else volumes
-        axes = [axis for axis, side in enumerate(volumes.frames.shape) if side > 1]
-        strides = [np.abs(np.diff(volumes.frames, axis=axis)).mean() for axis in axes]
-        order = np.argsort(strides)[::-1].tolist()
-        frames, letters = volumes.frames.squeeze().transpose(order), "".join("TCZ"[axes[k]] for k in order)
-        stack = replace(volumes.measure(Stack.of(frames.shape, letters), self.arrays[0].description), frames=frames)
-        if volumes.uneven_steps:
-            self.notes.append(f"{self.name}: its slices are not evenly spaced, but are taken to be.")
-        channels = stack.channels.ravel()[np.argsort(frames, axis=None)].tolist()
-        self.frames = [replace(self.frames[0], channel=channel) for channel in channels]
-        self.arrays, self.affine = [stack], volumes.affine()
-        self.stack_shape = frames.shape if np.array_equal(frames.ravel(), np.arange(frames.size)) else ()
+        if self.places[0].is_mosaic:
+            self.notes.append(f"{self.name}: the slices of a mosaic lie side by side, and are denoised as one picture.")
+        self._unify_calibrations()
 
     def _check_supported(self, as_mask: bool) -> None:
         dataset, kind = self.dataset, self.dataset.PhotometricInterpretation
@@ -136,12 +139,6 @@ class Reader(ArrayPicture):
             raise FileError(f"{self.name} keeps its samples in the high bits, which is not supported.")
         if not self._needs_imagecodecs and not get_decoder(self.syntax).is_available:
             raise FileError(f"{self.name} uses {self.syntax.name}, which is not supported. Unpack it: gdcmconv --raw.")
-
-    @property
-    def _needs_imagecodecs(self) -> bool:
-        """pydicom needs further packages for JPEG-LS, and for lossless and 12-bit JPEG."""
-        is_gray_jpeg = self.dataset.SamplesPerPixel == 1 and self.syntax in JPEGTransferSyntaxes
-        return is_gray_jpeg or self.syntax in (*_LOSSLESS_JPEG, *JPEGLSTransferSyntaxes)
 
     def _decode(self, index: int) -> np.ndarray:
         dataset, frame = self.dataset, self.frames[index]
@@ -166,14 +163,16 @@ class Reader(ArrayPicture):
         return table >> 8 if table.max() > 255 else table  # Some files put 8-bit colours in 16-bit entries.
 
     def _decode_jpeg(self, index: int) -> np.ndarray:
-        from imagecodecs import jpeg8_decode, jpeg_decode, jpegls_decode
+        from imagecodecs import jpeg2k_decode, jpeg8_decode, jpeg_decode, jpegls_decode
 
         dataset = self.dataset
         data = get_frame(dataset.PixelData, index, number_of_frames=len(self.frames))
         if b"\xff\xd9" not in data:
             raise EOFError
-        if self.syntax in JPEGLSTransferSyntaxes:
+        if self.syntax in uid.JPEGLSTransferSyntaxes:
             pixels = jpegls_decode(data)
+        elif self.syntax in _HTJ2K:
+            pixels = jpeg2k_decode(data)
         elif dataset.SamplesPerPixel == 1:
             pixels = jpeg_decode(data)
         else:  # The samples as they are stored. Only the DICOM header tells what they mean.
@@ -182,7 +181,7 @@ class Reader(ArrayPicture):
             raise ValueError("its JPEG has another size than its header")
         unused = 8 * self._stored.itemsize - dataset.BitsStored
         pixels = pixels.astype(self._stored) << unused >> unused  # That extends the sign.
-        is_ybr = dataset.PhotometricInterpretation.startswith("YBR")
+        is_ybr = dataset.PhotometricInterpretation.startswith("YBR_FULL")
         return convert_color_space(pixels, "YBR_FULL", "RGB") if is_ybr else pixels
 
 
@@ -202,32 +201,28 @@ class Writer(Output):
             self.notes.append(f"{source.name}: the output is uncompressed, so as to lose nothing.")
         if source.has_palette:
             self.notes.append(f"{source.name}: the output is RGB, as the result has colours that the palette lacks.")
-        self._source = source
+        source.keep_calibrations()
+        self._source, self._frames = source, source.frames
 
     def _encode(self, frames: Iterator[np.ndarray], stream: BinaryIO) -> None:
         source, frame = self._source, self._frames[0]
         stored = frame.dtype.newbyteorder("<" if source.syntax.is_little_endian else ">")
         bits = 8 if source.has_palette else source.dataset.get("BitsStored")
         data = b"".join(_within_bits(pixels, bits).astype(stored).tobytes() for pixels in frames)
+        kind = {"f4": "OF", "f8": "OD", "u1": "OB", "i1": "OB"}.get(frame.dtype.str[1:], "OW")
         with reading(source.name):  # pydicom parses each element only when it is needed.
-            dataset = self._derived(data)
+            dataset = copy.deepcopy(source.dataset)
+            del dataset[source.keyword]
+            drop_stale(dataset)
+            if source.syntax.is_compressed:
+                dataset.file_meta.TransferSyntaxUID = uid.ExplicitVRLittleEndian
+            mark_derived(dataset, data, self._made_by)
+            dataset.add_new(source.keyword, kind, data + bytes(len(data) % 2))
+            if frame.rgb:
+                mark_rgb(dataset)
             lacks_header = "MediaStorageSOPClassUID" not in dataset.file_meta and "SOPClassUID" in dataset
             dcmwrite(file := io.BytesIO(), dataset, enforce_file_format=lacks_header)
         stream.write(file.getbuffer())
-
-    def _derived(self, data: bytes) -> Dataset:
-        source, frame = self._source, self._frames[0]
-        dataset = copy.deepcopy(source.dataset)
-        del dataset[source.keyword]
-        drop_stale(dataset)
-        if source.syntax.is_compressed:
-            dataset.file_meta.TransferSyntaxUID = ExplicitVRLittleEndian
-        mark_derived(dataset, data, self._made_by)
-        kind = {"f4": "OF", "f8": "OD", "u1": "OB", "i1": "OB"}.get(frame.dtype.str[1:], "OW")
-        dataset.add_new(source.keyword, kind, data + bytes(len(data) % 2))
-        if frame.rgb:
-            mark_rgb(dataset)
-        return dataset
 
 
 def _within_bits(pixels: np.ndarray, bits: int) -> np.ndarray:

@@ -1,9 +1,11 @@
 """How DICOM's frames make volumes, whether they lie in one file or in a folder."""
 
+import re
 from collections import Counter
-from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 from pydicom import Dataset
@@ -12,6 +14,8 @@ from pydicom.datadict import keyword_for_tag
 from halm_cli.image.axes import Description, Stack
 
 _SAME_PLACE = 0.01  # In millimetres.
+_ON_GRID = 0.2  # How far a slice may lie from where an affine puts it, in millimetres.
+_SAME_INTERVAL = 0.05  # In seconds.
 _SAME_DIRECTION = 0.01  # In each cosine.
 _EVEN = 0.1  # The share by which a step between slices may differ from the usual one.
 # The dimensions of enhanced pictures and of nuclear medicine. Any other, such as an echo, makes channels.
@@ -21,10 +25,15 @@ _TIMES = (
     *("NominalCardiacTriggerDelayTime", "NominalPercentageOfCardiacPhase", "NominalPercentageOfRespiratoryPhase"),
     *("TimeSlotVector", "TimeSliceVector", "AngularViewVector"),
 )
+# What sorts the files at one position. Philips numbers its files in any order, but has private tags for a diffusion
+# volume's number, b-value and direction, for the label of spin labelling, and for the phase.
+_PHILIPS_ORDER = (0x20051596, 0x20051412, 0x20051413, 0x20051429, 0x20011008)
+_ORDER = ("FrameReferenceTime", "TemporalPositionIdentifier", *_PHILIPS_ORDER, "InstanceNumber", "AcquisitionNumber")
+_ECHO, _GE_COMPONENT, _UIH_GRID = "EffectiveEchoTime", 0x0043102F, 0x00651051
+MOSAIC = "mosaics, in which the slices of a volume lie side by side"
 
 
-@dataclass(frozen=True)
-class Place:
+class Place(NamedTuple):
     """Where a frame lies. What the file does not say is empty."""
 
     position: tuple[float, ...]  # Of its first pixel, in the patient's millimetres.
@@ -32,50 +41,74 @@ class Place:
     pixel: tuple[float, ...]  # Its height and width.
     slice: tuple[int, ...]
     time: tuple[int, ...]
-    kind: tuple[Any, ...]
+    contrast: tuple[int, ...]  # Its other indices, such as that of a diffusion direction.
+    kind: tuple[Any, ...]  # Its echo, and whether it is a magnitude, a phase or the like.
+    clock: float  # When it was taken, in seconds since midnight, or 0.
+    is_mosaic: bool
 
 
-@dataclass(frozen=True)
-class Volumes:
+class Volumes(NamedTuple):
     frames: np.ndarray  # The numbers of the places, on the axes T, C and Z.
-    places: list[Place]  # Of the first volume.
+    places: Sequence[Place]
 
     @property
     def steps(self) -> np.ndarray:
         """The distance from each slice to the next, or none if it is not known."""
         depths = _depths(self.places)
-        return np.empty(0) if depths is None else np.abs(np.diff(depths))
+        return np.empty(0) if depths is None else np.abs(np.diff(depths[self.frames[0, 0]]))
 
     @property
     def uneven_steps(self) -> list[int]:
-        steps = self.steps
-        return np.flatnonzero(np.abs(steps - self.step) > _EVEN * self.step).tolist()
+        return np.flatnonzero(np.abs(self.steps - self.step) > _EVEN * self.step).tolist()
 
     @property
     def step(self) -> float:
         """The median distance between slices, or 0 if it is not known."""
-        steps = np.sort(self.steps)
-        return float(steps[(len(steps) - 1) // 2]) if len(steps) else 0.0
+        return float(np.quantile(self.steps, 0.5, method="lower")) if self.steps.size else 0.0
 
-    def flipped(self) -> "Volumes":
-        return Volumes(self.frames[..., ::-1], self.places[::-1])
-
-    def measure(self, stack: Stack, stated: Description) -> Stack:
-        """The stack with its voxel size. The positions count for more than a stated depth."""
+    def stack(self, stated: Description) -> Stack:
+        """Its axes keep the order in which they are stored. The positions count for more than a stated depth."""
+        axes = [axis for axis, side in enumerate(self.frames.shape) if side > 1]
+        order = np.argsort([np.abs(np.diff(self.frames, axis=axis)).mean() for axis in axes])[::-1].tolist()
+        frames, letters = self.frames.squeeze().transpose(order), "".join("TCZ"[axes[k]] for k in order)
         depth, pixel = self.step / 1000 or stated.voxel[0], stated.voxel[1:]
-        spacing = Stack.of((), "", [depth, *pixel]).spacing
-        voxel = [0 if self.uneven_steps else depth, *pixel]
-        return replace(stack, spacing=spacing, description=stated._replace(voxel=voxel))
+        voxel, interval = [0 if self.uneven_steps else depth, *pixel], self._interval(stated.interval)
+        description = stated._replace(voxel=voxel, interval=interval)
+        return replace(Stack.of((), letters, [depth, *pixel]), frames=frames, description=description)
 
-    def affine(self) -> np.ndarray | None:
-        """The affine as NIfTI states it, where x and y point the other way than in DICOM."""
-        first, last = self.places[0], self.places[-1]
-        if not self.step or self.uneven_steps or not first.pixel:
+    def _interval(self, stated: float) -> float:
+        """The clock counts for more than the repetition time, as a volume may take many repetitions."""
+        waits = np.diff([self.places[number].clock for number in self.frames[:, 0, 0]]) % 86400
+        is_usable = waits.size and 0 < waits.min() <= waits.max() < 43200 and (stated or np.ptp(waits) < _SAME_INTERVAL)
+        return float(waits.mean()) if is_usable and abs(waits.mean() - stated) > _SAME_INTERVAL else stated
+
+    def affine(self, stated: Description) -> np.ndarray | None:
+        """As NIfTI states it, where x and y point the other way than in DICOM. It spreads the slices evenly."""
+        first, last = (self.places[number] for number in self.frames[0, 0, [0, -1]])
+        if _depths(self.places) is None or not first.pixel:
             return None
         across, down = np.reshape(first.orientation, (2, 3))
-        onward = np.subtract(last.position, first.position) / (len(self.places) - 1)
+        onward = np.cross(across, down) * (1000 * stated.voxel[0] or 1)
+        if self.step:
+            onward = np.subtract(last.position, first.position) / len(self.steps)
         columns = np.column_stack([across * first.pixel[1], down * first.pixel[0], onward, first.position])
-        return np.vstack([columns * [[-1], [-1], [1]], [0, 0, 0, 1]])
+        return np.vstack([columns * [[-1], [-1], [1]], [0, 0, 0, 1]]) if np.linalg.det(columns[:, :3]) else None
+
+
+def misfit_of(places: Sequence[Place], volumes: Volumes | None) -> str:
+    """What keeps the frames off one even grid with right angles, if they say where they lie."""
+    first, depths = places[0], _depths(places)
+    if first.is_mosaic or len(places) == 1 or not first.orientation:
+        return MOSAIC if first.is_mosaic else ""
+    if volumes is None or depths is None or np.ptp([place.pixel or (0, 0) for place in places], 0).max() > 0.001:
+        return "frames whose positions, directions and pixel sizes do not make whole volumes"
+    if len({places[number].contrast for number in volumes.frames[0, :, 0]}) > 1:
+        return "diffusion, spin-labelling or other volumes in an order of the scanner's own"
+    depths = depths[volumes.frames[0, 0]]
+    if volumes.uneven_steps or np.abs(depths - np.linspace(depths[0], depths[-1], len(depths))).max() > _ON_GRID:
+        return "slices that are not evenly spaced"
+    sideways = np.array([place.position for place in places]) @ np.reshape(first.orientation, (2, 3)).T
+    return "slices that are shifted sideways, as by a tilted gantry" if np.ptp(sideways, 0).max() > _ON_GRID else ""
 
 
 def group_of(dataset: Dataset, index: int, sequence: str) -> Dataset:
@@ -85,10 +118,14 @@ def group_of(dataset: Dataset, index: int, sequence: str) -> Dataset:
     return next((item for group in groups for item in group.get(sequence) or []), dataset)
 
 
-def numbers_in(item: Dataset, keyword: str, count: int) -> tuple[float, ...]:
+def _value(item: Dataset, key: str | int) -> Any:
+    return item[key].value if key in item else None
+
+
+def numbers_in(item: Dataset, key: str | int, count: int) -> tuple[float, ...]:
     """That many finite numbers, or none."""
     try:
-        values = np.ravel(np.array(item.get(keyword), float))
+        values = np.ravel(np.array(_value(item, key), float))
     except (TypeError, ValueError):
         return ()
     return tuple(values.tolist()) if len(values) == count and np.isfinite(values).all() else ()
@@ -108,21 +145,29 @@ def _indices(dataset: Dataset, index: int, count: int) -> list[tuple[str, int]]:
 
 def place_of(dataset: Dataset, index: int, count: int) -> Place:
     """The place of one of the file's `count` frames. A position in the main header is only that of the first."""
-    indices, plane = _indices(dataset, index, count), group_of(dataset, index, "PlanePositionSequence")
-    kind = [value for name, value in indices if name not in _SLICES + _TIMES]
+    group, indices = partial(group_of, dataset, index), _indices(dataset, index, count)
+    plane, image_type = group("PlanePositionSequence"), str(dataset.get("ImageType"))
+    is_mosaic = "MOSAIC" in image_type or "VFRAME" in image_type or _UIH_GRID in dataset
+    has_position = not is_mosaic and (count == 1 or plane is not dataset)
+    holders = [group("PlaneOrientationSequence"), *(dataset.get("DetectorInformationSequence") or [])]
+    echo = numbers_in(dataset, "EchoTime", 1) or numbers_in(group("MREchoSequence"), "EffectiveEchoTime", 1)
+    echo += (*numbers_in(dataset, "EchoNumbers", 1), *(value for name, value in indices if name == _ECHO))
+    clock = re.match(r"(\d\d):?(\d\d):?(\d\d\.?\d*)", str(dataset.get("AcquisitionTime")))
     return Place(
-        numbers_in(plane, "ImagePositionPatient", 3) if count == 1 or plane is not dataset else (),
-        numbers_in(group_of(dataset, index, "PlaneOrientationSequence"), "ImageOrientationPatient", 6),
-        numbers_in(group_of(dataset, index, "PixelMeasuresSequence"), "PixelSpacing", 2),
-        tuple(value for name, value in indices if name in _SLICES),
+        numbers_in(plane, "ImagePositionPatient", 3) if has_position else (),
+        next(filter(None, (numbers_in(item, "ImageOrientationPatient", 6) for item in holders)), ()),
+        numbers_in(group("PixelMeasuresSequence"), "PixelSpacing", 2),
+        (0,) if is_mosaic else tuple(value for name, value in indices if name in _SLICES),
         tuple(value for name, value in indices if name in _TIMES),
-        (tuple(kind), numbers_in(dataset, "EchoNumbers", 1), str(dataset.get("ImageType"))),
+        tuple(value for name, value in indices if name not in (*_SLICES, *_TIMES, _ECHO)),
+        (echo, image_type, str(_value(dataset, _GE_COMPONENT))),
+        3600 * int(clock[1]) + 60 * int(clock[2]) + float(clock[3]) if clock else 0,
+        is_mosaic,
     )
 
 
 def are_parallel(one: Place, other: Place) -> bool:
-    pairs = zip(one.orientation, other.orientation, strict=False)
-    return all(abs(first - second) < _SAME_DIRECTION for first, second in pairs)
+    return all(abs(a - b) < _SAME_DIRECTION for a, b in zip(one.orientation, other.orientation, strict=False))
 
 
 def _depths(places: Sequence[Place]) -> np.ndarray | None:
@@ -142,10 +187,11 @@ def _ranks(keys: Sequence[Any]) -> list[int]:
     return [ranks[key] for key in keys]
 
 
-def arrange(places: Sequence[Place]) -> Volumes | None:
+def arrange(places: Sequence[Place], as_stored: bool = True) -> Volumes | None:
     """Frames that share a position and a kind follow each other in time. None if they do not make whole volumes.
 
     Some scanners give each slice a time or an index of its own, so those are passed over where they do not fit.
+    The slices keep the direction in which they are stored, or else run along their normal.
     """
     if (depths := _depths(places)) is None:
         slices = _ranks([place.slice for place in places])
@@ -153,31 +199,26 @@ def arrange(places: Sequence[Place]) -> Volumes | None:
         order, ranks = np.argsort(depths), np.zeros(len(places), int)
         ranks[order[1:]] = np.cumsum(np.diff(depths[order]) > _SAME_PLACE)
         slices = ranks.tolist()
-    times, kinds = _ranks([place.time for place in places]), _ranks([place.kind for place in places])
+    times, kinds = _ranks([place.time for place in places]), _ranks([(place.contrast, place.kind) for place in places])
     for channels in (kinds, [0] * len(places)):
-        repeats = Counter[Hashable]()
-        sides = max(channels) + 1, max(slices) + 1
-        frames = np.full((len(places) // (sides[0] * sides[1]), *sides), -1)
-        for number in np.argsort(times, kind="stable").tolist():
-            cell = channels[number], slices[number]
-            frames[repeats[cell] : repeats[cell] + 1, cell[0], cell[1]] = number
-            repeats[cell] += 1
-        if frames.size == len(places) and frames.min() >= 0:
-            return Volumes(frames, [places[number] for number in frames[0, 0]])
+        sides, repeats = (max(channels) + 1, max(slices) + 1), Counter(zip(channels, slices, strict=True))
+        if max(repeats.values()) * sides[0] * sides[1] == len(places):
+            cells = np.moveaxis(np.lexsort((times, slices, channels)).reshape(*sides, -1), -1, 0)
+            if all(are_parallel(places[row[0]], places[number]) for row in cells[0] for number in row):
+                return Volumes(cells[..., ::-1] if as_stored and cells[0, 0, 0] > cells[0, 0, -1] else cells, places)
     return None
 
 
-@dataclass(frozen=True)
-class SeriesMember:
-    """What places a file with one frame among the others of its folder."""
+class SeriesMember(NamedTuple):
+    """What places a file among the others of its folder."""
 
     series: str
     instance: str
-    sequence: tuple[tuple[float, ...], ...]  # Sorts the files at one position.
-    place: Place
+    sequence: list[tuple[tuple[float, ...], str]]  # Sorts the files at one position.
+    places: list[Place]
 
     @classmethod
-    def of(cls, dataset: Dataset) -> "SeriesMember":
-        sequence = tuple(numbers_in(dataset, name, 1) for name in ("TemporalPositionIdentifier", "InstanceNumber"))
+    def of(cls, dataset: Dataset, places: list[Place]) -> "SeriesMember":
+        sequence = [(numbers_in(dataset, key, 1), str(_value(dataset, key))) for key in _ORDER]
         series, instance = (str(dataset.get(f"{kind}InstanceUID") or "") for kind in ("Series", "SOP"))
-        return cls(series, instance, sequence, place_of(dataset, 0, 1))
+        return cls(series, instance, sequence, places)

@@ -1,5 +1,6 @@
 """NIfTI-1 and NIfTI-2, through nibabel's headers. x varies fastest, so a frame's rows are y, and its columns x."""
 
+import struct
 from collections.abc import Iterator, Mapping
 from typing import BinaryIO
 
@@ -20,6 +21,7 @@ from halm_cli.image.scale import Rescaling
 _AXES = "ZTCQQ"  # After x and y.
 _LABELS, _CIFTI = (1002, 1003), range(3000, 3100)  # Intent codes.
 _METRES, _SECONDS = {1: 1, 2: 1e-3, 3: 1e-6}, {8: 1, 16: 1e-3, 24: 1e-6}  # By the codes of the units.
+_COMMENT = 6  # The code of an extension that holds plain text.
 _LONGEST_SIDE = 2**15 - 1  # In NIfTI-1.
 
 
@@ -77,38 +79,50 @@ class Writer(ArrayOutput):
             self._start_header()
             return
         self._header = source.header.copy()
-        self._extensions = source.bytes_at(source.header.sizeof_hdr, source.start)
+        self._add_record(source.bytes_at(source.header.sizeof_hdr, source.start))
         if self._converted and frame.rgb:
             raise self._refusal("would be RGB of another type", "Leave out --dtype")
         if self._converted:
             self._header.set_data_dtype(frame.dtype)
             self.calibration_groups = [0] * len(self._frames)
 
+    def _add_record(self, old: bytes) -> None:
+        """`old` follows the input's header: four bytes that tell if there are extensions, and then those."""
+        end, pair = 4, struct.Struct(f"{self._header.endianness}ii")  # An extension starts with its size and code.
+        while old[0] and end + pair.size <= len(old) and 0 < (size := pair.unpack_from(old, end)[0]) <= len(old) - end:
+            end += size
+        text = self._made_by.encode()
+        text += bytes(-(pair.size + len(text)) % 16)
+        self._extensions = b"\1\0\0\0" + old[4:end] + pair.pack(pair.size + len(text), _COMMENT) + text
+        self._header.set_data_offset(self._header.sizeof_hdr + len(self._extensions))
+
     def _start_header(self) -> None:
         """Named axes go where NIfTI has them, and the others fill the places that are free."""
-        stack = self._gray_stack(any_order=True)
+        source, stack = self._picture, self._gray_stack(any_order=True)
+        if source.misfit:
+            remedy = "Convert it with dcm2niix first, or write DICOM"
+            raise FileError(f"{source.name} holds {source.misfit}, which halm cannot write as NIfTI. {remedy}.")
         unnamed = [axis for axis, name in enumerate(stack.axes) if name not in "ZTC" or name in stack.axes[:axis]]
         order = [stack.axes.index(name) if name in stack.axes else unnamed.pop() if unnamed else None for name in "ZTC"]
         order += unnamed[::-1]
-        while order and order[-1] is None:
+        while len(order) > (source.affine is not None) and order[-1] is None:  # A slice in space has three axes.
             order.pop()
         if len(order) > len(_AXES):
             raise self._refusal("has more than seven axes", "Write .npy")
-        sides = (
-            *self._picture.displayed_shape(self._frames[0])[::-1],
-            *(1 if k is None else stack.frames.shape[k] for k in order),
-        )
+        depths = (1 if k is None else stack.frames.shape[k] for k in order)
+        sides = (*source.displayed_shape(self._frames[0])[::-1], *depths)
         self.order = np.argsort(stack.frames.transpose([k for k in order[::-1] if k is not None]), axis=None).tolist()
         header = self._header = (Nifti1Header if max(sides) <= _LONGEST_SIDE else Nifti2Header)()
         header.set_data_shape(sides)
         header.set_data_dtype(self._frames[0].dtype)
-        header.set_data_offset(header.single_vox_offset)
         header.set_slope_inter(*self._take_calibration())
         self._put_geometry(stack)
-        self._extensions = bytes(4)
+        self._add_record(bytes(4))
 
     def _put_geometry(self, stack: Stack) -> None:
         header, description = self._header, stack.description
+        if stack.frames.ndim == 0 and not description.voxel[0]:  # A lone picture needs no depth.
+            description = description._replace(voxel=(0.001, *description.voxel[1:]))
         if description.has_voxel:
             header["pixdim"][3:0:-1] = np.multiply(description.voxel, 1000)
         elif stack.spacing:  # Its unit is not known, so only the proportions are kept.
@@ -117,6 +131,7 @@ class Writer(ArrayOutput):
         header.set_xyzt_units("mm" if description.has_voxel else None, "sec" if description.interval else None)
         if self._picture.affine is not None:
             header.set_sform(self._picture.affine, "scanner")
+            header.set_qform(self._picture.affine, "scanner")  # ITK needs it if rounding has bent the right angles.
 
     def recalibrate(self, rescalings: Mapping[int, Rescaling]) -> None:
         for rescaling in rescalings.values():

@@ -1,3 +1,4 @@
+from functools import partial
 from pathlib import Path
 
 import imagecodecs
@@ -11,7 +12,7 @@ from pydicom.encaps import encapsulate
 from pydicom.pixels import convert_color_space
 from pydicom.tag import Tag
 
-from halm_cli import denoise
+from halm_cli import __version__, denoise
 from halm_cli.errors import FileError
 from halm_cli.files import open_picture
 from tests.files.science.dicom_files import dataset_of, write_dicom, write_enhanced
@@ -19,6 +20,9 @@ from tests.files.support import assert_same, frames_of, noise, planes_of, round_
 from tests.support import halm
 
 pytestmark = pytest.mark.usefixtures("here")
+
+# Older releases of imagecodecs write only plain JPEG 2000, which the same decoder reads.
+HTJ2K = getattr(imagecodecs, "htj2k_encode", None) or partial(imagecodecs.jpeg2k_encode, codecformat="j2k")
 
 
 @pytest.mark.parametrize(
@@ -41,7 +45,8 @@ def test_a_round_trip_keeps_the_values_and_is_marked_as_derived(values, fields):
     assert new.SourceImageSequence[0].ReferencedSOPInstanceUID == old.SOPInstanceUID
     assert new.SOPInstanceUID.is_valid
     assert new.SOPInstanceUID == new.file_meta.MediaStorageSOPInstanceUID
-    assert "not for diagnosis" in new.DerivationDescription
+    assert new.DerivationDescription.startswith("halm denoise --a 0")
+    assert new.DerivationDescription.endswith(f"(version {__version__}), not for diagnosis")
 
 
 @pytest.mark.parametrize("syntax", [uid.ImplicitVRLittleEndian, uid.DeflatedExplicitVRLittleEndian, uid.RLELossless])
@@ -60,14 +65,19 @@ def test_other_transfer_syntaxes_keep_their_values(syntax):
     [
         (uid.JPEGLosslessSV1, lambda x: imagecodecs.jpeg8_encode(x, lossless=True, bitspersample=12)),
         (uid.JPEGLSLossless, imagecodecs.jpegls_encode),
+        (uid.HTJ2KLossless, HTJ2K),
     ],
 )
-def test_lossless_jpeg_needs_no_further_package(syntax, encode):
+@pytest.mark.parametrize("lacks", ["nothing", "preamble", "preamble and header"])
+def test_lossless_jpeg_needs_no_further_package(syntax, encode, lacks):
     values = noise((2, 10, 12), "uint16", 4095).astype("int16") - 2048
     dataset = dataset_of(values, bits=12)
     dataset.PixelData = encapsulate([encode(frame.view("uint16") & 4095) for frame in values])
     dataset.file_meta.TransferSyntaxUID = syntax
     dataset.save_as("in.dcm", enforce_file_format=True)
+    header = 12 + dcmread("in.dcm").file_meta.FileMetaInformationGroupLength
+    start = {"nothing": 0, "preamble": 132, "preamble and header": 132 + header}[lacks]
+    Path("in.dcm").write_bytes(Path("in.dcm").read_bytes()[start:])
     round_trip("in.dcm", "out.dcm")
     assert_same(dcmread("out.dcm").pixel_array, values)
 
@@ -92,10 +102,12 @@ def test_frames_are_a_volume_with_their_spacing_unless_their_scales_differ():
         group.PixelValueTransformationSequence = [Dataset()]
         group.PixelValueTransformationSequence[0].RescaleSlope = slope
     write_dicom("in.dcm", noise((2, 10, 12), "int16"), PerFrameFunctionalGroupsSequence=groups)
-    found = run("in.dcm", "out.nii", **options)
+    found = run("in.dcm", "out.dcm", **options)
     assert found["parameters"]["stack"] == "planes"
     assert "different rescale slopes" in found["notes"][0]
-    assert "differs from plane to plane" in found["notes"][1]
+    assert run("in.dcm", "out.nii", **options)["parameters"]["stack"] == "volume"
+    round_trip("in.dcm", "out.tif")
+    assert_same(tifffile.imread("out.tif"), noise((2, 10, 12), "int16") * np.float32([[[1]], [[2]]]))
 
 
 def test_a_series_stays_one_new_series_whatever_its_files_are_called():
