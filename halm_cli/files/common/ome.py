@@ -2,26 +2,38 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from xml.etree.ElementTree import Element, SubElement, tostring
 
 import numpy as np
 
+from halm_cli.errors import FileError
 from halm_cli.image.axes import Stack
 from halm_cli.image.frame import Frame
 
 _SCHEMA = "http://www.openmicroscopy.org/Schemas/OME/2016-06"
-TYPES = {name: name for name in ("uint8", "uint16", "uint32", "int8", "int16", "int32")}
-TYPES |= {"float32": "float", "float64": "double"}
+_TYPES = {name: name for name in ("uint8", "uint16", "uint32", "int8", "int16", "int32")}
+_TYPES |= {"float32": "float", "float64": "double"}
 
 
-def with_type(xml: bytes, dtype: np.dtype) -> bytes:
-    def retype(pixels: re.Match[bytes]) -> bytes:
-        name = TYPES[dtype.name].encode()
-        element = re.sub(rb"""(\s(?:Pixel)?Type=["'])\w+""", rb"\g<1>" + name, pixels[0])
-        return re.sub(rb"""(\sSignificantBits=["'])\d+""", rb"\g<1>%d" % (8 * dtype.itemsize), element)
+def check_types(name: str, frames: Sequence[Frame]) -> None:
+    if refused := {frame.dtype.name for frame in frames}.difference(_TYPES):
+        raise FileError(
+            f"{name} would have {min(refused)} samples, which OME cannot store. Pass --dtype float32 --keep-values."
+        )
 
-    return re.sub(rb"<(?:\w+:)?Pixels\s[^>]*>", retype, xml)
+
+def with_type(xml: bytes, dtype: np.dtype, spared: Container[str] = ()) -> bytes:
+    """Declare a new type for all images, other than those whose names are `spared`."""
+
+    def retype(image: re.Match[bytes]) -> bytes:
+        start, name, pixels = image.groups(b"")
+        if name.decode(errors="replace") in spared:
+            return image[0]
+        pixels = re.sub(rb"""(\s(?:Pixel)?Type=["'])\w+""", rb"\g<1>" + _TYPES[dtype.name].encode(), pixels)
+        return start + re.sub(rb"""(\sSignificantBits=["'])\d+""", rb"\g<1>%d" % (8 * dtype.itemsize), pixels)
+
+    return re.sub(rb"""(?s)(<(?:\w+:)?Image\b[^>]*\sName=["']([^"']*).*?)?(<(?:\w+:)?Pixels\s[^>]*>)""", retype, xml)
 
 
 def describe(frames: Sequence[Frame], stacks: Sequence[Stack], creator: str) -> bytes:
@@ -58,7 +70,7 @@ def _on_ome_axes(stack: Stack) -> tuple[np.ndarray, str]:
 def _pixels(number: int, stack: Stack, frame: Frame) -> Element:
     (pages, order), samples, description = _on_ome_axes(stack), math.prod(frame.shape[2:]), stack.description
     depth, channels, times = pages.shape
-    pixels = Element("Pixels", ID=f"Pixels:{number}", DimensionOrder=f"XY{order}", Type=TYPES[frame.dtype.name])
+    pixels = Element("Pixels", ID=f"Pixels:{number}", DimensionOrder=f"XY{order}", Type=_TYPES[frame.dtype.name])
     for letter, side in zip("YXZCT", (*frame.shape[:2], depth, channels * samples, times), strict=True):
         pixels.set(f"Size{letter}", str(side))
     for letter, size in zip("ZYX", description.voxel, strict=True):

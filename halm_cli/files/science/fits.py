@@ -34,6 +34,7 @@ _MOST_FLAG_VALUES = 32
 # By the start of CTYPE. A spectral axis has no letter, so --stack may run along it.
 _AXIS_TYPES = {"C": r"STOKES|POL|COMPLEX|RGB|COLOU?R|BAND|FILTER", "T": r"TIME|UTC|TAI|TDB|TT\b|MJD|JD\b"}
 _MOSAIC_CARDS = ("BAYERPAT", "COLORTYP")  # They name the four filters, as in RGGB.
+_VALUE_CARDS = ("BSCALE", "BZERO", "BLANK")
 _EXTREMES = {"DATAMIN": min, "DATAMAX": max, "IRAF-MIN": min, "IRAF-MAX": max}
 
 
@@ -199,47 +200,33 @@ class Writer(ArrayOutput):
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", fits.verify.VerifyWarning)  # About the input's cards.
             if not isinstance(source, Reader):
-                header, calibration = self._new_header()
+                header = fits.PrimaryHDU(np.broadcast_to(np.uint8(0), self._shape)).header  # The array takes no memory.
+                calibration = self._put_type(header, self._calibration, 0)
                 self._write_image(header, self._frames, calibration, frames, stream)
                 return
-            checked = {}
-            for position, part in enumerate(source.parts):
+            for part in source.parts:
                 if isinstance(part, range):
                     for band in bands(len(part), 1):
                         stream.write(source.bytes_at(part[band].start, part[band].stop))
                     continue
-                planned = [self._frames[index] for index in source.arrays[part].frames.flat]
+                image, planned = source.images[part], [self._frames[index] for index in source.arrays[part].frames.flat]
                 with reading(source.name):  # astropy checks each card only when it is written.
-                    start, (header, calibration) = stream.tell(), self._copied_header(source.images[part], part)
+                    header, calibration = _uncompressed_header(image), image.calibration
+                    calibration = self._put_type(header, calibration, part) if self._converted else calibration
                     header.tostring()
                 self._write_image(header, planned, calibration, frames, stream)
-                if "CHECKSUM" in header or "DATASUM" in header:
-                    checked[position] = start
-            _update_checksums(stream, checked)
 
-    def _new_header(self) -> tuple[fits.Header, tuple[float, float]]:
-        sides = [(f"NAXIS{axis}", side) for axis, side in enumerate(self._shape[::-1], 1)]
-        header = fits.Header([("SIMPLE", True), ("BITPIX", 8), ("NAXIS", len(sides)), *sides])
-        return header, self._put_new_type(header, self._calibration, 0)
-
-    def _put_new_type(self, header: fits.Header, calibration: tuple[float, float], number: int) -> tuple[float, float]:
+    def _put_type(self, header: fits.Header, calibration: tuple[float, float], number: int) -> tuple[float, float]:
         """Returns the calibration that leads from the new frames to physical values."""
-        rescaling = self.rescalings.get(number, Rescaling())
-        _put_type(header, self._frames[0].dtype, calibration := rescaling.calibration(*calibration), rescaling.hole)
-        return calibration
-
-    def _copied_header(self, image: Image, number: int) -> tuple[fits.Header, tuple[float, float]]:
-        header, calibration = image.hdu.header.copy(), image.calibration
-        if isinstance(image.hdu, fits.CompImageHDU):  # It may have been a primary HDU, and is an extension now.
-            header = fits.ImageHDU(header=header).header
-            sides = [(f"NAXIS{axis}", side) for axis, side in enumerate(image.hdu.shape[::-1], 1)]
-            header["BITPIX"], header["NAXIS"] = image.hdu.header["BITPIX"], len(sides)
-            for place, card in enumerate(sides, 3):
-                header.insert(place, card)
-            header.update(
-                {key: image.hdu.header[key] for key in ("BSCALE", "BZERO", "BLANK") if key in image.hdu.header}
-            )
-        return header, self._put_new_type(header, calibration, number) if self._converted else calibration
+        rescaling, dtype = self.rescalings.get(number, Rescaling()), self._frames[0].dtype
+        (header["BITPIX"], shift), (slope, intercept) = _stored_type(dtype), rescaling.calibration(*calibration)
+        cards = {"BSCALE": slope, "BZERO": intercept + slope * shift} if (slope, intercept, shift) != (1, 0, 0) else {}
+        if rescaling.hole is not None and dtype.kind != "f":  # Floats mark missing values by NaN.
+            cards["BLANK"] = int(rescaling.hole) - shift
+        for key in {*_VALUE_CARDS}.difference(cards):
+            header.remove(key, ignore_missing=True)
+        header.update({key: int(value) if value == round(value) else value for key, value in cards.items()})
+        return slope, intercept
 
     def _write_image(
         self,
@@ -250,7 +237,7 @@ class Writer(ArrayOutput):
         stream: BinaryIO,
     ) -> None:
         header.add_history(self._made_by)
-        if "CHECKSUM" in header or "DATASUM" in header:
+        if is_checked := "CHECKSUM" in header or "DATASUM" in header:
             header.update(CHECKSUM="", DATASUM="")
         start, stored, ends = stream.tell(), np.dtype(_TYPES[header["BITPIX"]]), list[float]()
         stream.write(header.tostring().encode("ascii"))
@@ -265,33 +252,24 @@ class Writer(ArrayOutput):
                 ]
             write_array(stream, _other_signedness(pixels) if shift else pixels, stored)
         stream.write(bytes((start - stream.tell()) % _BLOCK))
-        if ends:
-            header.update({key: _EXTREMES[key](ends) for key in extremes})
-            stream.seek(start)
-            stream.write(header.tostring().encode("ascii"))
-            stream.seek(0, 2)
+        header.update({key: _EXTREMES[key](ends) for key in extremes if ends})
+        _overwrite(stream, start, header)
+        if is_checked:
+            with fits.open(stream.name, do_not_scale_image_data=True) as written:
+                written[-1].add_checksum("updated by halm")  # With no date, so that runs give equal bytes.
+                _overwrite(stream, start, written[-1].header)
 
 
-def _put_type(header: fits.Header, dtype: np.dtype, calibration: tuple[float, float], hole: float | None) -> None:
-    """Floats mark missing values by NaN, and have no BLANK."""
-    header["BITPIX"], shift = _stored_type(dtype)
-    slope, intercept = calibration
-    cards = {"BSCALE": slope, "BZERO": intercept + slope * shift} if (slope, intercept, shift) != (1, 0, 0) else {}
-    if hole is not None and dtype.kind != "f":
-        cards["BLANK"] = int(hole) - shift
-    for key in ("BSCALE", "BZERO", "BLANK"):
-        if key not in cards:
-            header.remove(key, ignore_missing=True)
-    header.update({key: int(value) if value == round(value) else value for key, value in cards.items()})
+def _uncompressed_header(image: Image) -> fits.Header:
+    header = image.hdu.header.copy()
+    if isinstance(image.hdu, fits.CompImageHDU):  # It may have been a primary HDU, and is an extension now.
+        header = fits.ImageHDU(np.broadcast_to(np.zeros((), image.stored), image.hdu.shape), header).header
+        header.update({key: image.hdu.header[key] for key in _VALUE_CARDS if key in image.hdu.header})
+    return header
 
 
-def _update_checksums(stream: BinaryIO, starts: dict[int, int]) -> None:
-    """`starts` tells where some HDUs begin, by their position."""
-    if not starts:
-        return
+def _overwrite(stream: BinaryIO, start: int, header: fits.Header) -> None:
+    stream.seek(start)
+    stream.write(header.tostring().encode("ascii"))
     stream.flush()
-    with fits.open(stream.name, do_not_scale_image_data=True) as written:
-        for position, start in starts.items():
-            written[position].add_checksum("updated by halm")  # With no date, so that runs give equal bytes.
-            stream.seek(start)
-            stream.write(written[position].header.tostring().encode("ascii"))
+    stream.seek(0, 2)

@@ -1,7 +1,7 @@
 """Leica LIF, for reading only, through liffile. Each image is a stack, and so is each tile of a mosaic."""
 
 from contextlib import ExitStack
-from dataclasses import dataclass
+from functools import lru_cache, partial
 from typing import Any
 from xml.etree.ElementTree import Element
 
@@ -9,7 +9,7 @@ import numpy as np
 from liffile import LifFile, LifImage
 
 from halm_cli.files.common.guards import silence_log
-from halm_cli.files.science.microscope import MicroscopePicture
+from halm_cli.files.science.microscope import MicroscopePicture, Position
 from halm_cli.image.axes import Description
 from halm_cli.image.frame import Frame
 
@@ -17,15 +17,6 @@ silence_log("liffile")
 
 # Wavelengths are channels, and the slices of an XZ scan follow each other along Y. Other axes separate stacks.
 _LETTERS = {"T": "T", "Z": "Z", "Y": "Z", "λ": "C", "Λ": "C"}
-
-
-@dataclass(frozen=True)
-class ImageStack:
-    """One stack of an image."""
-
-    image: Any
-    fixed: dict[str, int]  # Its place on the axes that separate stacks.
-    sides: dict[str, int]
 
 
 def _is_channel(axis: str) -> bool:
@@ -64,44 +55,34 @@ class Reader(MicroscopePicture):
     format = "lif"
 
     def _add_scenes(self, path: str, opened: ExitStack) -> None:
-        self._file, self._parts, others = opened.enter_context(LifFile(path)), list[ImageStack](), []
-        self._kept: tuple[Any, np.ndarray] | None = None
+        self._file, others = opened.enter_context(LifFile(path)), []
+        self._whole = lru_cache(1)(lambda image: image.asarray())
         for image in self._file.images:
             plane = [axis for axis in image.sizes if axis != "S" and not _is_channel(axis)][-2:]
             if isinstance(image, LifImage) and len(plane) == 2:
-                self._add_image(image, plane)
+                self._add_scan(image, plane)
             else:
                 others.append(image.path)
         if others:
             self.notes.append(f"{self.name}: these hold no plain pictures, and are left out: {', '.join(others)}.")
 
-    def _add_image(self, image: Any, plane: list[str]) -> None:
+    def _add_scan(self, image: Any, plane: list[str]) -> None:
         """`plane` names the axes of its rows and columns."""
         block = self._file.memory_blocks.get(image.xml_element.find("Memory").get("MemoryBlockID"))
         if block is None or block.size < image.nbytes or block.offset + block.size > self._size:
             raise EOFError
         shape = tuple(image.sizes[axis] for axis in (*plane, "S") if axis in image.sizes)
         frame = Frame(shape, image.dtype.newbyteorder("="), rgb=shape[2:] == (3,))
-        outer = {axis: side for axis, side in image.sizes.items() if axis not in (*plane, "S")}
-        sides = {axis: side for axis, side in outer.items() if axis in _LETTERS or _is_channel(axis)}
-        apart, axes = [axis for axis in outer if axis not in sides], "".join(_LETTERS.get(axis, "C") for axis in sides)
+        sides = {axis: side for axis, side in image.sizes.items() if axis not in (*plane, "S")}
+        letters = _LETTERS | dict.fromkeys(filter(_is_channel, sides), "C")
         depth = next((_step(image, axis) for axis in sides if axis in "ZY"), 0)
         voxel = [depth, *(_step(image, axis) if axis in "XYZ" else 0.0 for axis in plane)]
         description = Description(image.path, voxel, _step(image, "T"), _channel_names(image, sides))
-        for place in np.ndindex(*(outer[axis] for axis in apart)):
-            named = description._replace(name=" ".join([image.path, *(str(step + 1) for step in place)]))
-            self._add_array(frame, tuple(sides.values()), axes, voxel, description=named)
-            self._parts.append(ImageStack(image, dict(zip(apart, place, strict=True)), sides))
+        self._add_image(frame, sides, letters, description, partial(self._read_plane, image, shape))
 
-    def _decode(self, index: int) -> np.ndarray:
+    def _read_plane(self, image: Any, shape: tuple[int, ...], position: Position) -> np.ndarray:
         """An image is held whole only if it is RGB or its channels alternate by line, which `frame` cannot undo."""
-        number, place = self.locate(index)
-        part, frame = self._parts[number], self.frames[index]
-        steps = np.unravel_index(place, tuple(part.sides.values()))
-        image, position = part.image, part.fixed | dict(zip(part.sides, map(int, steps), strict=True))
         channels = [axis for axis in image.sizes if _is_channel(axis)]
-        if "S" not in image.sizes and len(channels) < 2 and tuple(image.frames.frame_shape) == frame.shape:
-            return np.array(image.frame(**position), frame.dtype)
-        if self._kept is None or self._kept[0] is not image:
-            self._kept = image, image.asarray()
-        return np.array(self._kept[1][tuple(position.get(axis, slice(None)) for axis in image.sizes)], frame.dtype)
+        if "S" not in image.sizes and len(channels) < 2 and tuple(image.frames.frame_shape) == shape:
+            return image.frame(**position)
+        return self._whole(image)[tuple(position.get(axis, slice(None)) for axis in image.sizes)]

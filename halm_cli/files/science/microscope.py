@@ -4,16 +4,24 @@ import os
 import shutil
 import tempfile
 from abc import abstractmethod
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
+
+import numpy as np
 
 from halm_cli.errors import FileError
 from halm_cli.files.common.picture import Input
 from halm_cli.files.science.array_formats import ArrayPicture
+from halm_cli.image.axes import Description
+from halm_cli.image.frame import Frame
+
+Position = dict[str, int]  # A plane's place on each of the axes, by the library's names for them.
 
 
 class MicroscopePicture(ArrayPicture):
     def __init__(self, source: Input) -> None:
         super().__init__(source)
+        self._scenes: list[tuple[Position, list[str], Callable[[Position], np.ndarray]]] = []
         with ExitStack() as opened:
             self._add_scenes(self._path_of(source, opened), opened)
             if not self.frames:
@@ -24,10 +32,35 @@ class MicroscopePicture(ArrayPicture):
 
     @abstractmethod
     def _add_scenes(self, path: str, opened: ExitStack) -> None:
-        """Open the file on `opened`, and add an array for each scene."""
+        """Open the file on `opened`, and add each of its images."""
 
-    def _note_missing_planes(self) -> None:
-        self.notes.append(f"{self.name}: some of its planes were not recorded, and are read as black.")
+    def _add_image(
+        self,
+        frame: Frame,
+        sides: Mapping[str, int],
+        letters: Mapping[str, str],
+        description: Description,
+        read: Callable[[Position], np.ndarray],
+        names: Sequence[str] = (),
+    ) -> None:
+        """The axes that have `letters` make a stack. The others separate scenes, which get `names` or else numbers."""
+        inner = [axis for axis, side in sides.items() if axis in letters and side != 1]
+        apart = [axis for axis in sides if axis not in letters]
+        shape, axes = tuple(sides[axis] for axis in inner), "".join(letters[axis] for axis in inner)
+        for number, place in enumerate(np.ndindex(*(sides[axis] for axis in apart))):
+            name = names[number] if number < len(names) else " ".join([description.name, *(str(k + 1) for k in place)])
+            self._add_array(frame, shape, axes, description.voxel, description=description._replace(name=name.strip()))
+            self._scenes.append((dict.fromkeys(sides, 0) | dict(zip(apart, place, strict=True)), inner, read))
+
+    def _decode(self, index: int) -> np.ndarray:
+        (number, place), frame = self.locate(index), self.frames[index]
+        fixed, inner, read = self._scenes[number]
+        steps = map(int, np.unravel_index(place, self.arrays[number].frames.shape))
+        return np.array(read(fixed | dict(zip(inner, steps, strict=True))), frame.dtype, order="C").reshape(frame.shape)
+
+    def _note_missing(self, planes: int) -> None:
+        if planes > 0:
+            self.notes.append(f"{self.name}: some of its planes were not recorded, and are read as black.")
 
     def _path_of(self, source: Input, opened: ExitStack) -> str:
         """What came through a pipe is copied to a file with a name."""

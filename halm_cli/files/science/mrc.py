@@ -1,6 +1,7 @@
 """MRC, through mrcfile's description of its header. Sections, rows and columns stay as they are stored."""
 
 import math
+import textwrap
 from collections.abc import Iterator
 from typing import BinaryIO
 
@@ -98,6 +99,19 @@ class Writer(ArrayOutput):
             imod = _imod_fields(self._header)
             if dtype == np.int8 and imod[0] == _IMOD_STAMP:
                 imod[1] |= _SIGNED_BYTES
+        self._add_labels()
+
+    def _add_labels(self) -> None:
+        """Record the command after the labels that are there."""
+        room, added = (
+            self._header.label,
+            textwrap.wrap(self._made_by, self._header.label.itemsize, break_on_hyphens=False),
+        )
+        labels = [label for label in room if label.strip(b" \0")] + [line.encode() for line in added]
+        if len(labels) > len(room):
+            self.notes.append(f"{self._picture.name}: its header has too few free labels to record the command.")
+        else:
+            self._header.nlabl, room[:] = len(labels), labels + [b""] * (len(room) - len(labels))
 
     def _new_header(self) -> np.recarray:
         """A header for an input in another format. It states a cell only if the voxel size has a unit."""

@@ -1,57 +1,54 @@
 """Nikon ND2, for reading only, through nd2. Each stage position is a stack."""
 
+import math
 from contextlib import ExitStack
+from typing import Any
 
 import numpy as np
 from nd2 import ND2File
 
 from halm_cli.errors import FileError
-from halm_cli.files.science.microscope import MicroscopePicture
-from halm_cli.image.axes import Description, Stack
+from halm_cli.files.science.microscope import MicroscopePicture, Position
+from halm_cli.image.axes import Description
 from halm_cli.image.frame import Frame
+
+_JITTER = 1.05  # Phases whose intervals differ by less than this factor have the same one.
 
 
 class Reader(MicroscopePicture):
     format = "nd2"
 
     def _add_scenes(self, path: str, opened: ExitStack) -> None:
-        file = self._file = opened.enter_context(ND2File(path))
+        file = opened.enter_context(ND2File(path))
         attributes, samples = file.attributes, file.components_per_channel
         if samples not in (1, 3):
             raise FileError(f"{self.name} holds {samples} samples in each channel, which is not supported.")
         size, rgb = (attributes.heightPx, attributes.widthPx or 0), samples == 3
-        frame = Frame((*size, 3) if rgb else size, file.dtype, rgb)
         # The file's own frames follow the experiment's loops, and each holds all channels.
         loops = {name: side for name, side in file.sizes.items() if name not in "CYXS"}
-        loops.setdefault("P", 1)
-        self._channels = attributes.channelCount or 1
-        sides = {name: side for name, side in (loops | {"C": self._channels}).items() if name != "P" and side > 1}
-        axes, description = "".join(name if name in "TZC" else "Q" for name in sides), self._description()
-        points = [
-            point.name for loop in file.experiment if loop.type == "XYPosLoop" for point in loop.parameters.points
-        ]
-        for position in range(loops["P"]):
-            own = description._replace(name=dict(enumerate(points)).get(position) or "")
-            self._add_array(frame, tuple(sides.values()), axes, description.voxel, description=own)
-        numbers = Stack.of(tuple(loops.values())).frames
-        self._numbers = np.moveaxis(numbers, list(loops).index("P"), 0).reshape(loops["P"], -1)
-        if attributes.sequenceCount < numbers.size:
-            self._note_missing_planes()
+        sides = loops | {"C": attributes.channelCount or 1}
 
-    def _description(self) -> Description:
-        channels, interval = self._file.metadata.channels, 0.0
-        if not channels:
-            return Description()
-        sizes = zip(channels[0].volume.axesCalibration, channels[0].volume.axesCalibrated, strict=True)
-        for loop in self._file.experiment:
-            if loop.type == "TimeLoop":
-                interval = (loop.parameters.periodDiff.avg or loop.parameters.periodMs) / 1000
-        voxel = [1e-6 * abs(size) if is_known else 0.0 for size, is_known in sizes][::-1]
-        return Description("", voxel, interval, [channel.channel.name for channel in channels])
+        def read(position: Position) -> np.ndarray:
+            number = int(np.ravel_multi_index([position[name] for name in loops], tuple(loops.values())))
+            return file.read_frame(number).reshape(-1, *size, samples)[position["C"], ..., ::-1]  # From BGR.
 
-    def _decode(self, index: int) -> np.ndarray:
-        position, place = self.locate(index)
-        place, channel = divmod(place, self._channels)
-        frame, number = self.frames[index], self._numbers[position, place]
-        pixels = self._file.read_frame(number).reshape(self._channels, *frame.shape)[channel]
-        return (pixels[..., ::-1] if frame.rgb else pixels).copy()  # Colour is stored as BGR.
+        letters = {name: name if name in "TZC" else "Q" for name in sides if name != "P"}
+        names = [point.name or "" for loop in file.experiment for point in getattr(loop.parameters, "points", ())]
+        frame, description = Frame((*size, 3) if rgb else size, file.dtype, rgb), Description()
+        if channels := file.metadata.channels:
+            sizes = zip(channels[0].volume.axesCalibration, channels[0].volume.axesCalibrated, strict=True)
+            voxel = [1e-6 * abs(size) if is_known else 0.0 for size, is_known in sizes][::-1]
+            description = Description("", voxel, self._interval(file.experiment), [c.channel.name for c in channels])
+        self._add_image(frame, sides, letters, description, read, names)
+        self._note_missing(sides["C"] * (math.prod(loops.values()) - attributes.sequenceCount))
+
+    def _interval(self, loops: list[Any]) -> float:
+        """In seconds, if all phases of a time-lapse share it. A phase of one time point has none of its own."""
+        timed = [loop.parameters for loop in loops if loop.type in ("TimeLoop", "NETimeLoop")]
+        phases = [phase for own in timed for phase in getattr(own, "periods", [own]) if getattr(phase, "count", 2) > 1]
+        intervals = [(phase.periodDiff.avg or phase.periodMs) / 1000 for phase in phases] or [0]
+        if max(intervals) <= _JITTER * min(intervals):
+            return sum(intervals) / len(intervals)
+        listed = ", ".join(f"{interval:.4g} s" for interval in intervals)
+        self.notes.append(f"{self.name}: its phases have different time steps ({listed}), so the output states none.")
+        return 0

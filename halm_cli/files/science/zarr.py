@@ -21,7 +21,7 @@ from halm_cli.files.common.picture import Input
 from halm_cli.files.common.signatures import is_store
 from halm_cli.files.science import zarr_attributes as attributes
 from halm_cli.files.science.array_formats import ArrayPicture
-from halm_cli.files.science.zarr_attributes import Fields
+from halm_cli.files.science.zarr_attributes import Described
 from halm_cli.image.axes import guess_channel_axis
 from halm_cli.image.frame import Frame
 from halm_cli.image.source import PART_SAMPLES
@@ -70,12 +70,10 @@ class Level:
                 spans[axis] = slice(own.start, max(min(own.start + most, spans[axis].stop), own.stop))
         return tuple(spans)
 
-    def run_around(self, place: int) -> tuple[list[int], slice]:
-        """The frames that are stored together with this one: their place on the outer axes, and on the stack's last."""
-        *outer, last = map(int, np.unravel_index(place, self.array.shape[: self.depth]))
-        length, side = self.blocks[self.depth - 1], self.array.shape[self.depth - 1]
-        first = last - last % length
-        return outer, slice(first, min(first + length, side))
+    def ends_block(self, place: int) -> bool:
+        """Whether a frame is the last of those that are stored together along the stack's last axis."""
+        side, length = (self.array.shape[self.depth - 1], self.blocks[self.depth - 1]) if self.depth else (1, 1)
+        return (place + 1) % side % length == 0
 
 
 class Reader(ArrayPicture):
@@ -90,15 +88,14 @@ class Reader(ArrayPicture):
         if attributes.is_array(self.root):
             self._add_level(self.root, attributes.image_around(self.root))
         else:
-            for folder, image in attributes.multiscales(self.root, source.as_mask):
-                for level in image["datasets"]:
-                    self._add_level(folder / level["path"], (image, level))
+            for group, image, level in attributes.levels_in(self.root, source.as_mask):
+                self._add_level(group / level["path"], (group, image, level))
         if not self.levels:
             raise FileError(f"{self.name} is a Zarr group with no OME image in it. Name one of its arrays.")
         self.metadata.native.append("the OME-Zarr metadata and any labels")
 
-    def _add_level(self, folder: Path, described: tuple[Fields, Fields] | None) -> None:
-        """`described` is the metadata of the image and of this level. A bare array has none."""
+    def _add_level(self, folder: Path, described: Described | None) -> None:
+        """A bare array is not `described`."""
         path = os.path.relpath(folder, self.root)
         if path.split(os.sep)[0] == os.pardir or not attributes.is_array(folder):
             raise ValueError(f"it names the array {path}, which is not in it")
@@ -110,16 +107,16 @@ class Reader(ArrayPicture):
         shape, dtype = array.shape, np.dtype(array.dtype).newbyteorder("=")
         if dtype.kind not in "uif" or len(shape) < 2:
             raise FileError(f"{self.name} holds an array of {dtype} with shape {shape}, which is not a picture.")
-        letters = attributes.image_letters(described[0]) if described else attributes.array_letters(folder)
+        letters = attributes.image_letters(described[1]) if described else attributes.array_letters(folder)
         axes = self._stack_axes(shape, letters, is_ome=bool(described))
         depth = len(axes)
         samples = shape[depth + 2 :]
         holes = attributes.holes_of(folder, array.fill_value) if folder == self.root else ()
         frame = Frame(shape[depth:], dtype, samples in ((3,), (4,)), samples == (4,), nodata=holes)
         self._check_size(math.prod(array.chunks[:-1]), array.chunks[-1])
-        spacing = attributes.spacing_of(*described) if described else []
+        spacing = attributes.spacing_of(*described[1:]) if described else []
         calibration = None if described else attributes.calibration_of(folder)
-        description = attributes.description_of(folder.resolve().parent, *described) if described else None
+        description = attributes.description_of(*described) if described else None
         self._add_array(frame, shape[:depth], axes, spacing, calibration, description)
         self.levels.append(level := Level(path, array, depth))
         self.arrays[-1] = replace(self.arrays[-1], chunks=level.best_part)
@@ -178,10 +175,8 @@ class Writer(Output):
             )
         self._source, dtype = source, self._frames[0].dtype
         self._ome_xml = source.root / _OME_XML if self._converted and (source.root / _OME_XML).is_file() else None
-        if self._ome_xml and dtype.name not in ome.TYPES:
-            raise FileError(
-                f"{source.name} has OME-XML, which knows no {dtype}. Pass another --dtype, such as float32."
-            )
+        if self._ome_xml:
+            ome.check_types(source.name, self._frames)
         for hole in self._frames[0].nodata if self._converted else ():
             with np.errstate(all="ignore"):
                 is_held = float(np.float64(hole).astype(dtype)) == hole or (dtype == np.float32 and abs(hole) < 3e38)
@@ -224,21 +219,16 @@ class Writer(Output):
             attributes.retype(target, [level.path for level in source.levels], self._frames[0].dtype)
         if self._ome_xml:
             (target / _OME_XML).write_bytes(ome.with_type(self._ome_xml.read_bytes(), self._frames[0].dtype))
+        attributes.add_history(target, self._made_by)
         return [zarr.open_array((target / level.path).absolute(), mode="r+") for level in source.levels]
 
     def write(self, frames: Iterable[np.ndarray], target: Path, threads: int = 1) -> None:
-        arrays, waiting = self._start(target), []
+        write, waiting = self.write_windows(target), {}
         for index, pixels in enumerate(self._adapted(frames)):
-            number, place = self._source.locate(index)
-            level = self._source.levels[number]
-            if not level.depth:
-                arrays[number][...] = pixels
-                continue
-            outer, run = level.run_around(place)
-            waiting.append(pixels)
-            if len(waiting) == run.stop - run.start:
-                arrays[number][(*outer, run)] = np.stack(waiting)
-                waiting = []
+            waiting[index], (number, place) = pixels, self._source.locate(index)
+            if self._source.levels[number].ends_block(place):
+                write([*waiting], whole_box(pixels.shape), [*waiting.values()])
+                waiting = {}
 
 
 def _objection_to_replacing(folder: Path) -> str | None:

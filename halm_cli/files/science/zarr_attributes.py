@@ -13,6 +13,7 @@ import numpy as np
 from halm_cli.image.axes import Description
 
 Fields = dict[str, Any]
+Described = tuple[Path, Fields, Fields]  # The group of an OME image, the image, and one of its levels.
 Fill = float | str | None  # In JSON, a fill value may also be a word such as "NaN", or base64.
 
 _HOLE_KEYS = ("_FillValue", "missing_value")
@@ -38,29 +39,35 @@ def attributes_of(folder: Path) -> Fields:
     return attributes.get("ome", attributes)
 
 
-def multiscales(folder: Path, as_mask: bool = False) -> Iterator[tuple[Path, Fields]]:
-    """The images at and below a group, as in a plate. Labels are not among them."""
+def levels_in(folder: Path, as_mask: bool = False) -> Iterator[Described]:
+    """The levels of the images at and below a group, as in a plate. Labels are not among them."""
     attributes = attributes_of(folder)
     if "labels" in attributes or ("image-label" in attributes and not as_mask):
         return
-    yield from ((folder, image) for image in attributes.get("multiscales", []))
+    yield from ((folder, image, level) for image in attributes.get("multiscales", []) for level in image["datasets"])
     for child in sorted(folder.iterdir()):
         if child.is_dir() and child.name != "labels" and not is_array(child):
-            yield from multiscales(child)
+            yield from levels_in(child)
 
 
-def image_around(array: Path) -> tuple[Fields, Fields] | None:
-    """The image and the level that describe an array, if it is one level of an OME image."""
+def image_around(array: Path) -> Described | None:
+    """What describes an array, if it is one level of an OME image. A level may lie in a group of its own."""
     array = array.resolve()
-    for image in attributes_of(array.parent).get("multiscales", []):
-        for level in image.get("datasets", []):
-            if level.get("path") == array.name:
-                return image, level
+    for group in list(array.parents)[:2]:
+        for image in attributes_of(group).get("multiscales", []):
+            for level in image.get("datasets", []):
+                if group / level.get("path", "") == array:
+                    return group, image, level
     return None
 
 
 def _axes(image: Fields) -> list[Fields]:
-    return [{"name": axis} if isinstance(axis, str) else axis for axis in image.get("axes", "tczyx")]
+    """From version 0.6 on, they are those of the coordinate system into which the levels are mapped."""
+    axes = image.get("axes", "tczyx")
+    if systems := {system["name"]: system["axes"] for system in image.get("coordinateSystems", [])}:
+        output = image["datasets"][0]["coordinateTransformations"][0]["output"]
+        axes = systems[output if isinstance(output, str) else output["name"]]
+    return [{"name": axis} if isinstance(axis, str) else axis for axis in axes]
 
 
 def _letter(axis: Fields) -> str:
@@ -79,12 +86,10 @@ def array_letters(array: Path) -> str:
 
 def _steps(image: Fields, level: Fields, letter: str) -> list[tuple[float, str]]:
     """The size and the unit of a step along each axis with that letter."""
-    scales = [
-        step["scale"]
-        for part in (level, image)
-        for step in part.get("coordinateTransformations", [])
-        if "scale" in step
-    ]
+    # The image's own steps apply too, except those of version 0.6, which lead on to other coordinate systems.
+    shared = [step for step in image.get("coordinateTransformations", []) if "output" not in step]
+    steps = [*level.get("coordinateTransformations", []), *shared]
+    scales = [part["scale"] for step in steps for part in step.get("transformations", [step]) if "scale" in part]
     pairs = zip(_axes(image), np.prod(scales, axis=0).tolist() if scales else [], strict=False)
     return [(size, axis.get("unit", "")) for axis, size in pairs if _letter(axis) == letter]
 
@@ -146,6 +151,19 @@ def retype(root: Path, paths: list[str], dtype: np.dtype) -> None:
         (parent / ".zmetadata").unlink(missing_ok=True)
         if (fields := read_json(parent / "zarr.json")).pop("consolidated_metadata", None):
             (parent / "zarr.json").write_text(json.dumps(fields, indent=2))
+
+
+def add_history(root: Path, line: str) -> None:
+    """Add a line to the attribute `history`, as netCDF's conventions have it."""
+    is_old = not (root / "zarr.json").is_file()
+    fields = read_json(file := root / (".zattrs" if is_old else "zarr.json"))
+    own = fields if is_old else fields.setdefault("attributes", {})
+    earlier = own.get("history")
+    own["history"] = [*earlier, line] if isinstance(earlier, list) else f"{earlier}\n{line}" if earlier else line
+    file.write_text(json.dumps(fields, indent=2))
+    if is_old and "metadata" in (consolidated := read_json(root / ".zmetadata")):
+        consolidated["metadata"][".zattrs"] = own
+        (root / ".zmetadata").write_text(json.dumps(consolidated, indent=2))
 
 
 def _retype_hole(attributes: Fields, dtype: np.dtype) -> None:

@@ -66,7 +66,7 @@ def test_each_level_of_a_store_is_an_image_with_its_channel_names():
 def test_rgb_is_one_channel_and_what_ome_cannot_be_is_named(here):
     round_trip(saved(here / "in.png", smooth()), "out.ome.tif")
     assert_same(ome_images("out.ome.tif")[0].values, smooth())
-    with pytest.raises(FileError, match="float16 samples, which OME-TIFF cannot"):
+    with pytest.raises(FileError, match="float16 samples, which OME cannot"):
         round_trip("in.png", "out.ome.tif", dtype="float16")
     tifffile.imwrite("in.tif", smooth())
     assert "does not become OME" in notes_for("in.tif", "out.ome.tif")

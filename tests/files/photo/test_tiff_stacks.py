@@ -5,10 +5,14 @@ import numpy as np
 import pytest
 import tifffile
 
+from halm_cli import __version__
 from halm_cli.errors import FileError
+from halm_cli.files import open_picture
 from halm_cli.files.photo.tiff import writer
 from tests.files.support import assert_same, frames_of, noise, notes_for, pixels_of, planes_of, rewritten
 from tests.systems import needs_posix
+
+RECORD = f"halm (version {__version__})"
 
 
 @pytest.fixture
@@ -43,7 +47,7 @@ def test_hyperstack_keeps_axes_and_calibration(source, kind):
     result = rewritten(source)
     assert series_of(result) == series_of(source)
     with tifffile.TiffFile(source) as before, tifffile.TiffFile(result) as after:
-        assert after.pages[0].description == before.pages[0].description
+        assert after.pages[0].description.replace(f"; {RECORD}", "") == before.pages[0].description
         assert after.pages[0].resolution == (4, 8)
         assert after.series[0].dataoffset, "ImageJ needs the planes without gaps"
     assert_same(np.load(rewritten(source, "out.npy")), array)
@@ -152,13 +156,29 @@ def write_ome(path, *files):
 
 def test_ome_output_does_not_point_back_at_the_noisy_file(source):
     xml = write_ome(source, "in.tif")
-    assert tifffile.tiffcomment(rewritten(source)) == xml.replace('<UUID FileName="in.tif">urn:uuid:0</UUID>', "")
+    expected = xml.replace('<UUID FileName="in.tif">urn:uuid:0</UUID>', "").replace("<OME", f'<OME Creator="{RECORD}"')
+    assert tifffile.tiffcomment(rewritten(source)) == expected
 
 
 def test_an_ome_file_whose_references_have_no_name_is_mended(source):
     xml = write_ome(source, "in.tif")
     tifffile.tiffcomment(source, xml.replace(' FileName="in.tif"', ""))
     assert "<UUID" not in tifffile.tiffcomment(rewritten(source))
+
+
+@pytest.mark.parametrize(("missing", "stacked"), [((3, 1), 3), ((2, 0), 2), ((0, 1), 0)])
+def test_a_missing_ome_plane_ends_the_stack_and_is_not_closed_up(source, missing, stacked):
+    places = [place for place in np.ndindex(4, 2) if place != missing]
+    planes = "".join(f'<TiffData FirstZ="{z}" FirstC="{c}" IFD="{k}"/>' for k, (z, c) in enumerate(places))
+    xml = (
+        '<?xml version="1.0"?><OME><Image ID="Image:0"><Pixels DimensionOrder="XYCZT" Type="uint8" '
+        f'SizeX="6" SizeY="5" SizeZ="4" SizeC="2" SizeT="1">{planes}</Pixels></Image></OME>'
+    )
+    tifffile.imwrite(source, noise((7, 5, 6)), description=xml, metadata=None)
+    with open_picture(str(source)) as picture:
+        found = [(stack.axes, stack.frames.tolist()) for stack in picture.stacks]
+        assert "1 of the planes" in picture.notes[0]
+    assert found == [("ZC", [[0, 1], [2, 3], [4, 5]][:stacked])] * bool(stacked)
 
 
 @needs_posix("a FIFO")

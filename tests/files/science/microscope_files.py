@@ -1,9 +1,11 @@
-"""The least that makes a LIF or an ND2 file, as no library writes them."""
+"""The least that makes a LIF, an ND2 or an LSM file, as no library writes them."""
 
 import struct
 from pathlib import Path
 
+import imagecodecs
 import numpy as np
+from tifffile import TIFF
 
 _LIF_AXES = {"X": 1, "Y": 2, "Z": 3, "T": 4, "λ": 5, "M": 10}
 _LIF_STEPS = {"X": 2.5e-7, "Y": 5e-7, "Z": 2e-6, "T": 1.5, "λ": 1e-8, "M": 1}
@@ -57,16 +59,18 @@ def _variant(fields):
     return data
 
 
-def write_nd2(name, values):
-    """`values` has the axes T, P, Z, Y, X, C and S."""
+def write_nd2(name, values, phases=()):
+    """`values` has the axes T, P, Z, Y, X, C and S. `phases` gives each one's time points and their interval in ms."""
     times, positions, depth, height, width, channels, samples = values.shape
     frames = values.reshape(-1, height, width * channels * samples)
     points = {f"i{k:010}": {"dPosName": f"well {k}"} for k in range(positions)}
     loops = {"eType": 4, "uLoopPars": {"uiCount": depth, "dZStep": 2.0, "dZHigh": 2.0 * depth - 2}}
-    timing = dict.fromkeys(
-        ("dStart", "dDuration", "dPeriod", "dAvgPeriodDiff", "dMaxPeriodDiff", "dMinPeriodDiff"), 1500.0
-    )
-    for kind, parameters in ((2, {"uiCount": positions, "Points": points}), (1, {"uiCount": times} | timing)):
+    keys = "dStart", "dDuration", "dPeriod", "dAvgPeriodDiff", "dMaxPeriodDiff", "dMinPeriodDiff"
+    timing = 1, {"uiCount": times} | dict.fromkeys(keys, 1500.0)
+    if phases:
+        periods = {f"i{k:010}": {"uiCount": count} | dict.fromkeys(keys, ms) for k, (count, ms) in enumerate(phases)}
+        timing = 8, {"uiCount": times, "pPeriod": periods, "pPeriodValid": dict.fromkeys(periods, True)}
+    for kind, parameters in ((2, {"uiCount": positions, "Points": points}), timing):
         loops = {"eType": kind, "uLoopPars": parameters, "ppNextLevelEx": {"i0000000000": loops}}
     plane = {"uiCompCount": samples, "pFluorescentProbe": {"m_sName": ""}}
     planes = {f"a{k}": plane | {"sDescription": f"dye {k}"} for k in range(channels)}
@@ -91,3 +95,58 @@ def write_nd2(name, values):
         data += chunk(label, content)
     index += b"ND2 CHUNK MAP SIGNATURE 0000001!" + struct.pack("<Q", len(data))
     Path(name).write_bytes(data + chunk(b"ND2 FILEMAP SIGNATURE NAME 0001!", index))
+
+
+def _lsm_block(values, offset):
+    """Zeiss's block, for that offset in the file, with the channels' names and the time stamps after it."""
+    positions, times, depth, channels, height, width = values.shape
+    names = b"".join(struct.pack("<I", 6) + b"dye %d\0" % k for k in range(channels))
+    start = 40 + 4 * channels
+    colours = struct.pack("<6I", start + len(names), channels, channels, 40, start, 0).ljust(start, b"\0") + names
+    block = np.zeros((), TIFF.CZ_LSMINFO)
+    fields = {"MagicNumber": 67127628, "StructureSize": block.nbytes, "DataType": values.itemsize, "ScanType": 6}
+    fields |= {"DimensionX": width, "DimensionY": height, "DimensionZ": depth, "DimensionTime": times}
+    fields |= {"DimensionChannels": channels, "DimensionP": positions, "ThumbnailX": 4, "ThumbnailY": 4}
+    fields |= {"VoxelSizeX": 5e-7, "VoxelSizeY": 5e-7, "VoxelSizeZ": 2e-6, "OffsetChannelColors": offset + block.nbytes}
+    for key, value in (fields | {"OffsetTimeStamps": offset + block.nbytes + len(colours)}).items():
+        block[key] = value
+    return block.tobytes() + colours + struct.pack("<2i", 8 + 8 * times, times) + (7 + 1.5 * np.arange(times)).tobytes()
+
+
+def write_lsm(name, values, compressed=False):
+    """`values` has the axes P, T, Z, C, Y and X. A thumbnail follows each page.
+
+    As Zeiss has it, channels are called RGB, a single one has a palette, and byte counts ignore the compression.
+    """
+    data, link = bytearray(b"II*\0\0\0\0\0"), 4
+
+    def append(content):
+        data.extend(content)
+        return len(data) - len(content)
+
+    pages = [page for own in values.reshape(-1, *values.shape[3:]) for page in (own, np.zeros((3, 4, 4), np.uint8))]
+    directories = [append(bytes(256)) for _ in pages]
+    block = append(_lsm_block(values, len(data)))
+    for number, (page, directory) in enumerate(zip(pages, directories, strict=True)):
+        (count, height, width), packs = page.shape, compressed and number % 2 == 0
+        shorts = {258: [8 * page.itemsize] * count, 259: [5 if packs else 1], 262: [2], 277: [count], 284: [2]}
+        if count == 1 and page.itemsize == 1:
+            shorts |= {262: [3], 320: np.outer([0, 257, 0], range(256)).ravel()}
+        longs = {254: [number % 2], 256: [width], 257: [height], 279: [page[0].nbytes] * count}
+        if count == 2:  # The first two entries do not fit in the tag either.
+            shorts[258] = [8 * page.itemsize] * 3
+        entries = {34412: struct.pack("<HHII", 34412, 1, 500, block)} if number == 0 else {}
+        longs[273] = [append(imagecodecs.lzw_encode(plane.tobytes()) if packs else plane.tobytes()) for plane in page]
+        end = directory + 2 + 12 * (len(shorts) + len(longs) + len(entries)) + 4
+        for kind, dtype, fields in ((3, "<u2", shorts), (4, "<u4", longs)):
+            for code, numbers in fields.items():
+                raw = np.array(numbers, dtype).tobytes()
+                if len(raw) > 100:
+                    raw = struct.pack("<I", append(raw))
+                elif len(raw) > 4:
+                    data[end : end + len(raw)], raw, end = raw, struct.pack("<I", end), end + len(raw)
+                entries[code] = struct.pack("<HHI4s", code, kind, len(numbers), raw)
+        table = struct.pack("<H", len(entries)) + b"".join(entries[code] for code in sorted(entries))
+        data[link : link + 4], link = struct.pack("<I", directory), directory + len(table)
+        data[directory:link] = table
+    Path(name).write_bytes(data)

@@ -1,7 +1,9 @@
-"""CZI, ND2 and LIF."""
+"""CZI, ND2, LIF and LSM."""
 
 import io
+import platform
 import sys
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -10,14 +12,15 @@ import pytest
 from halm_cli import denoise
 from halm_cli.errors import FileError
 from halm_cli.files import formats
-from tests.files.science.microscope_files import write_lif, write_nd2
+from tests.files.science.microscope_files import write_lif, write_lsm, write_nd2
 from tests.files.support import assert_same, noise, ome_images, pixels_of, planes_of, round_trip, run
 from tests.support import halm, without
 
 pytestmark = pytest.mark.usefixtures("here")
 
 # As the markers in pyproject.toml.
-needs_czi = pytest.mark.skipif(sys.version_info >= (3, 15), reason="pylibCZIrw needs an older Python")
+IS_INTEL_MAC = (sys.platform, platform.machine()) == ("darwin", "x86_64")
+needs_czi = pytest.mark.skipif(sys.version_info >= (3, 14) or IS_INTEL_MAC, reason="pylibCZIrw has no wheel")
 needs_lif = pytest.mark.skipif(sys.version_info < (3, 11), reason="liffile needs a newer Python")
 VALUES = noise((2, 2, 3, 2, 10, 12), "uint16")  # Scene, T, Z, C, Y and X.
 MODEL = {"stack": "volume", "a": 0.05, "max_iter": 3, "data_range": 65535}
@@ -44,10 +47,11 @@ def write_lif_scenes(name):
     write_lif(name, {"tiles": ("MTZCYX", VALUES.copy())})
 
 
-@pytest.fixture(params=[pytest.param("czi", marks=needs_czi), "nd2", pytest.param("lif", marks=needs_lif)])
+@pytest.fixture(params=[pytest.param("czi", marks=needs_czi), "nd2", pytest.param("lif", marks=needs_lif), "lsm"])
 def sample(request, here):
     name = f"in.{request.param}"
-    {"czi": write_czi_scenes, "nd2": write_nd2_scenes, "lif": write_lif_scenes}[request.param](name)
+    writers = {"czi": write_czi_scenes, "nd2": write_nd2_scenes, "lif": write_lif_scenes}
+    writers.get(request.param, partial(write_lsm, values=VALUES))(name)
     return Path(name)
 
 
@@ -105,6 +109,48 @@ def test_czi_scenes_keep_their_own_depths_and_types():
     deep, flat = ome_images("out.tif")
     assert_same(deep.values, VALUES[0, 0, :, 0])
     assert_same(flat.values, noise((6, 8)))
+
+
+@needs_czi
+@pytest.mark.parametrize(("axis", "stack"), [("Z", "volume"), ("T", "time")])
+def test_a_missing_czi_plane_keeps_its_place(axis, stack):
+    values = (2000 + noise((6, 48, 48), "float32")).astype("uint16")
+    with new_czi("in.czi") as file:
+        for step in (0, 1, 2, 4, 5):
+            file.write(values[step, ..., None], (0, 0), {axis: step})
+    assert "not recorded" in round_trip("in.czi", "out.tif")["notes"][0]
+    values[3] = 0
+    assert_same(ome_images("out.tif")[0].values, values)
+    run("in.czi", "out.tif", stack=stack)
+    means = ome_images("out.tif")[0].values.mean(axis=(1, 2))
+    assert means == pytest.approx(values.mean(axis=(1, 2)), abs=10)
+
+
+@pytest.mark.parametrize(
+    ("phases", "interval"),
+    [
+        ([(4, 250.0)], 0.25),
+        ([(2, 250.0), (2, 252.0)], 0.251),
+        ([(1, 0.0), (3, 250.0)], 0.25),
+        ([(2, 250.0), (2, 900.0)], 0),
+    ],
+)
+def test_the_phases_of_an_nd2_give_their_interval_or_a_note(phases, interval):
+    write_nd2("in.nd2", noise((4, 1, 1, 10, 12, 1, 1)), phases)
+    notes = " ".join(round_trip("in.nd2", "out.tif")["notes"])
+    assert ome_images("out.tif")[0].interval == interval
+    assert ("0.25 s, 0.9 s" in notes) == (not interval)
+
+
+@pytest.mark.parametrize("compressed", [False, True])
+@pytest.mark.parametrize(("channels", "dtype"), [(1, "uint8"), (2, "uint16"), (3, "uint8"), (5, "uint16")])
+def test_an_lsm_s_channels_are_neither_colours_nor_joined_by_its_thumbnails(channels, dtype, compressed):
+    values = noise((1, 1, 3, channels, 40, 48), dtype, top=3)
+    write_lsm("in.lsm", values, compressed)
+    assert round_trip("in.lsm", "out.tif")["planes"] == 3 * channels
+    (image,) = ome_images("out.tif")
+    assert (image.axes, image.voxel) == ("ZCYX" if channels > 1 else "ZYX", [2, 0.5, 0.5])
+    assert_same(image.values, values.squeeze())
 
 
 def test_nd2_colour_is_rgb():

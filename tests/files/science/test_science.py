@@ -164,7 +164,7 @@ def test_mrc_keeps_its_header_and_gets_fresh_statistics(name, dtype, shape):
     run(name, "out.mrc", a=0.05, max_iter=3)
     with mrcfile.open(name) as old, mrcfile.open("out.mrc") as new:
         changed = [field for field in old.header.dtype.names if np.any(old.header[field] != new.header[field])]
-        assert {"rms"} <= set(changed) <= {"dmin", "dmax", "dmean", "rms"}
+        assert {"rms"} <= set(changed) <= {"dmin", "dmax", "dmean", "rms", "label", "nlabl"}
         assert new.extended_header.tobytes() == b"our extended header."
         data = new.data.astype(float)
         expected = data.min(), data.max(), data.mean(), data.std()

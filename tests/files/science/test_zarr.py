@@ -10,7 +10,7 @@ from halm_cli import denoise
 from halm_cli.errors import FileError
 from halm_cli.files.science import zarr as stores
 from halm_cli.image import source
-from tests.files.support import assert_same, frames_of, noise, round_trip, run
+from tests.files.support import assert_same, frames_of, noise, ome_images, rewritten, round_trip, run
 from tests.support import HALM, noisy, nuclei, psnr, refusal, report, wait_until
 from tests.systems import stopped_afterwards
 
@@ -56,7 +56,15 @@ def read(path):
 
 
 def files_in(folder):
-    return {str(path.relative_to(folder)): path.read_bytes() for path in Path(folder).rglob("*") if path.is_file()}
+    """Their bytes or, for attributes, the fields other than the history."""
+
+    def content(path):
+        if path.name not in (".zattrs", "zarr.json"):
+            return path.read_bytes()
+        return json.loads(path.read_bytes(), object_hook=lambda own: {k: v for k, v in own.items() if k != "history"})
+
+    found = {str(path.relative_to(folder)): content(path) for path in Path(folder).rglob("*") if path.is_file()}
+    return {name: value for name, value in found.items() if value != {}}
 
 
 def hold_at_most(monkeypatch, samples):
@@ -232,11 +240,49 @@ def test_xarray_s_holes_stay(version, dtype, marks):
             round_trip("in.zarr", "out.zarr", dtype="uint16", keep_values=True)
 
 
+def write_as_ngff_zarr(name, version):
+    """Each level lies in a group of its own. Version 0.6 names its axes in coordinate systems."""
+    axes, datasets = [{"name": name} | axis for name, axis in AXES.items()], []
+    for level in (0, 1):
+        path, scale = f"scale{level}/cells", {"type": "scale", "scale": [1, 1, 2, 0.5 * 2**level, 0.5 * 2**level]}
+        zarr.save(f"{name}/{path}", IMAGE[..., :: 2**level, :: 2**level])
+        steps = [scale, {"type": "translation", "translation": [0] * 5}]
+        if version == "0.6":
+            steps = [{"type": "sequence", "transformations": steps, "input": {"path": path}, "output": {"name": "own"}}]
+        datasets.append({"path": path, "coordinateTransformations": steps})
+    image = {"axes": axes}
+    if version == "0.6":
+        onward = {"type": "scale", "scale": [1, 1, 9, 9, 9], "input": {"name": "own"}, "output": {"name": "atlas"}}
+        systems = [{"name": "atlas", "axes": axes[::-1]}, {"name": "own", "axes": axes}]
+        image = {"coordinateSystems": systems, "coordinateTransformations": [onward]}
+    channels = {"channels": [{"label": "DAPI"}, {"label": "GFP"}]}
+    ome = {"version": version, "multiscales": [image | {"datasets": datasets}], "omero": channels}
+    zarr.open_group(name, mode="a").attrs["ome"] = ome
+
+
+@pytest.mark.parametrize("version", ["0.5", "0.6"])
+@pytest.mark.parametrize("path", ["in.zarr", "in.zarr/scale0/cells"])
+def test_a_store_from_ngff_zarr_keeps_its_axes_sizes_and_channel_names(version, path):
+    write_as_ngff_zarr("in.zarr", version)
+    round_trip(path, "out.ome.tif")
+    full = ome_images("out.ome.tif")[0]
+    assert (full.axes, full.voxel, full.channels) == ("TCZYX", [2, 0.5, 0.5], ["DAPI", "GFP"])
+    assert_same(full.values, IMAGE)
+    assert run(path, "out.zarr", stack="volume", **MODEL)["parameters"]["spacing"] == [4, 1, 1]
+
+
+@pytest.mark.parametrize("shape", [(20, 24), (2, 5, 20, 24)])
+def test_whole_frames_reach_their_places_in_the_chunks(shape, here):
+    values = noise(shape, "uint16")
+    zarr.open_array("in.zarr", mode="w", shape=shape, chunks=(2, 2, 8, 8)[-len(shape) :], dtype="u2")[...] = values
+    assert_same(read(rewritten(here / "in.zarr", change=np.invert)), ~values)
+
+
 def test_a_new_type_reaches_the_ome_xml():
     write_store("in.zarr", group="0")
     Path("in.zarr/OME").mkdir()
     Path("in.zarr/OME/METADATA.ome.xml").write_text('<OME><Pixels Type="uint16" SignificantBits="12"/></OME>')
     round_trip("in.zarr", "out.zarr", dtype="float32", keep_values=True)
     assert 'Type="float" SignificantBits="32"' in Path("out.zarr/OME/METADATA.ome.xml").read_text()
-    with pytest.raises(FileError, match="knows no float16"):
+    with pytest.raises(FileError, match="float16 samples, which OME cannot"):
         round_trip("in.zarr", "out.zarr", dtype="float16", keep_values=True)

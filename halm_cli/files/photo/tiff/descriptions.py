@@ -2,14 +2,16 @@
 
 import json
 import re
-from html import unescape
+from html import escape, unescape
 
-import numpy as np
+from tifffile import imagej_metadata_tag
 
-from halm_cli.files.photo.ifd import BYTE, LONG, Directory
+from halm_cli.files.photo.ifd import ASCII, Directory
 from halm_cli.files.photo.tiff import tags
 
 IMAGEJ_TYPES = ("uint8", "uint16", "int16", "float32")
+# Readers know these files by the exact text of their Software tag, or parse it.
+_FIXED_SOFTWARE = (b"MetaSeries", b"ISS Vista", b"EPICS areaDetector", b"SI.")
 
 _OME_FILE = re.compile(rb"""<(?:\w+:)?UUID\b((?:[^>"']|"[^"]*"|'[^']*')*?)(?:/>|>\s*([^<\s]*)\s*</(?:\w+:)?UUID>)""")
 
@@ -54,6 +56,15 @@ def ome_renamed(xml: bytes, name: str | None) -> bytes:
     return _OME_FILE.sub(rename, xml)
 
 
+def ome_with_record(xml: bytes, made_by: str) -> bytes:
+    """Add to the programs that the root element names as its Creator."""
+    record = escape(made_by).encode()
+    added, count = re.subn(
+        rb"""(?s)(<(?:\w+:)?OME\s[^>]*?\bCreator=(["']).*?)\2""", rb"\1; %s\2" % record, xml, count=1
+    )
+    return added if count else re.sub(rb"<(?:\w+:)?OME(?=[\s>])", rb'\g<0> Creator="%s"' % record, xml, count=1)
+
+
 def ome_names_other_files(xml: bytes) -> bool:
     return b"BinaryOnly" in xml or re.search(rb"<(\w+:)?UUID\b", ome_renamed(xml, None)) is not None
 
@@ -70,21 +81,16 @@ def imagej_without_values(description: bytes) -> bytes:
     return re.sub(rb"\n(?:min|max|cf|c\d+|vunit)=[^\n\0]*", b"", description)
 
 
-def drop_imagej_ranges(directory: Directory) -> None:
-    """Drop each channel's display range. The tag holds an index of (kind, count), then the items."""
-    data, lengths = directory.raw(tags.IMAGEJ_METADATA), directory.integers(tags.IMAGEJ_LENGTHS)
-    if not lengths or sum(lengths) != len(data) or lengths[0] % 8 != 4:
-        return
-    ends = np.cumsum(lengths).tolist()
-    index, *items = (data[end - length : end] for end, length in zip(ends, lengths, strict=True))
-    kept = [index[:4]]
-    for start in range(4, len(index), 8):
-        count = int.from_bytes(index[start + 4 : start + 8], "little" if directory.order == "<" else "big")
-        if index[start : start + 4] not in (b"rang", b"gnar"):
-            kept[0] += index[start : start + 8]
-            kept += items[:count]
-        items = items[count:]
-    directory.tags = directory.without((tags.IMAGEJ_METADATA, tags.IMAGEJ_LENGTHS)).tags
-    if len(kept) > 1:
-        directory.put(tags.IMAGEJ_METADATA, BYTE, b"".join(kept))
-        directory.put(tags.IMAGEJ_LENGTHS, LONG, [len(item) for item in kept])
+def update_imagej(directory: Directory, items: dict, made_by: str, *, stale: bool) -> None:
+    """Store ImageJ's `items` with the record in their Info, unless that is JSON, and without `stale` display ranges."""
+    items = {name: item for name, item in items.items() if not (stale and name == "Ranges")}
+    if not (info := items.get("Info", "")).startswith("{"):
+        items["Info"] = f"{info.rstrip()}\n{made_by}\n".lstrip("\n")
+    for code, type, _, value, _ in imagej_metadata_tag(items, directory.order):  # type: ignore[arg-type]
+        directory.put(code, type, value)
+
+
+def put_record(directory: Directory, made_by: str) -> None:
+    """Add to the programs in the Software tag, which viewers show."""
+    code = tags.HISTORY if directory.raw(tags.SOFTWARE).startswith(_FIXED_SOFTWARE) else tags.SOFTWARE
+    directory.put(code, ASCII, b"; ".join(filter(None, (directory.raw(code).rstrip(b"\0 "), made_by.encode()))) + b"\0")

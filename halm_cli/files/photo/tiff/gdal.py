@@ -1,6 +1,7 @@
 """Keep GDAL's tags true of the new values."""
 
 import re
+from contextlib import suppress
 
 import numpy as np
 
@@ -24,15 +25,6 @@ def is_cloud_optimised(directories: list[Directory]) -> bool:
     return is_tiled_raster and min(tiles, default=0) > max(directory.offset for directory in directories)
 
 
-def drop_statistics(directory: Directory) -> None:
-    if xml := directory.raw(tags.GDAL_METADATA):
-        directory.put(tags.GDAL_METADATA, ASCII, _STATISTIC.sub(b"", xml))
-
-
-def put_nodata(directory: Directory, value: float) -> None:
-    directory.put(tags.GDAL_NODATA, ASCII, b"%.17g\0" % value)
-
-
 def calibrations(directory: Directory, bands: int) -> list[tuple[float, float]]:
     """Each band's scale and offset."""
     given = {}
@@ -42,19 +34,21 @@ def calibrations(directory: Directory, bands: int) -> list[tuple[float, float]]:
     return [(given.get((band, b"scale"), 1.0), given.get((band, b"offset"), 0.0)) for band in range(bands)]
 
 
-def recalibrate(directory: Directory, bands: int, rescaling: Rescaling) -> None:
-    """Give each band the scale and offset that lead from the new values to the same physical ones."""
-    xml, items = directory.raw(tags.GDAL_METADATA), b""
-    if _END not in xml:
-        xml = b"<GDALMetadata>\n" + _END + b"\n\0"
-    for band, old in enumerate(calibrations(directory, bands)):
-        for role, value in zip((b"scale", b"offset"), rescaling.calibration(*old), strict=True):
-            items += b'  <Item name="%s" sample="%d" role="%s">%.17g</Item>\n' % (role.upper(), band, role, value)
-    directory.put(tags.GDAL_METADATA, ASCII, _CALIBRATION.sub(b"", xml).replace(_END, items + _END))
+def update(directory: Directory, bands: int, rescaling: Rescaling) -> None:
+    """Drop the statistics. Give each band the scale and offset that lead from the new values to the physical ones."""
+    xml, items = _STATISTIC.sub(b"", directory.raw(tags.GDAL_METADATA)), b""
+    if rescaling.hole is not None:
+        directory.put(tags.GDAL_NODATA, ASCII, b"%.17g\0" % rescaling.hole)
+    if not rescaling.is_identity and not directory.integer(tags.SUBFILE_TYPE, 0) & tags.OVERVIEW:
+        for band, old in enumerate(calibrations(directory, bands)):
+            for role, value in zip((b"scale", b"offset"), rescaling.calibration(*old), strict=True):
+                items += b'  <Item name="%s" sample="%d" role="%s">%.17g</Item>\n' % (role.upper(), band, role, value)
+        xml = _CALIBRATION.sub(b"", xml if _END in xml else b"<GDALMetadata>\n%s\n\0" % _END)
+    if xml:
+        directory.put(tags.GDAL_METADATA, ASCII, xml.replace(_END, items + _END))
 
 
 def _number(text: bytes) -> float:
-    try:
+    with suppress(ValueError):
         return float(text.replace(b",", b"."))
-    except ValueError:
-        return np.nan
+    return np.nan

@@ -35,15 +35,18 @@ def _is_mosaic(directory: Directory) -> bool:
     return has_filters and is_two_by_two and directory.integer(tags.SAMPLES, 1) == 1
 
 
+def _is_mask(directory: Directory) -> bool:
+    is_subfile = directory.integer(tags.SUBFILE_TYPE, 0) & tags.MASK_SUBFILE
+    return bool(is_subfile) or directory.integer(tags.PHOTOMETRIC, 0) == tags.MASK
+
+
 @dataclass(frozen=True, eq=False)
 class Page:
     directory: Directory
     samples: Samples
     frame: Frame
-    is_mask: bool
-    """A transparency mask is not among the frames, and is copied unchanged."""
-    plane: int = 0
-    """Above 0 for a plane that has no directory of its own."""
+    is_copied: bool  # A transparency mask or a side picture is not among the frames, and is copied unchanged.
+    plane: int = 0  # Above 0 for a plane that has no directory of its own.
 
 
 class Reader(Picture):
@@ -58,29 +61,37 @@ class Reader(Picture):
         first = self.directories[0]
         self._check_size(first.integer(tags.HEIGHT, 0), first.integer(tags.WIDTH, 0))
         self._refuse_raw()
-        self._is_ome = descriptions.convention_of(first.raw(tags.DESCRIPTION)) == "OME"
+        self.convention = descriptions.convention_of(first.raw(tags.DESCRIPTION))
+        self._is_ome = self.convention == "OME"
         self._file = self._open_alone(first.raw(tags.DESCRIPTION))
         series_list = self._series = series_of(self._file)
         self.pages = self._pages(series_list)
-        self._shown = [page for page in self.pages if not page.is_mask]
-        if not self._shown:
+        self.shown = [page for page in self.pages if not page.is_copied]
+        if not self.shown:
             raise ValueError("it holds only a transparency mask")
         self._check_complete(series_list)
-        self.frames = [page.frame for page in self._shown]
-        self.inverted = any(page.samples.is_inverted for page in self.pages if not page.is_mask)
-        offsets = [page.directory.offset for page in self._shown if not page.plane]
-        if len(series_list) == 1 and series_list[0].offsets == offsets:
-            self.stack_shape = series_list[0].shape
-        main = self._shown[0]
+        self.frames = [page.frame for page in self.shown]
+        self.inverted = any(page.samples.is_inverted for page in self.shown)
+        pictures = [series for series in series_list if not series.side_picture]
+        if len(pictures) == 1 and pictures[0].offsets == [
+            page.directory.offset for page in self.shown if not page.plane
+        ]:
+            self.stack_shape = pictures[0].stack.frames.shape
+        main = self.shown[0]
         self.colour_space = main.samples.colour_space
         self.metadata = metadata_of(main.directory)
         if gdal.is_raster(first) and len(bands := set(gdal.calibrations(first, main.frame.channels))) == 1:
             self.calibrations = [*bands] * len(self.frames)
+        items = self._file.pages.first.tags.valueof(tags.IMAGEJ_METADATA)  # Bytes, if tifffile cannot parse them.
+        self.imagej_items = {} if items is None and self.convention == "ImageJ" else items
+        self.unmovable = self._unmovable()
+        self.side_pictures = [*dict.fromkeys(series.side_picture for series in series_list if series.side_picture)]
+        if self.side_pictures:
+            self.notes.append(f"{self.name}: these are not denoised: {', '.join(self.side_pictures).lower()}.")
+        self.metadata.native += [f"the {part}" for part in (*self.unmovable, *map(str.lower, self.side_pictures))]
         if main.samples.has_display_table:
             self.metadata.native.append("the display table")
-        self.vendor_headers = self._vendor_headers()
-        self.metadata.native += [f"the {vendor} header" for vendor in self.vendor_headers]
-        if len(self._shown) < len(self.pages):
+        if any(_is_mask(page.directory) for page in self.pages):
             self.metadata.native.append("the transparency mask")
 
     def _open_alone(self, description: bytes) -> TiffFile:
@@ -102,23 +113,25 @@ class Reader(Picture):
                 if own.find(tags.DNG_VERSION) or (is_raw and not (is_plain and _is_mosaic(own))):
                     raise refusal_of("raw", self.name)
 
-    def _vendor_headers(self) -> list[str]:
+    def _unmovable(self) -> list[str]:
+        """The names of the blocks and headers that hold file offsets."""
         self._stream.seek(0)
-        start = self._stream.read(32)
-        headers = tags.VENDOR_HEADERS.items()
-        return [vendor for (place, number), vendor in headers if start[place:][:4] == number.to_bytes(4, "little")]
+        start, first = self._stream.read(32), self.directories[0]
+        blocks = {f"{vendor} metadata" for code, vendor in tags.UNMOVABLE.items() if first.find(code)}
+        marks = ((place, int.from_bytes(start[place : place + 4], "little")) for place in (8, 16))
+        return sorted(blocks) + [f"{tags.VENDOR_HEADERS[mark]} header" for mark in marks if mark in tags.VENDOR_HEADERS]
 
     @property
     def stacks(self) -> list[Stack]:
-        firsts = {page.directory.offset: index for index, page in enumerate(self._shown) if not page.plane}
+        """A series that lacks planes is a stack up to its first gap, so that nothing is closed up."""
+        firsts = {page.directory.offset: index for index, page in enumerate(self.shown) if not page.plane}
         found = []
-        for series in self._series:
-            if math.prod(series.shape) > 1 and all(offset in firsts for offset in series.offsets):
-                frames = np.add.outer([firsts[offset] for offset in series.offsets], range(series.planes_per_page))
-                found.append(
-                    replace(Stack.of(series.shape, series.axes, series.spacing), frames=frames.reshape(series.shape))
-                )
-        return found or super().stacks
+        for series in (series for series in self._series if series.stack.frames.size > 1):
+            starts = [firsts.get(offset, -series.planes_per_page) for offset in series.offsets]
+            frames = np.add.outer(starts, range(series.planes_per_page)).reshape(series.stack.frames.shape)
+            if whole := np.cumprod(frames.reshape(len(frames), -1).min(axis=1) >= 0).sum():
+                found.append(replace(series.stack, frames=frames[:whole]))
+        return found if found or any(0 in series.offsets for series in self._series) else super().stacks
 
     def stored(self, page: Page) -> np.ndarray:
         """The samples of a page as they lie in the file, shaped (H, W, S)."""
@@ -137,13 +150,22 @@ class Reader(Picture):
             array = array.view(np.uint8) if array.dtype == bool else array
             return array[0] if len(array) == 1 else np.moveaxis(array[..., 0], 0, 2)
 
+    def fits(self, index: int, pixels: np.ndarray) -> bool:
+        """Whether a frame's new pixels have its type and, if it has a palette, only colours of that."""
+        if (palette := self.shown[index].samples.palette) and pixels.dtype == self.frames[index].dtype:
+            return palette.indices(np.atleast_3d(pixels)[..., : palette.table[0].size]) is not None
+        return pixels.dtype == self.frames[index].dtype
+
     def _decode(self, index: int) -> np.ndarray:
-        page = self._shown[index]
+        page = self.shown[index]
         return page.samples.present(self.stored(page))
 
     def _parse(self, directory: Directory) -> TiffPage:
         self._file.filehandle.seek(directory.offset)
-        return TiffPage(self._file, index=0)
+        page = TiffPage(self._file, index=0)
+        if page.photometric != tags.YCBCR or page.compression == tags.APERIO_YCBCR:
+            page.subsampling = 1, 1  # Aperio's tag tells what the codec did, and tifffile would refuse the page for it.
+        return page
 
     def _pages(self, series_list: list[PageSeries]) -> list[Page]:
         places = {
@@ -159,11 +181,11 @@ class Reader(Picture):
         for directory in directories:
             directories += directory.children.get(SUB_IFDS, [])
             number, place = places.get(directory.offset, (-1, 0))
-            series = series_list[number] if number >= 0 else PageSeries("", (), "", [], 1, False)
+            series = series_list[number] if number >= 0 else PageSeries("", Stack.of(()), [])
             page = self._page(directory, series)
             for plane in range(series.planes_per_page):
-                key = (number, place if unknown_axes else series.channel(place + plane), page.frame)
-                channel = 0 if page.is_mask else channels.setdefault(key, len(channels))
+                key = (number, place if unknown_axes else series.stack.channels.flat[place + plane], page.frame)
+                channel = 0 if page.is_copied else channels.setdefault(key, len(channels))
                 pages.append(replace(page, frame=replace(page.frame, channel=channel), plane=plane))
         return pages
 
@@ -176,11 +198,10 @@ class Reader(Picture):
         self._check_data(parsed, series.planes_per_page)
         kind = "ome" if self._is_ome else "imagej" if self._file.is_imagej else series.kind
         samples = Samples.of_page(parsed, independent=series.independent_samples, kind=kind)
-        is_mask = parsed.photometric == tags.MASK or bool(parsed.subfiletype & tags.MASK_SUBFILE)
         frame = replace(samples.frame(parsed.imagelength, parsed.imagewidth), mosaic=_is_mosaic(directory))
         with suppress(AttributeError, ValueError):  # No tag, or no number. tifffile's own `nodata` is then 0.
             frame = replace(frame, nodata=(float(parsed.tags.valueof(tags.GDAL_NODATA).replace(",", ".")),))
-        return Page(directory, samples, frame, is_mask)
+        return Page(directory, samples, frame, _is_mask(directory) or bool(series.side_picture))
 
     def _check_supported(self, page: TiffPage) -> None:
         if page.dtype is None or page.dtype.kind not in "buif":

@@ -23,13 +23,10 @@ class Samples:
     bits: int
     count: int
     photometric: int
-    extras: tuple[int, ...] = ()
-    """The kind of each sample after the colours."""
+    extras: tuple[int, ...] = ()  # The kind of each sample after the colours.
     palette: Palette | None = None
-    independent: bool = False
-    """The axes say that the samples are slices or channels, whatever `photometric` says."""
-    measured: bool = False
-    """The values are measurements, and min-is-white only says how to display them."""
+    independent: bool = False  # The axes say that the samples are slices or channels, whatever `photometric` says.
+    measured: bool = False  # The values are measurements, and min-is-white only says how to display them.
 
     @classmethod
     def of_page(cls, page: TiffPage, *, independent: bool, kind: str) -> "Samples":
@@ -39,7 +36,7 @@ class Samples:
         bits, count, photometric = page.bitspersample, page.samplesperpixel, int(page.photometric)
         if not isinstance(bits, int) or dtype.kind != "u":  # RGB 565 and 24-bit floats are widened.
             bits = 8 * dtype.itemsize
-        if photometric == tags.YCBCR and page.compression in tags.JPEG and page.planarconfig == 1:
+        if photometric == tags.YCBCR and page.compression in (*tags.JPEG, tags.APERIO_YCBCR) and page.planarconfig == 1:
             photometric = tags.RGB
         if (photometric in (tags.RGB, tags.YCBCR) and count < 3) or tags.PHOTOMETRIC not in page.tags:
             photometric = tags.MIN_IS_BLACK
@@ -97,18 +94,15 @@ class Samples:
             self._weigh(stored, undo=True)
         return stored if stored.shape[2] > 1 else stored[..., 0]
 
-    def fits(self, pixels: np.ndarray) -> bool:
-        return not self.palette or self._indices(np.atleast_3d(pixels)) is not None
-
     def store(self, pixels: np.ndarray) -> np.ndarray:
-        """The inverse of `present`, for pixels that `fits` accepts. They are left unchanged."""
+        """The inverse of `present`, for pixels that any palette holds. They are left unchanged."""
         stored = np.atleast_3d(pixels)
         if self._is_premultiplied or self.is_inverted or self.photometric == tags.CIELAB:
             stored = stored.copy()
         if self._is_premultiplied:
             self._weigh(stored, undo=False)
         if self.palette:
-            indices = self._indices(stored)
+            indices = self.palette.indices(stored[..., : self.palette.table[0].size])
             assert indices is not None
             stored = np.dstack([indices.astype(self.dtype), stored[..., self.palette.table[0].size :]])
         else:
@@ -139,10 +133,6 @@ class Samples:
     @property
     def has_display_table(self) -> bool:
         return self.measured and self.photometric in (tags.MIN_IS_WHITE, tags.PALETTE)
-
-    def _indices(self, pixels: np.ndarray) -> np.ndarray | None:
-        assert self.palette
-        return self.palette.indices(pixels[..., : self.palette.table[0].size])
 
     def _flip(self, samples: np.ndarray) -> None:
         """Min-is-white ↔ min-is-black, and CIELAB's signed a*, b* ↔ offset ones that do not wrap at 0."""

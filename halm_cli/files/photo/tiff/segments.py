@@ -4,6 +4,7 @@ Left to itself, tifffile pads a short segment with zeros or refuses a long one, 
 """
 
 import math
+import re
 from collections.abc import Iterator
 from itertools import product
 from typing import BinaryIO, NamedTuple
@@ -16,6 +17,8 @@ from halm_cli.files.photo.tiff import tags
 # These compress a run of bytes, and know nothing of the picture's size.
 _BYTE_CODECS = (tags.LZW, tags.DEFLATE, tags.OLD_DEFLATE, tags.PACKBITS, tags.LZMA, tags.ZSTD, 34926, 50013)
 _END_OF_JPEG = b"\xff\xd9"
+# A JPEG 2000 stream of three 8-bit components at full size. The decoder turns only subsampled YCbCr into RGB.
+_FULL_CHROMA = re.compile(rb"(?s)\xff\x4f\xff\x51.{36}\0\x03(\x07\x01\x01){3}")
 
 
 class Segment(NamedTuple):
@@ -91,6 +94,10 @@ def _decode_segment(page: TiffPage, index: int, segment: Segment, data: bytes) -
             return _unpacked(page, plain, (segment.rows, width, page.shaped[-1]))
     decoded = page.decode(data, index, jpegtables=page.jpegtables, jpegheader=page.jpegheader)[0]
     assert decoded is not None
+    if page.compression == tags.APERIO_YCBCR and _FULL_CHROMA.match(data):
+        from PIL import Image
+
+        return np.asarray(Image.merge("YCbCr", Image.fromarray(decoded[0]).split()).convert("RGB"))
     return decoded[0]
 
 

@@ -13,8 +13,8 @@ from halm_cli.files.photo.ifd import LONG, LONG8, SHORT, Directory
 from halm_cli.files.photo.tiff import tags
 from halm_cli.files.photo.tiff.samples import Samples
 
-_CODECS = {tags.LZW: "lzw", tags.PACKBITS: "packbits", tags.LZMA: "lzma", tags.ZSTD: "zstd"}
-KEPT_COMPRESSIONS = (tags.UNCOMPRESSED, tags.DEFLATE, tags.OLD_DEFLATE, *_CODECS)
+_DEFLATES = (tags.DEFLATE, tags.OLD_DEFLATE)
+KEPT_COMPRESSIONS = (tags.UNCOMPRESSED, *_DEFLATES, tags.LZW, tags.PACKBITS, tags.LZMA, tags.ZSTD)
 # The highest level that uses zlib's fast matcher.
 _DEFLATE_LEVEL = 3
 _NO_PREDICTOR, _DIFFERENCES, _FLOAT_DIFFERENCES = 1, 2, 3
@@ -105,12 +105,7 @@ class Storage:
         return self._compress(np.ascontiguousarray(octets))
 
     def _compress(self, octets: np.ndarray) -> bytes:
-        if self.compression == tags.UNCOMPRESSED:
-            return octets.tobytes()
-        if self.compression not in _CODECS:
+        if self.compression in _DEFLATES:
             return zlib.compress(octets.data, _DEFLATE_LEVEL)
-        import imagecodecs
-
         # PackBits must start anew on each row, which its encoder does for a 2-D array.
-        data = octets if self.compression == tags.PACKBITS else octets.tobytes()
-        return getattr(imagecodecs, f"{_CODECS[self.compression]}_encode")(data)
+        return TIFF.COMPRESSORS[self.compression](octets if self.compression == tags.PACKBITS else octets.tobytes())

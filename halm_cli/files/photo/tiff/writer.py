@@ -9,7 +9,6 @@ from typing import BinaryIO
 import numpy as np
 from tifffile import COMPRESSION
 
-from halm_cli import __version__
 from halm_cli.errors import FileError
 from halm_cli.files.common import ome
 from halm_cli.files.common.bands import bands_of
@@ -25,6 +24,7 @@ from halm_cli.files.photo.tiff.reader import Page, Reader
 from halm_cli.files.photo.tiff.samples import Samples
 from halm_cli.files.photo.tiff.storage import KEPT_COMPRESSIONS, Storage
 from halm_cli.image.frame import Frame
+from halm_cli.image.scale import Rescaling
 
 _MAKER_NOTE_ROOM = 2**20  # A note that must lie later would leave too large a gap before it.
 _CLASSIC_BYTES = 2**32
@@ -39,12 +39,14 @@ class Writer(Output):
         is_named_ome = self._path.stem.lower().endswith(".ome")
         if not isinstance(source, Reader):
             self._first = directory_for(self._metadata)
-            self._ome_xml = self._describe_as_ome() if is_named_ome or source.format in MICROSCOPES else b""
+            self._becomes_ome = is_named_ome or source.format in (*MICROSCOPES, "lsm")
+            if self._becomes_ome:
+                ome.check_types(source.name, self._frames)
+                self._metadata.comment = b""
             return
-        self._first = source.directories[0]
-        convention = descriptions.convention_of(self._first.raw(tags.DESCRIPTION))
+        self._first, convention = source.directories[0], source.convention
         if self._converted:
-            self._check_conversion(source, convention)
+            self._check_conversion(source)
         if is_named_ome and convention != "OME":
             self.notes.append(f"{source.name} is a TIFF, so the output keeps its metadata, and does not become OME.")
         if convention == "OME" and descriptions.ome_names_other_files(self._first.raw(tags.DESCRIPTION)):
@@ -53,8 +55,7 @@ class Writer(Output):
         for compression in sorted(compressions.difference(KEPT_COMPRESSIONS)):
             name = next((known.name for known in COMPRESSION if known == compression), "unknown")
             self.notes.append(f"{source.name}: {name} compression is replaced by Deflate, which is lossless.")
-        vendors = sorted({tags.UNMOVABLE[tag.code] for tag in self._first.tags if tag.code in tags.UNMOVABLE})
-        lost = [f"{vendor} metadata" for vendor in vendors] + [f"{vendor} header" for vendor in source.vendor_headers]
+        lost = [*source.unmovable]
         if any(old.fitting(_MAKER_NOTE_ROOM).fixed_tags() != old.fixed_tags() for old in source.directories):
             lost.append("maker note")
         self.notes += [f"{source.name}: the {part} cannot be copied, and is left out." for part in lost]
@@ -63,27 +64,19 @@ class Writer(Output):
                 f"{source.name}: the output is no longer a cloud-optimised GeoTIFF. "
                 "gdal_translate -of COG makes it one again."
             )
-        if self._converted and gdal.is_raster(self._first) and source.pages[0].samples.measured:
+        if self._converted and gdal.is_raster(self._first) and source.shown[0].samples.measured:
             self.calibration_groups = [0] * len(self._frames)  # Overviews have none of their own.
 
-    def _describe_as_ome(self) -> bytes:
-        if refused := {frame.dtype.name for frame in self._frames}.difference(ome.TYPES):
-            raise FileError(
-                f"{self._picture.name} would have {min(refused)} samples, which OME-TIFF cannot store. "
-                "Pass --dtype float32 --keep-values."
-            )
-        self._metadata.comment = b""
-        return ome.describe(self._frames, self._picture.stacks, f"halm {__version__}")
-
-    def _check_conversion(self, source: Reader, convention: str | None) -> None:
+    def _check_conversion(self, source: Reader) -> None:
         dtype = self._frames[0].dtype.name
-        allowed = {"OME": tuple(ome.TYPES), "ImageJ": descriptions.IMAGEJ_TYPES}.get(convention or "")
-        if allowed and dtype not in allowed:
+        if source.convention == "OME":
+            ome.check_types(source.name, self._frames)
+        if source.convention == "ImageJ" and dtype not in descriptions.IMAGEJ_TYPES:
+            allowed = ", ".join(descriptions.IMAGEJ_TYPES)
             raise FileError(
-                f"{source.name} is an {convention} file, which cannot store {dtype}. "
-                f"Pass one of {', '.join(allowed)} to --dtype."
+                f"{source.name} is an ImageJ file, which cannot store {dtype}. Pass one of {allowed} to --dtype."
             )
-        for page in source.pages:
+        for page in source.shown:
             if page.samples.colour_space in ("CIELAB", "YCbCr", "non-RGB") and page.frame.dtype != dtype:
                 raise FileError(
                     f"{source.name} holds {page.samples.colour_space} samples, whose type cannot be changed. "
@@ -100,16 +93,11 @@ class Writer(Output):
         start, is_huge_imagej = stream.tell(), self._is_huge_imagej(source)
         if is_huge_imagej:  # Room for the copied tags, the new ones, and an entry for each strip.
             strips = math.prod(self._frames[0].shape[::2])
-            stream.write(bytes(len(exif.serialise(self._first.fitting(_MAKER_NOTE_ROOM))) + 4096 + 8 * strips))
-        shown = [page for page in source.pages if not page.is_mask]
-        if not any(page.samples.palette for page in shown):
+            stream.write(bytes(len(exif.serialise(self._first.fitting(_MAKER_NOTE_ROOM))) + 8192 + 8 * strips))
+        if not any(page.samples.palette for page in source.shown):
             directories = self._write_like(source, frames, stream, keep_palettes=False)
         else:
-
-            def fits(index: int, pixels: np.ndarray) -> bool:
-                return pixels.dtype == shown[index].frame.dtype and shown[index].samples.fits(pixels)
-
-            with look_ahead(frames, fits, Path(stream.name).parent) as (all_fit, frames):
+            with look_ahead(frames, source.fits, Path(stream.name).parent) as (all_fit, frames):
                 directories = self._write_like(source, frames, stream, keep_palettes=all_fit)
         if is_huge_imagej:
             stream.seek(start)
@@ -120,7 +108,7 @@ class Writer(Output):
     def _is_huge_imagej(self, source: Reader) -> bool:
         """ImageJ reads no BigTIFF. Past 4 GB it expects one directory, with all the planes after it."""
         return (
-            descriptions.convention_of(self._first.raw(tags.DESCRIPTION)) == "ImageJ"
+            source.convention == "ImageJ"
             and not source.is_big
             and all(Storage.like(page.directory) == Storage() for page in source.pages)
             and len({(frame.shape, frame.dtype) for frame in self._frames}) == 1
@@ -137,8 +125,10 @@ class Writer(Output):
             samples = Samples.of_frame(self._frames[len(directories)], cmyk=self._picture.colour_space == "CMYK")
             directories.append(self._first.without(()))
             Storage().write(stream, samples.store(pixels), samples, directories[-1], self._threads)
-        if self._ome_xml:
-            directories[0].put(tags.DESCRIPTION, ASCII, self._ome_xml + b"\0")
+        descriptions.put_record(directories[0], self._made_by)
+        if self._becomes_ome:
+            xml = ome.describe(self._frames, self._picture.stacks, self._made_by)
+            directories[0].put(tags.DESCRIPTION, ASCII, xml + b"\0")
         elif stack := self._picture.stack_shape:
             directories[0].put(tags.DESCRIPTION, ASCII, descriptions.shaped(stack + self._frames[0].shape))
         return directories
@@ -149,9 +139,9 @@ class Writer(Output):
         planned = iter(self._frames)
         written: dict[Directory, list[Directory]] = {}
         for page in source.pages:
-            samples = page.samples if page.is_mask else self._samples(page, next(planned), keep_palettes)
-            stored = source.stored(page) if page.is_mask else _stored(source, page, samples, next(frames))
-            directory = self._copy_tags(page, samples)
+            samples = page.samples if page.is_copied else self._samples(page, next(planned), keep_palettes)
+            stored = source.stored(page) if page.is_copied else _stored(source, page, samples, next(frames))
+            directory = self._copy_tags(source, page, samples)
             Storage.like(page.directory).write(stream, stored, samples, directory, self._threads)
             written.setdefault(page.directory, []).append(directory)
             del stored
@@ -170,7 +160,7 @@ class Writer(Output):
         photometric = tags.MIN_IS_BLACK if old.is_inverted or old.photometric == tags.PALETTE else old.photometric
         return replace(old, dtype=frame.dtype, bits=8 * frame.dtype.itemsize, photometric=photometric)
 
-    def _copy_tags(self, page: Page, samples: Samples) -> Directory:
+    def _copy_tags(self, source: Reader, page: Page, samples: Samples) -> Directory:
         changed = samples is not page.samples and not self._keeps_meaning(page)
         dropped = {*tags.STORAGE, *tags.UNMOVABLE, SUB_IFDS}
         if changed:
@@ -179,29 +169,28 @@ class Writer(Output):
             dropped |= tags.VALUE_BOUND - {tags.GDAL_NODATA}  # The others are stored in the samples' type.
         if page.directory.integer(tags.PHOTOMETRIC, 0) == tags.YCBCR != samples.photometric:
             dropped |= tags.YCBCR_CODING
+        elif samples.photometric != tags.YCBCR:
+            dropped.add(tags.SUBSAMPLING)  # Aperio states it for RGB too.
         if page.plane:
             dropped |= {tags.DESCRIPTION, tags.IMAGEJ_LENGTHS, tags.IMAGEJ_METADATA}
         directory = page.directory.without(dropped).fitting(_MAKER_NOTE_ROOM)
-        directory.tags = [
-            tag._replace(value=self._description(tag.value, page, samples)) if tag.code == tags.DESCRIPTION else tag
-            for tag in directory.tags
-        ]
-        if changed and not page.samples.palette:
-            descriptions.drop_imagej_ranges(directory)
-        gdal.drop_statistics(directory)
-        if self.rescalings and not page.is_mask:
-            (rescaling,) = self.rescalings.values()
-            if rescaling.hole is not None:
-                gdal.put_nodata(directory, rescaling.hole)
-            if not rescaling.is_identity and not page.directory.integer(tags.SUBFILE_TYPE, 0) & tags.OVERVIEW:
-                gdal.recalibrate(directory, page.frame.channels, rescaling)
+        for place, tag in enumerate(directory.tags):
+            if tag.code == tags.DESCRIPTION:
+                directory.tags[place] = tag._replace(value=self._description(tag.value, source, page, samples))
+        if page is source.pages[0]:
+            descriptions.put_record(directory, self._made_by)
+            if isinstance(items := source.imagej_items, dict):
+                descriptions.update_imagej(directory, items, self._made_by, stale=changed and not page.samples.palette)
+        if not page.is_copied:
+            gdal.update(directory, page.frame.channels, self.rescalings.get(0, Rescaling()))
         return directory
 
-    def _description(self, text: bytes, page: Page, samples: Samples) -> bytes:
+    def _description(self, text: bytes, source: Reader, page: Page, samples: Samples) -> bytes:
         convention, changed = descriptions.convention_of(text), samples is not page.samples
         if convention == "OME":
-            text = descriptions.ome_renamed(text, self._path.name)
-            return ome.with_type(text, samples.dtype) if changed else text
+            text = descriptions.ome_with_record(descriptions.ome_renamed(text, self._path.name), self._made_by)
+            is_retyped = changed or source.frames[0].dtype != self._frames[0].dtype
+            return ome.with_type(text, self._frames[0].dtype, source.side_pictures) if is_retyped else text
         if convention == "shaped":
             return descriptions.reshaped(text, gains_rgb=(page.samples.count, samples.count) == (1, 3))
         stale = convention == "ImageJ" and changed and not self._keeps_meaning(page)

@@ -1,0 +1,43 @@
+"""Zeiss LSM, for reading only, through tifffile. It is a TIFF, but its own block states the axes and mends the tags."""
+
+import math
+from contextlib import ExitStack
+from functools import lru_cache
+
+import numpy as np
+from tifffile import TiffFile
+
+from halm_cli.files.science.microscope import MicroscopePicture, Position
+from halm_cli.image.axes import Description
+from halm_cli.image.frame import Frame
+
+
+class Reader(MicroscopePicture):
+    format = "lsm"
+
+    def _add_scenes(self, path: str, opened: ExitStack) -> None:
+        file = opened.enter_context(TiffFile(path))
+        series, fields = file.series[0], file.lsm_metadata or {}  # The second series holds thumbnails.
+        first, sides = series.keyframe, dict(zip(series.axes, series.shape, strict=True))
+        rows = "Y" if "Y" in sides else "Z" if "Z" in sides else "T"  # A line may be scanned in depth or over time.
+        across = {axis: side for axis, side in sides.items() if axis not in ("C", rows, "X")}
+        frame = Frame((first.imagelength, first.imagewidth), series.dtype.newbyteorder("="))
+        if len(series) != math.prod(across.values()):
+            raise ValueError(f"it holds {len(series)} planes, but describes {math.prod(across.values())}")
+        pages = dict(zip(np.ndindex(*across.values()), series, strict=True))
+        recorded = {place: page for place, page in pages.items() if page is not None and all(page.dataoffsets)}
+
+        @lru_cache(1)
+        def channels_at(place: tuple[int, ...]) -> np.ndarray:
+            samples = recorded[place].asarray(squeeze=False) if place in recorded else np.zeros(first.shaped)
+            return np.moveaxis(samples, -1, 0).reshape(-1, *frame.shape)
+
+        def read(position: Position) -> np.ndarray:
+            return channels_at(tuple(position[axis] for axis in across))[position["C"]]
+
+        voxel = [fields.get(f"VoxelSize{axis}", 0) for axis in ("Z", rows, "X")]
+        steps = np.diff(fields.get("TimeStamps", []))
+        interval = fields.get("TimeIntervall") or (np.median(steps) if len(steps) else 0)
+        description = Description("", voxel, interval, fields.get("ChannelColors", {}).get("ColorNames", ()))
+        self._add_image(frame, across | {"C": first.samplesperpixel}, {axis: axis for axis in "TZC"}, description, read)
+        self._note_missing(first.samplesperpixel * (len(pages) - len(recorded)))
