@@ -1,6 +1,5 @@
 """Zeiss CZI, for reading only, through pylibCZIrw. Each scene is a stack, and libCZI joins its tiles."""
 
-import math
 from contextlib import ExitStack, suppress
 from typing import Any
 from xml.etree import ElementTree
@@ -46,19 +45,20 @@ class Reader(MicroscopePicture):
         # A slice or a time point that was not recorded keeps its place.
         indices |= {name: range(indices[name][0], indices[name][-1] + 1) for name in "TZ"}
         (left, top), (right, bottom) = np.min(corners, axis=0)[:2].tolist(), np.max(corners, axis=0)[2:].tolist()
-        height, width, rgb = bottom - top, right - left, kind.startswith("Bgr")
+        height, width, rgb = bottom - top, right - left, kind.startswith("Bgr")  # `read` turns BGR round.
+        stored = {tuple(plane.get(name, 0) for name in _LETTERS) for plane in planes}
+
+        def plane_at(position: Position) -> Position:
+            return {name: indices[name][position[name]] for name in _LETTERS}
 
         def read(position: Position) -> np.ndarray:
-            plane = {name: indices[name][step] for name, step in position.items()}
-            return self._file.read((left, top, width, height), plane, number, pixel_type=kind)[..., ::-1]  # From BGR.
+            return self._file.read((left, top, width, height), plane_at(position), number, pixel_type=kind)[..., ::-1]
 
         frame = Frame((height, width, 3) if rgb else (height, width), np.dtype(_TYPES[kind]), rgb)
-        sides = {name: len(own) for name, own in indices.items()}
-        self._add_image(frame, sides, _LETTERS, _description(xml, number, indices["C"]), read)
-        stored = len({frozenset(plane.items()) for plane in planes})
-        if stored < len(tiles):
+        sides, description = {name: len(own) for name, own in indices.items()}, _description(xml, number, indices["C"])
+        self._add_image(frame, sides, _LETTERS, description, read, lambda at: tuple(plane_at(at).values()) in stored)
+        if len(stored) < len(tiles):
             self.notes.append(f"{self.name}: its tiles are joined at their stored positions, with no blending.")
-        self._note_missing(math.prod(sides.values()) - stored)
 
 
 def _number(element: ElementTree.Element, path: str) -> float:

@@ -3,6 +3,7 @@
 import math
 from contextlib import ExitStack
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from tifffile import TiffFile
@@ -25,19 +26,17 @@ class Reader(MicroscopePicture):
         if len(series) != math.prod(across.values()):
             raise ValueError(f"it holds {len(series)} planes, but describes {math.prod(across.values())}")
         pages = dict(zip(np.ndindex(*across.values()), series, strict=True))
-        recorded = {place: page for place, page in pages.items() if page is not None and all(page.dataoffsets)}
+        samples_of = lru_cache(1)(lambda page: np.moveaxis(page.asarray(squeeze=False), -1, 0))
 
-        @lru_cache(1)
-        def channels_at(place: tuple[int, ...]) -> np.ndarray:
-            samples = recorded[place].asarray(squeeze=False) if place in recorded else np.zeros(first.shaped)
-            return np.moveaxis(samples, -1, 0).reshape(-1, *frame.shape)
+        def page_at(position: Position) -> Any:
+            return pages[tuple(position[axis] for axis in across)]
 
         def read(position: Position) -> np.ndarray:
-            return channels_at(tuple(position[axis] for axis in across))[position["C"]]
+            return samples_of(page_at(position)).reshape(-1, *frame.shape)[position["C"]]
 
         voxel = [fields.get(f"VoxelSize{axis}", 0) for axis in ("Z", rows, "X")]
         steps = np.diff(fields.get("TimeStamps", []))
         interval = fields.get("TimeIntervall") or (np.median(steps) if len(steps) else 0)
         description = Description("", voxel, interval, fields.get("ChannelColors", {}).get("ColorNames", ()))
-        self._add_image(frame, across | {"C": first.samplesperpixel}, {axis: axis for axis in "TZC"}, description, read)
-        self._note_missing(first.samplesperpixel * (len(pages) - len(recorded)))
+        sides, letters = across | {"C": first.samplesperpixel}, {axis: axis for axis in "TZC"}
+        self._add_image(frame, sides, letters, description, read, lambda position: all(page_at(position).dataoffsets))

@@ -6,6 +6,8 @@ import tempfile
 from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -21,7 +23,7 @@ Position = dict[str, int]  # A plane's place on each of the axes, by the library
 class MicroscopePicture(ArrayPicture):
     def __init__(self, source: Input) -> None:
         super().__init__(source)
-        self._scenes: list[tuple[Position, list[str], Callable[[Position], np.ndarray]]] = []
+        self._readers: list[Callable[[], np.ndarray]] = []
         with ExitStack() as opened:
             self._add_scenes(self._path_of(source, opened), opened)
             if not self.frames:
@@ -41,6 +43,7 @@ class MicroscopePicture(ArrayPicture):
         letters: Mapping[str, str],
         description: Description,
         read: Callable[[Position], np.ndarray],
+        is_recorded: Callable[[Position], bool] = lambda position: True,
         names: Sequence[str] = (),
     ) -> None:
         """The axes that have `letters` make a stack. The others separate scenes, which get `names` or else numbers."""
@@ -50,17 +53,20 @@ class MicroscopePicture(ArrayPicture):
         for number, place in enumerate(np.ndindex(*(sides[axis] for axis in apart))):
             name = names[number] if number < len(names) else " ".join([description.name, *(str(k + 1) for k in place)])
             self._add_array(frame, shape, axes, description.voxel, description=description._replace(name=name.strip()))
-            self._scenes.append((dict.fromkeys(sides, 0) | dict(zip(apart, place, strict=True)), inner, read))
+            for steps in np.ndindex(shape):
+                position = dict.fromkeys(sides, 0) | dict(zip(apart + inner, place + steps, strict=True))
+                self._readers.append(partial(read, position))
+                if not is_recorded(position):
+                    self._mark_missing(len(self._readers) - 1)
+
+    def _mark_missing(self, index: int) -> None:
+        """The plane keeps its place. It is no data, so that it does not darken its neighbours."""
+        frame = self.frames[index] = replace(self.frames[index], nodata=(0,))
+        self._readers[index] = partial(np.zeros, frame.shape)
+        self.notes.append(f"{self.name}: some of its planes were not recorded, and are read as black.")
 
     def _decode(self, index: int) -> np.ndarray:
-        (number, place), frame = self.locate(index), self.frames[index]
-        fixed, inner, read = self._scenes[number]
-        steps = map(int, np.unravel_index(place, self.arrays[number].frames.shape))
-        return np.array(read(fixed | dict(zip(inner, steps, strict=True))), frame.dtype, order="C").reshape(frame.shape)
-
-    def _note_missing(self, planes: int) -> None:
-        if planes > 0:
-            self.notes.append(f"{self.name}: some of its planes were not recorded, and are read as black.")
+        return np.array(self._readers[index](), self.frames[index].dtype, order="C").reshape(self.frames[index].shape)
 
     def _path_of(self, source: Input, opened: ExitStack) -> str:
         """What came through a pipe is copied to a file with a name."""

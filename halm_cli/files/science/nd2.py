@@ -1,6 +1,5 @@
 """Nikon ND2, for reading only, through nd2. Each stage position is a stack."""
 
-import math
 from contextlib import ExitStack
 from typing import Any
 
@@ -28,9 +27,11 @@ class Reader(MicroscopePicture):
         loops = {name: side for name, side in file.sizes.items() if name not in "CYXS"}
         sides = loops | {"C": attributes.channelCount or 1}
 
-        def read(position: Position) -> np.ndarray:
-            number = int(np.ravel_multi_index([position[name] for name in loops], tuple(loops.values())))
-            return file.read_frame(number).reshape(-1, *size, samples)[position["C"], ..., ::-1]  # From BGR.
+        def number_at(position: Position) -> int:
+            return int(np.ravel_multi_index([position[name] for name in loops], tuple(loops.values())))
+
+        def read(position: Position) -> np.ndarray:  # Colour is stored as BGR.
+            return file.read_frame(number_at(position)).reshape(-1, *size, samples)[position["C"], ..., ::-1]
 
         letters = {name: name if name in "TZC" else "Q" for name in sides if name != "P"}
         names = [point.name or "" for loop in file.experiment for point in getattr(loop.parameters, "points", ())]
@@ -39,8 +40,8 @@ class Reader(MicroscopePicture):
             sizes = zip(channels[0].volume.axesCalibration, channels[0].volume.axesCalibrated, strict=True)
             voxel = [1e-6 * abs(size) if is_known else 0.0 for size, is_known in sizes][::-1]
             description = Description("", voxel, self._interval(file.experiment), [c.channel.name for c in channels])
-        self._add_image(frame, sides, letters, description, read, names)
-        self._note_missing(sides["C"] * (math.prod(loops.values()) - attributes.sequenceCount))
+        count = attributes.sequenceCount
+        self._add_image(frame, sides, letters, description, read, lambda position: number_at(position) < count, names)
 
     def _interval(self, loops: list[Any]) -> float:
         """In seconds, if all phases of a time-lapse share it. A phase of one time point has none of its own."""
