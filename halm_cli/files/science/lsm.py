@@ -23,8 +23,8 @@ class Reader(MicroscopePicture):
         rows = "Y" if "Y" in sides else "Z" if "Z" in sides else "T"  # A line may be scanned in depth or over time.
         across = {axis: side for axis, side in sides.items() if axis not in ("C", rows, "X")}
         frame = Frame((first.imagelength, first.imagewidth), series.dtype.newbyteorder("="))
-        if len(series) != math.prod(across.values()):
-            raise ValueError(f"it holds {len(series)} planes, but describes {math.prod(across.values())}")
+        if len(series) != (count := math.prod(across.values())):
+            raise ValueError(f"it holds {len(series)} of {count} planes. Save those as OME-TIFF, as with Fiji")
         pages = dict(zip(np.ndindex(*across.values()), series, strict=True))
         samples_of = lru_cache(1)(lambda page: np.moveaxis(page.asarray(squeeze=False), -1, 0))
 

@@ -60,7 +60,7 @@ class MicroscopePicture(ArrayPicture):
                     self._mark_missing(len(self._readers) - 1)
 
     def _mark_missing(self, index: int) -> None:
-        """The plane keeps its place. It is no data, so that it does not darken its neighbours."""
+        """The plane keeps its place. Its pixels count as missing, so that they do not darken its neighbours."""
         frame = self.frames[index] = replace(self.frames[index], nodata=(0,))
         self._readers[index] = partial(np.zeros, frame.shape)
         self.notes.append(f"{self.name}: some of its planes were not recorded, and are read as black.")

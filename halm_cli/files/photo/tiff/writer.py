@@ -189,7 +189,7 @@ class Writer(Output):
         convention, changed = descriptions.convention_of(text), samples is not page.samples
         if convention == "OME":
             text = descriptions.ome_with_record(descriptions.ome_renamed(text, self._path.name), self._made_by)
-            is_retyped = changed or source.frames[0].dtype != self._frames[0].dtype
+            is_retyped = changed or source.frames != self._frames
             return ome.with_type(text, self._frames[0].dtype, source.side_pictures) if is_retyped else text
         if convention == "shaped":
             return descriptions.reshaped(text, gains_rgb=(page.samples.count, samples.count) == (1, 3))
