@@ -61,21 +61,16 @@ def interruptible(call: Callable[[], T]) -> T:
     After a signal the call is abandoned, so it must not write to the output file.
     """
     import threading
-
-    results: list[T] = []
-    errors: list[BaseException] = []
-    done = threading.Event()
+    from concurrent.futures import Future, wait
 
     def run() -> None:
         try:
-            results.append(call())
+            outcome.set_result(call())
         except BaseException as error:
-            errors.append(error)
-        done.set()
+            outcome.set_exception(error)
 
+    outcome: Future[T] = Future()
     threading.Thread(target=run, daemon=True).start()
-    while not done.wait(0.1):
-        pass
-    if errors:
-        raise errors.pop()
-    return results.pop()
+    while not outcome.done():
+        wait([outcome], 0.1)
+    return outcome.result()

@@ -1,5 +1,6 @@
 """Metadata in the form in which it passes from one format to another."""
 
+import re
 from dataclasses import dataclass, field
 
 ICC = "the ICC profile"
@@ -8,6 +9,10 @@ RESOLUTION = "the resolution"
 EXIF = "EXIF"
 XMP = "XMP"
 COMMENT = "the comment"
+ATTACHMENTS = "the attachments (such as a gain map, video or preview)"
+
+# The XMP properties that declare a gain map, a motion photo's video, or a list of attachments.
+_DECLARING = rb"(?:hdrgm:\w+|xmlns:hdrgm|\w+:(?:MotionPhoto|MicroVideo)\w*|\w*Container:Directory)"
 
 _METRES_PER_INCH = 0.0254
 _SRGB_PRIMARIES, _UNSPECIFIED, _SRGB_TRANSFER = 1, 2, 13
@@ -35,6 +40,12 @@ class Metadata:
     def adopt_colour_codes(self, primaries: int, transfer: int) -> None:
         if primaries not in (_SRGB_PRIMARIES, _UNSPECIFIED) or transfer not in (_SRGB_TRANSFER, _UNSPECIFIED):
             self.colour_codes = (primaries, transfer) if max(primaries, transfer) < 256 else None
+
+
+def without_attachments(xmp: bytes) -> bytes:
+    """The XMP for a file that holds the main picture alone. A property may be an element or an attribute."""
+    element, attribute = rb"<(%s)\b(?:[^>]*/>|.*?</\1>)" % _DECLARING, rb"""\s%s\s*=\s*(["']).*?\2""" % _DECLARING
+    return xmp and re.sub(element + b"|" + attribute, b"", xmp, flags=re.DOTALL)
 
 
 def metric_from_dpi(dpi: tuple[float, float]) -> tuple[int, int]:

@@ -14,7 +14,7 @@ from halm_cli.errors import FileError
 from halm_cli.files.common.atomic import atomic_output
 from halm_cli.files.common.bands import bands_of
 from halm_cli.files.common.conversion import conversion_flags
-from halm_cli.files.common.metadata import COLOUR_SPACE, EXIF, ICC
+from halm_cli.files.common.metadata import ATTACHMENTS, COLOUR_SPACE, EXIF, ICC, without_attachments
 from halm_cli.files.common.picture import Picture
 from halm_cli.image.frame import Frame
 from halm_cli.image.scale import Rescaling
@@ -77,7 +77,8 @@ class Output(ABC):
             raise FileError(f"{picture.name} shows 0 as white, which a new type cannot keep. Leave out --keep-values.")
         if not self.can.any_array:
             self._check_holds(self._frames[0])
-        self._metadata = replace(picture.metadata)
+        self._metadata = replace(picture.metadata, xmp=without_attachments(picture.metadata.xmp))
+        self._had_attachments = self._metadata.xmp != picture.metadata.xmp
         self._prepare()
         self._note_changes()
 
@@ -95,8 +96,14 @@ class Output(ABC):
 
     def write(self, frames: Iterable[np.ndarray], target: Path, threads: int = 1) -> None:
         """Write the file at `target`, taking the frames one at a time. The picture must still be open."""
-        self._threads = threads
+        self._threads, source = threads, self._picture
         with open(target, "wb") as stream:
+            if source.lossy and self._same_format and self._quality is None and self._frames == [source.frames[0]]:
+                frames = list(frames)
+                if np.array_equal(frames[0], source.read_shared(0)):
+                    self.notes = [f"{source.name}: no pixel has changed, so the file is copied, not compressed again."]
+                    stream.write(source.file_bytes())
+                    return
             self._encode(self._adapted(frames), stream)
 
     def write_windows(self, target: Path) -> Write:
@@ -109,6 +116,11 @@ class Output(ABC):
 
     def _encode(self, frames: Iterator[np.ndarray], stream: BinaryIO) -> None:
         """Write the file's bytes. An output that is a folder overrides `write` instead."""
+        (pixels,) = frames
+        stream.write(self._coded(pixels))
+
+    def _coded(self, pixels: np.ndarray) -> bytes:
+        """In place of `_encode`, for a format whose library gives the whole file of one frame at once."""
         raise NotImplementedError
 
     def _refusal(self, content: str, remedy: str) -> FileError:
@@ -150,6 +162,7 @@ class Output(ABC):
         name, label, metadata = self._picture.name, self.can.label, self._picture.metadata
         kept = set(self._metadata.portable()) & set(self.can.metadata)
         lost = [item for item in metadata.portable() if item not in kept] + metadata.native + self._lost_meaning()
+        lost += [ATTACHMENTS] if self._had_attachments else []
         if lost and not (self._same_format and self.can.copies_own):
             self.notes.append(f"{name}: the {label} output leaves out {', '.join(dict.fromkeys(lost))}.")
         if metadata.colour_codes and not kept & {COLOUR_SPACE, ICC}:

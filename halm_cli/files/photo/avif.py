@@ -3,9 +3,7 @@
 import io
 import re
 import struct
-from collections.abc import Iterator
 from functools import partial
-from typing import BinaryIO
 
 import numpy as np
 from imagecodecs import avif_decode, avif_encode
@@ -20,7 +18,8 @@ from halm_cli.files.photo.boxes import BoxedPicture, bits_of, boxes_in
 
 _COLOUR = re.compile(rb"(?s)(?<=colrnclx)....")  # The numbers of the primaries and of the transfer function.
 _DEPTH = re.compile(rb"(?s)av1C\x81.(.)")
-_HIGH_DEPTH, _TWELVE_BITS = 0x40, 0x20
+_DEPTH_FLAGS, _DEPTHS = 0x60, {0x40: 10, 0x60: 12}
+_NATIVE = {b"tmap": "the gain map", b"clap": "the crop"}
 _LOSSLESS, _SPEED = 100, 8
 
 
@@ -32,19 +31,16 @@ class Reader(BoxedPicture):
         self._check_size(image.height, image.width)
         if image.n_frames > 1:
             raise self._refuse_animation()
-        self.metadata.icc, self.metadata.xmp = image.info.get("icc_profile", b""), image.info.get("xmp", b"")
-        exif.adopt(self.metadata, image.info.get("exif", b""))
-        meta = b"".join(box.content for box in boxes_in(data) if box.kind == b"meta")
+        exif.adopt_info(self.metadata, image.info)
+        meta, *others = (box.content for box in boxes_in(data) if box.kind == b"meta")
+        if others:
+            raise self._refuse_several()
         self.lossy = True
         self.colour = found[0] if (found := _COLOUR.search(meta)) else None
         if self.colour:
             self.metadata.adopt_colour_codes(*struct.unpack(">HH", self.colour))
-        self.metadata.native += [
-            name for box, name in ((b"tmap", "the gain map"), (b"clap", "the crop")) if box in meta
-        ]
-        return max(
-            12 if flags & _TWELVE_BITS else 10 if flags & _HIGH_DEPTH else 8 for (flags,) in _DEPTH.findall(meta)
-        )
+        self.metadata.native += [name for box, name in _NATIVE.items() if box in meta]
+        return max(_DEPTHS.get(flags & _DEPTH_FLAGS, 8) for (flags,) in _DEPTH.findall(meta))
 
     def _decode_all(self, data: bytes) -> np.ndarray:
         return avif_decode(data)
@@ -69,11 +65,10 @@ class Writer(Output):
             )
         self.stretches = frame.dtype == np.uint8
 
-    def _encode(self, frames: Iterator[np.ndarray], stream: BinaryIO) -> None:
-        (pixels,), bits = frames, 8 if self.stretches else bits_of(self._frames[0])
-        level = self._quality or _LOSSLESS
+    def _coded(self, pixels: np.ndarray) -> bytes:
+        bits, level = 8 if self.stretches else bits_of(self._frames[0]), self._quality or _LOSSLESS
         encode = partial(avif_encode, level=level, speed=_SPEED, bitspersample=bits, pixelformat="yuv444", numthreads=1)
         data = interruptible(lambda: encode(np.ascontiguousarray(pixels)))
         source, codes = self._picture, self._metadata.colour_codes
         colour = source.colour if isinstance(source, Reader) else struct.pack(">HH", *codes) if codes else None
-        stream.write(_COLOUR.sub(lambda old: colour or old[0], data, count=1))
+        return _COLOUR.sub(lambda old: colour or old[0], data, count=1)

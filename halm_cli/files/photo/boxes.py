@@ -2,7 +2,7 @@
 
 import struct
 from abc import abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +23,10 @@ class Box(NamedTuple):
         if len(self.content) < 2**32 - 8:
             return struct.pack(">I4s", 8 + len(self.content), self.kind) + self.content
         return struct.pack(">I4sQ", 1, self.kind, 16 + len(self.content)) + self.content
+
+
+def joined(boxes: Iterable[Box]) -> bytes:
+    return b"".join(box.encoded() for box in boxes)
 
 
 def boxes_in(data: bytes) -> Iterator[Box]:
@@ -56,6 +60,11 @@ class BoxedPicture(Picture):
 
     @abstractmethod
     def _decode_all(self, data: bytes) -> np.ndarray: ...
+
+    def _check_unrepeated(self, data: bytes, count: int) -> None:
+        """For a header that does not tell where the file ends. If its `count` bytes come again, another file starts."""
+        if data.find(data[:count], count) > 0:
+            raise self._refuse_several()
 
     def _meaning_of(self, samples: int) -> tuple[bool, bool]:
         """Whether they are RGB, and whether the last is alpha."""

@@ -33,6 +33,12 @@ def adopt(metadata: Metadata, exif: bytes) -> None:
     metadata.dpi = metadata.dpi or dpi_of(directory)
 
 
+def adopt_info(metadata: Metadata, info: dict) -> None:
+    """Store the profile, XMP and EXIF from the `info` of Pillow or pi-heif."""
+    metadata.icc, metadata.xmp = info.get("icc_profile") or b"", info.get("xmp") or b""
+    adopt(metadata, info.get("exif") or b"")
+
+
 def orientation_of(directory: Directory) -> int:
     orientation = directory.integer(ORIENTATION, 1)
     return orientation if 1 <= orientation <= 8 else 1

@@ -18,8 +18,7 @@ class Reader(BoxedPicture):
         self._check_size(*self._image.size[::-1])
         set_orientation(info)  # libheif turns the pixels upright, so the orientation in EXIF and XMP is reset.
         self.lossy = True
-        metadata.icc, metadata.xmp = info.get("icc_profile") or b"", info.get("xmp") or b""
-        exif.adopt(metadata, info.get("exif") or b"")
+        exif.adopt_info(metadata, info)
         if codes := info.get("nclx_profile"):
             metadata.adopt_colour_codes(codes["color_primaries"], codes["transfer_characteristics"])
         if info.get("depth_images") or info.get("aux"):

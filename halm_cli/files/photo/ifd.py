@@ -3,6 +3,7 @@
 import os
 import struct
 from collections.abc import Container, Iterable, Sequence
+from operator import add
 from typing import BinaryIO, NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ HEADER_BYTES = 16  # BigTIFF's, which is the longer.
 
 SUB_IFDS, EXIF_IFD, GPS_IFD, INTEROPERABILITY_IFD = 330, 34665, 34853, 40965
 _POINTERS = (SUB_IFDS, EXIF_IFD, GPS_IFD, INTEROPERABILITY_IFD)
+_PIXEL_SPANS = ((273, 279), (324, 325))  # The offsets and the lengths of strips, and of tiles.
 
 MAKER_NOTE = 37500
 # These makers count offsets from the note's own start. The others count from the file's, so their notes cannot move.
@@ -101,6 +103,7 @@ class DirectoryReader(_Layout):
         self._size = stream.seek(0, os.SEEK_END)
         self._lenient = lenient
         self._seen: set[int] = set()
+        self.end = 0  # Of the directories that were read so far, with their values and pixels.
         start = self._bytes(0, 4)
         if start[:2] not in (b"II", b"MM"):
             raise ValueError("no TIFF header")
@@ -128,6 +131,7 @@ class DirectoryReader(_Layout):
         following = self._stream.read(self.offset.size)
         if len(following) < self.offset.size and not self._lenient:
             raise EOFError
+        self.end = max(self.end, self._stream.tell())
         for code, type, number, field in self.entry.iter_unpack(entries):
             try:
                 if type in _SIZES:
@@ -135,6 +139,8 @@ class DirectoryReader(_Layout):
             except EOFError:
                 if not self._lenient:
                     raise
+        for offsets, lengths in _PIXEL_SPANS:
+            self.end = max([self.end, *map(add, directory.integers(offsets), directory.integers(lengths))])
         return directory, self.offset.unpack(following.ljust(self.offset.size, b"\0"))[0]
 
     def _tag(self, code: int, type: int, size: int, field: bytes) -> Tag:
@@ -171,7 +177,7 @@ class DirectoryReader(_Layout):
     def _bytes(self, offset: int, count: int) -> bytes:
         if offset + count > self._size:
             raise EOFError
-        self._stream.seek(offset)
+        self.end = max(self.end, self._stream.seek(offset) + count)
         return self._stream.read(count)
 
 

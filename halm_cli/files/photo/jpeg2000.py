@@ -2,9 +2,7 @@
 
 import io
 import struct
-from collections.abc import Iterator
 from functools import partial
-from typing import BinaryIO
 
 import numpy as np
 from imagecodecs import jpeg2k_decode, jpeg2k_encode
@@ -14,18 +12,21 @@ from halm_cli.files.common.guards import interruptible
 from halm_cli.files.common.metadata import COLOUR_SPACE
 from halm_cli.files.common.output import Capabilities, Output
 from halm_cli.files.common.palette import Palette
-from halm_cli.files.photo.boxes import Box, BoxedPicture, bits_of, boxes_in
+from halm_cli.files.photo.boxes import Box, BoxedPicture, bits_of, boxes_in, joined
 
 _CODESTREAM = b"\xff\x4f\xff\x51"
 _SRGB, _GRAY, _SYCC, _CMYK = (b"\0\0\0" + bytes([number]) for number in (16, 17, 18, 12))
 _OPACITY = (1, 2)
 _SIGNED = 128  # A flag in the byte that states the depth.
+# The boxes of a new file. The last two are filled in.
+_NEW_BOXES = [Box(b"jP  ", b"\r\n\x87\n"), Box(b"ftyp", b"jp2 \0\0\0\0jp2 "), Box(b"jp2h", b""), Box(b"jp2c", b"")]
 
 
 class Reader(BoxedPicture):
     format = "jpeg2000"
 
     def _read_header(self, data: bytes) -> int:
+        self._check_unrepeated(data, 12)
         self.boxes = [] if data.startswith(_CODESTREAM) else list(boxes_in(data))
         streams = [box.content for box in self.boxes if box.kind == b"jp2c"] if self.boxes else [data]
         if len(streams) > 1:
@@ -80,16 +81,6 @@ class Reader(BoxedPicture):
         return samples >= 3 and self._header.get(b"colr", b"")[3:] not in (_GRAY, _CMYK), alpha
 
 
-def _with_eight_bits(header: Box) -> Box:
-    """The header with 8 bits for all channels, where it gave each a depth of its own."""
-    boxes = [
-        Box(kind, content[:10] + b"\7" + content[11:] if kind == b"ihdr" else content)
-        for kind, content in boxes_in(header.content)
-        if kind != b"bpcc"
-    ]
-    return header._replace(content=b"".join(box.encoded() for box in boxes))
-
-
 class Writer(Output):
     format = "jpeg2000"
     can = Capabilities("JPEG 2000", any_array=True, any_white=True)
@@ -103,38 +94,31 @@ class Writer(Output):
             raise self._refusal(f"would have {frame.dtype} samples", self._or_convert("Write .tif", "uint16"))
         if frame.alpha and self._is_bare:
             raise self._refusal("would be a bare codestream with transparency", "Write .jp2")
-        keeps_boxes = isinstance(source, Reader) and source.is_plain and not (self._converted or self._is_bare)
-        self._boxes = source.boxes if isinstance(source, Reader) and keeps_boxes else []
-        if isinstance(source, Reader) and len(set(source.depths)) > 1:
-            self._boxes = [_with_eight_bits(box) if box.kind == b"jp2h" else box for box in self._boxes]
-        self._same_format = keeps_boxes
+        self._same_format = isinstance(source, Reader) and source.is_plain and not (self._converted or self._is_bare)
+        self._boxes = source.boxes if isinstance(source, Reader) and self._same_format else []
         self._bits = source.bits if isinstance(source, Reader) and not self._converted else bits_of(frame)
 
-    def _encode(self, frames: Iterator[np.ndarray], stream: BinaryIO) -> None:
-        (pixels,), frame = frames, self._frames[0]
+    def _coded(self, pixels: np.ndarray) -> bytes:
+        frame = self._frames[0]
         if frame.dtype.kind == "i":
             pixels = pixels.clip(-(2 ** (self._bits - 1)), 2 ** (self._bits - 1) - 1)
         encode = partial(jpeg2k_encode, codecformat="j2k", reversible=True, planar=False, mct=frame.rgb)
-        coded = interruptible(lambda: encode(np.ascontiguousarray(pixels), bitspersample=self._bits))
+        coded = bytes(interruptible(lambda: encode(np.ascontiguousarray(pixels), bitspersample=self._bits)))
         if self._is_bare:
-            stream.write(coded)
-            return
-        for box in self._boxes or self._new_boxes(pixels.shape[:2]):
-            stream.write((box._replace(content=bytes(coded)) if box.kind == b"jp2c" else box).encoded())
+            return coded
+        boxes = self._boxes or _NEW_BOXES
+        new = {b"jp2h": self._header(pixels.shape[:2], dict(boxes).get(b"jp2h", b"")), b"jp2c": coded}
+        return joined(Box(kind, new.get(kind, content)) for kind, content in boxes)
 
-    def _new_boxes(self, size: tuple[int, ...]) -> list[Box]:
-        frame = self._frames[0]
+    def _header(self, size: tuple[int, ...], old: bytes) -> bytes:
+        """It states one depth for all channels, and otherwise what the `old` header does, if there is one."""
+        frame, flags = self._frames[0], dict(boxes_in(old)).get(b"ihdr", b"")[12:]
         depth = self._bits - 1 + (_SIGNED if frame.dtype.kind == "i" else 0)
-        header = [
-            Box(b"ihdr", struct.pack(">IIHBBxx", *size, frame.channels + frame.alpha, depth, 7)),
-            Box(b"colr", b"\1\0\0" + (_SRGB if frame.rgb else _GRAY)),
-        ]
+        header = [Box(b"ihdr", struct.pack(">IIHBB2s", *size, frame.channels + frame.alpha, depth, 7, flags))]
+        if old:
+            return joined(header + [box for box in boxes_in(old) if box.kind not in (b"ihdr", b"bpcc")])
+        header.append(Box(b"colr", b"\1\0\0" + (_SRGB if frame.rgb else _GRAY)))
         if frame.alpha:
             channels = [*((number, 0, number + 1) for number in range(frame.channels)), (frame.channels, 1, 0)]
             header.append(Box(b"cdef", struct.pack(">H", len(channels)) + np.array(channels, ">u2").tobytes()))
-        return [
-            Box(b"jP  ", b"\r\n\x87\n"),
-            Box(b"ftyp", b"jp2 \0\0\0\0jp2 "),
-            Box(b"jp2h", b"".join(box.encoded() for box in header)),
-            Box(b"jp2c", b""),
-        ]
+        return joined(header)

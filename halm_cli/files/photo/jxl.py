@@ -1,9 +1,7 @@
 """JPEG XL, written lossless. imagecodecs tells nothing of the header, so its first fields are read here."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import BinaryIO
 
 import numpy as np
 from imagecodecs import jpegxl_decode, jpegxl_encode
@@ -13,7 +11,7 @@ from halm_cli.files.common.bands import bands_of
 from halm_cli.files.common.guards import interruptible
 from halm_cli.files.common.metadata import COLOUR_SPACE, EXIF, XMP
 from halm_cli.files.common.output import Capabilities, Output
-from halm_cli.files.photo.boxes import Box, BoxedPicture, bits_of, boxes_in, divide_by_alpha
+from halm_cli.files.photo.boxes import Box, BoxedPicture, bits_of, boxes_in, divide_by_alpha, joined
 
 _CODESTREAM = b"\xff\x0a"
 _HEADER_BYTES = 256
@@ -144,6 +142,7 @@ class Reader(BoxedPicture):
     format = "jxl"
 
     def _read_header(self, data: bytes) -> int:
+        self._check_unrepeated(data, 8)
         codestream, boxes = _split(data)
         header = self.header = CodestreamHeader.of(codestream)
         self._check_size(*header.size)
@@ -185,13 +184,11 @@ class Writer(Output):
         else:
             self.notes.append(f"{source.name}: the colour space cannot be copied, and the output is marked as sRGB.")
 
-    def _encode(self, frames: Iterator[np.ndarray], stream: BinaryIO) -> None:
-        (pixels,) = frames
+    def _coded(self, pixels: np.ndarray) -> bytes:
         bits = None if self.stretches or not self._frames[0].white else bits_of(self._frames[0])
         encode = partial(jpegxl_encode, lossless=True, effort=3, bitspersample=bits, planar=False, usecontainer=True)
         codestream, boxes = _split(bytes(interruptible(lambda: encode(np.ascontiguousarray(pixels)))))
-        stream.write(b"".join(box.encoded() for box in (*boxes, *self._boxes)))
-        stream.write(Box(b"jxlc", self._with_transfer(codestream)).encoded())
+        return joined([*boxes, *self._boxes, Box(b"jxlc", self._with_transfer(codestream))])
 
     def _with_transfer(self, codestream: bytes) -> bytes:
         """imagecodecs marks all but 8-bit samples as linear light, which would make viewers show them too bright."""

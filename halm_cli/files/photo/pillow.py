@@ -24,11 +24,6 @@ def to_array(image: Image.Image) -> np.ndarray:
 
 def encode(pixels: np.ndarray, mode: str, format: str, **options: object) -> bytes:
     """The file that Pillow writes for these pixels. The format's plugin must have been imported."""
-    height, width = pixels.shape[:2]
-    image = Image.new(mode, (width, height))
-    for band in bands_of(pixels):
-        part = Image.frombytes(mode, (width, band.stop - band.start), pixels[band].tobytes())
-        image.paste(part, (0, band.start))
-    file = io.BytesIO()
-    interruptible(lambda: image.save(file, format, **options))
+    size, samples, file = pixels.shape[1::-1], np.ascontiguousarray(pixels), io.BytesIO()
+    interruptible(lambda: Image.frombuffer(mode, size, samples, "raw", mode, 0, 1).save(file, format, **options))
     return file.getvalue()

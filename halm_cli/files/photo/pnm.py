@@ -17,8 +17,9 @@ from halm_cli.files.common.picture import Input, Picture
 from halm_cli.image.frame import Frame
 
 _BILEVEL = Palette(np.array([255, 0], np.uint8))
-_COMMENT = re.compile(rb"#([^\r\n]*)")
-_NEXT_PICTURE = re.compile(rb"\s*P[1-7]\s")
+_COMMENT = re.compile(rb"# ?([^\r\n]*)")
+_GAP = rb"(?:\s|#[^\r\n]*[\r\n])"  # A comment counts as white space. Exactly one gap ends the header.
+_LONGEST_HEADER = 1 << 20
 
 
 class Reader(Picture):
@@ -26,16 +27,17 @@ class Reader(Picture):
 
     def __init__(self, source: Input) -> None:
         super().__init__(source)
-        kind = int(self._take(2)[1:])
+        start = self._stream.read(_LONGEST_HEADER)
+        kind = int(start[1:2])
         self.is_bilevel, self._is_text, rgb = kind in (1, 4), kind <= 3, kind in (3, 6)
-        self._comments: list[bytes] = []
-        width, height = self._number(), self._number()
+        if not (header := re.match(b"P." + (_GAP + rb"+(\d{1,20})") * (2 if self.is_bilevel else 3) + _GAP, start)):
+            raise ValueError("its PNM header is invalid or incomplete")
+        width, height, self._maxval = [*map(int, header.groups()), 1][:3]
         self._check_size(height, width)
-        self._maxval = 1 if self.is_bilevel else self._number()
         if not 1 <= self._maxval <= 65535:
             raise ValueError(f"its maxval is {self._maxval}")
-        self._start = self._stream.tell()
-        self.metadata.comment = b"\n".join(self._comments)
+        self._start = header.end()
+        self.metadata.comment = b"\n".join(_COMMENT.findall(header[0]))
         dtype = np.dtype(np.uint8 if self._maxval < 256 else np.uint16)
         white = None if self.is_bilevel or self._maxval in (255, 65535) else self._maxval
         shape = (height, width, 3) if rgb else (height, width)
@@ -44,30 +46,8 @@ class Reader(Picture):
         end = self._start + math.prod(self._stored_shape) * (1 if self._is_text else dtype.itemsize)
         if end > self._size:
             raise EOFError
-        self._stream.seek(end)
-        if not self._is_text and _NEXT_PICTURE.match(self._stream.read(16)):
-            raise self._refuse_several()
-
-    def _number(self) -> int:
-        """The next number of the header, and the one separator after it."""
-        digits = b""
-        while True:
-            letter = self._take(1)
-            if letter.isdigit() and len(digits) < 20:
-                digits += letter
-                continue
-            if letter == b"#":
-                comment = bytearray()
-                while (letter := self._take(1)) not in b"\r\n":
-                    comment += letter
-                self._comments.append(bytes(comment).removeprefix(b" "))
-            elif not letter.isspace():
-                raise ValueError("its PNM header is invalid")
-            if digits:
-                return int(digits)
-
-    def _refuse_several(self) -> FileError:
-        return FileError(f"{self.name} holds several pictures in a row. Save them as separate files.")
+        if not self._is_text:
+            self._check_last(end)
 
     def _decode(self, index: int) -> np.ndarray:
         frame = self.frames[0]

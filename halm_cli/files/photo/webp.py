@@ -1,8 +1,7 @@
 """WebP. The output is lossless unless the input was lossy or a quality is given."""
 
-import struct
-from collections.abc import Iterator
-from typing import BinaryIO
+import io
+import re
 
 import numpy as np
 from PIL.WebPImagePlugin import WebPImageFile
@@ -13,9 +12,10 @@ from halm_cli.files.common.picture import Input, Picture
 from halm_cli.files.photo import exif, pillow
 from halm_cli.image.frame import Frame
 
-# In lossless mode these two set the effort, not the fidelity. On a photograph, method 1 saves about 4%
-# of the size for four times the time and up to twice the memory.
-_LOSSLESS_EFFORT = {"method": 0, "quality": 50}
+# In lossless mode method and quality set the effort, not the fidelity. On a photograph, method 1 saves
+# about 4% of the size for four times the time and up to twice the memory.
+_LOSSLESS = {"lossless": True, "method": 0, "quality": 50}
+_LOSSY_CHUNK = re.compile(rb"(?s)VP8 .{7}\x9d\x01\x2a")  # Its name, and the start code of its frame.
 
 
 class Reader(Picture):
@@ -23,44 +23,24 @@ class Reader(Picture):
 
     def __init__(self, source: Input) -> None:
         super().__init__(source)
-        kinds = self._chunk_kinds()
-        if kinds.count(b"ANMF") > 1:
-            raise self._refuse_animation()
-        self.lossy = b"VP8 " in kinds
-        self._check_canvas()
-        image = self._open()
-        self._check_size(image.height, image.width)
-        shape = (image.height, image.width, len(image.getbands()))
-        self.frames = [Frame(shape, np.dtype(np.uint8), rgb=True, alpha=image.mode == "RGBA")]
-        self.metadata.icc = image.info.get("icc_profile", b"")
-        self.metadata.xmp = image.info.get("xmp", b"")
-        exif.adopt(self.metadata, image.info.get("exif", b""))
-
-    def _chunk_kinds(self) -> list[bytes]:
-        end = 8 + struct.unpack("<4xI4x", self._take(12))[0]
+        end = 8 + int.from_bytes(self._take(8)[4:], "little")
         if end > self._size:
             raise EOFError
-        kinds = []
-        while self._stream.tell() + 8 <= end:
-            kind, length = struct.unpack("<4sI", self._take(8))
-            kinds.append(kind)
-            self._stream.seek(length + length % 2, 1)
-        return kinds
-
-    def _check_canvas(self) -> None:
-        """Pillow allocates the canvas on opening, and an extended header may claim any size."""
-        self._stream.seek(12)
-        header = self._stream.read(18)
-        if header.startswith(b"VP8X"):
-            width, height = (1 + int.from_bytes(field, "little") for field in (header[12:15], header[15:]))
-            self._check_size(height, width)
-
-    def _open(self) -> WebPImageFile:
-        self._stream.seek(0)
-        return WebPImageFile(self._stream)
+        self._check_last(end)
+        data = self.file_bytes()
+        if data[12:16] == b"VP8X":  # Pillow allocates the canvas on opening, and this header may claim any size.
+            self._check_size(1 + int.from_bytes(data[27:30], "little"), 1 + int.from_bytes(data[24:27], "little"))
+        image = WebPImageFile(io.BytesIO(data))
+        self._check_size(image.height, image.width)
+        if image.is_animated:
+            raise self._refuse_animation()
+        self.lossy = bool(_LOSSY_CHUNK.search(data, 0, end))
+        shape = (image.height, image.width, len(image.getbands()))
+        self.frames = [Frame(shape, np.dtype(np.uint8), rgb=True, alpha=image.mode == "RGBA")]
+        exif.adopt_info(self.metadata, image.info)
 
     def _decode(self, index: int) -> np.ndarray:
-        return pillow.to_array(self._open())
+        return pillow.to_array(WebPImageFile(io.BytesIO(self.file_bytes())))
 
 
 class Writer(Output):
@@ -78,13 +58,9 @@ class Writer(Output):
         if metadata.dpi:  # WebP has no field of its own for the resolution.
             metadata.exif = exif.with_dpi(metadata.exif, metadata.dpi)
 
-    def _encode(self, frames: Iterator[np.ndarray], stream: BinaryIO) -> None:
-        (pixels,) = frames
+    def _coded(self, pixels: np.ndarray) -> bytes:
         frame, metadata = self._frames[0], self._metadata
         mode = ("RGB" if frame.rgb else "L") + ("A" if frame.alpha else "")
-        if self.is_lossy:
-            coding = {"quality": self._quality or DEFAULT_QUALITY}
-        else:
-            coding = {"lossless": True, **_LOSSLESS_EFFORT}
+        coding = {"quality": self._quality or DEFAULT_QUALITY} if self.is_lossy else _LOSSLESS
         extras = {"icc_profile": metadata.icc, "exif": metadata.exif, "xmp": metadata.xmp}
-        stream.write(pillow.encode(pixels, mode, "WEBP", exact=True, **coding, **extras))
+        return pillow.encode(pixels, mode, "WEBP", exact=True, **coding, **extras)

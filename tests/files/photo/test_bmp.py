@@ -70,6 +70,20 @@ def test_four_bit_runs_of_odd_length_are_read_whole(tmp_path):
     assert pixels_of(source).tolist() == [[17, 34, 51, 68, 85]]
 
 
+def test_eight_bit_runs_follow_jumps_and_padding(tmp_path):
+    grays = np.repeat(np.arange(256, dtype=np.uint8), 4).tobytes()
+    runs = bytes([0, 3, 7, 8, 9, 0, 2, 200, 0, 0, 0, 2, 3, 0, 1, 5, 0, 1])
+    source = write_bmp(tmp_path / "in.bmp", 8, 1, grays, runs, (5, 2))
+    assert pixels_of(source).tolist() == [[0, 0, 0, 5, 0], [7, 8, 9, 200, 200]]
+
+
+@pytest.mark.parametrize("height", [5, -5])
+@pytest.mark.parametrize(("bits", "stride"), [(16, 8), (24, 12), (32, 12)])
+def test_plain_colours_agree_with_pillow_even_without_the_last_padding(tmp_path, bits, stride, height):
+    source = write_bmp(tmp_path / "in.bmp", bits, 0, b"", noise(4 * stride + 3 * bits // 8).tobytes(), (3, height))
+    assert_same(pixels_of(source), np.asarray(loaded(source)))
+
+
 def test_what_is_not_supported_is_not_called_damaged(tmp_path):
     with pytest.raises(FileError, match="PNG inside, which is not supported"):
         pixels_of(write_bmp(tmp_path / "in.bmp", 0, 5, b"", bytes(40), (5, 1)))

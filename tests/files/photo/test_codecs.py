@@ -52,7 +52,7 @@ def test_a_round_trip_keeps_every_bit(here, suffix, bits, samples):
     encode, decode, options = CODECS[suffix]
     image = noise((24, 32, *samples), "uint8" if bits == 8 else "uint16", 2**bits - 1)
     (here / "in").write_bytes(encode(image, bitspersample=bits, **options))
-    round_trip("in", f"out.{suffix}")
+    round_trip("in", f"out.{suffix}", quality=100 if suffix == "avif" else None)  # Or else AVIF would be copied.
     assert_same(decode((here / f"out.{suffix}").read_bytes()), image)
     assert frames_of(f"out.{suffix}")[0].white == (None if bits == 8 else 2**bits - 1)
 
@@ -78,7 +78,7 @@ def test_avif_keeps_its_colour_space_is_turned_upright_and_names_what_it_loses(h
     place = data.index(b"colrnclx") + 8
     (here / "in.avif").write_bytes(data[:place] + struct.pack(">HH", 9, 16) + data[place + 4 :])
     assert "leaves out the ICC profile" in notes_for("in.avif", "out.avif")
-    result = rewritten(here / "in.avif")
+    result = rewritten(here / "in.avif", quality=100)
     assert b"colrnclx\0\x09\0\x10" in result.read_bytes()
     assert_same(pixels_of(result), np.rot90(pixels_of("in.avif"), -1))
     assert rewritten(here / "in.avif", "small.avif", quality=40).stat().st_size < result.stat().st_size

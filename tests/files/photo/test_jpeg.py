@@ -7,6 +7,7 @@ from PIL import Image, JpegImagePlugin
 
 from halm_cli.errors import FileError
 from tests.files.support import (
+    assert_same,
     frames_of,
     loaded,
     noise,
@@ -21,7 +22,8 @@ from tests.files.support import (
 
 @pytest.mark.parametrize(("quality", "expected"), [(None, 95), (60, 60)])
 def test_quality_is_95_unless_given_and_chroma_is_not_subsampled(tmp_path, quality, expected):
-    result = loaded(rewritten(saved(tmp_path / "in.jpg", smooth(), quality=30), quality=quality))
+    source = saved(tmp_path / "in.jpg", smooth(), quality=30)
+    result = loaded(rewritten(source, change=np.invert, quality=quality))
     assert result.quantization == loaded(saved(tmp_path / "like.jpg", smooth(), quality=expected)).quantization
     assert JpegImagePlugin.get_sampling(result) == 0
 
@@ -29,7 +31,7 @@ def test_quality_is_95_unless_given_and_chroma_is_not_subsampled(tmp_path, quali
 def test_metadata_segments_are_copied_byte_for_byte(tmp_path):
     extra = b"\xff\xed\0\x06IPTC" + b"\xff\xe5\0\x06mine"
     source = saved(tmp_path / "in.jpg", smooth(), dpi=(300, 200), icc_profile=profile(), comment="hi", extra=extra)
-    assert loaded(rewritten(source)).applist == loaded(source).applist
+    assert loaded(rewritten(source, quality=90)).applist == loaded(source).applist
 
 
 def test_cmyk_stays_cmyk_and_black_is_not_alpha(tmp_path):
@@ -40,7 +42,7 @@ def test_cmyk_stays_cmyk_and_black_is_not_alpha(tmp_path):
     assert pixels_of(source)[0, 0].tolist() == inks
     as_tiff = rewritten(source, "out.tif")
     assert tifffile.imread(as_tiff)[0, 0].tolist() == inks
-    for result in (as_tiff, rewritten(source), rewritten(as_tiff, "back.jpg")):
+    for result in (as_tiff, rewritten(source, quality=95), rewritten(as_tiff, "back.jpg")):
         assert loaded(result).mode == "CMYK"
         assert list(loaded(result).getpixel((0, 0))) == inks
     with pytest.raises(FileError, match=r"is CMYK.*Write \.tif or \.jpg"):
@@ -49,7 +51,7 @@ def test_cmyk_stays_cmyk_and_black_is_not_alpha(tmp_path):
 
 def test_jpeg_stored_as_rgb_does_not_pass_on_its_colour_transform(tmp_path):
     source = saved(tmp_path / "in.jpg", smooth(), keep_rgb=True, quality=95)
-    assert np.abs(np.asarray(loaded(rewritten(source))) - smooth().astype(int)).max() < 8
+    assert np.abs(np.asarray(loaded(rewritten(source, quality=95))) - smooth().astype(int)).max() < 8
 
 
 def test_unfinished_download_filled_with_zeros_is_refused(tmp_path):
@@ -65,10 +67,19 @@ def mpo(tmp_path):
     return saved(tmp_path / "in.jpg", smooth(), format="MPO", save_all=True, append_images=[preview])
 
 
-def test_phone_jpeg_gives_its_main_picture_with_a_note(mpo):
+def test_phone_jpeg_gives_its_main_picture_and_keeps_its_preview(mpo):
     assert pixels_of(mpo).shape == smooth().shape
-    assert "left out" in notes_for(mpo, "out.jpg")
-    assert b"MPF" not in rewritten(mpo).read_bytes()
+    assert "leaves out the attachments" in notes_for(mpo, "out.png")
+    assert "copied, and not denoised" in notes_for(mpo, "out.jpg")
+    with Image.open(rewritten(mpo, change=np.invert)) as result:
+        result.seek(1)
+        assert_same(np.asarray(result), np.zeros((8, 8, 3), np.uint8))
+
+
+def test_an_index_of_pictures_that_are_gone_is_dropped(mpo):
+    data = mpo.read_bytes()
+    mpo.write_bytes(data[: data.rindex(b"\xff\xd8")])
+    assert b"MPF" not in rewritten(mpo, change=np.invert).read_bytes()
 
 
 def test_stereo_pair_is_refused(mpo):

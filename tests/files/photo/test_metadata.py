@@ -26,7 +26,7 @@ def test_every_output_displays_as_the_input_does(tmp_path, suffix, orientation):
         assert picture.frames[0].shape == smooth().shape
         assert_same(picture.upright(picture.read(0)), displayed(source))
     for output in [*TAGGED, "bmp", "ppm", "npy"]:
-        difference = displayed(rewritten(source, f"out.{output}")) - displayed(source).astype(int)
+        difference = ~displayed(rewritten(source, f"out.{output}", np.invert)) - displayed(source).astype(int)
         assert np.abs(difference).mean() <= (3 if output in ("jpg", "webp") else 0)
 
 
@@ -40,7 +40,7 @@ def test_profile_resolution_exif_and_xmp_pass_between_formats(tmp_path, first, s
     source = saved(tmp_path / "in.jpg", smooth(), exif=exif, icc_profile=icc, dpi=(300, 150), xmp=XMP)
     middle = rewritten(source, f"middle.{first}")
     assert notes_for(middle, f"out.{second}") == ""
-    with Image.open(rewritten(middle, f"out.{second}")) as result:
+    with Image.open(rewritten(middle, f"out.{second}", np.invert)) as result:
         tags = result.getexif()
         assert result.info["icc_profile"] == icc
         assert result.info["xmp"] == XMP

@@ -22,7 +22,8 @@ def test_lossless_stays_lossless_even_under_transparent_pixels(tmp_path):
     ],
 )
 def test_output_is_lossy_only_for_a_lossy_input_or_a_quality(tmp_path, name, quality, chunk):
-    assert rewritten(saved(tmp_path / name, smooth()), "out.webp", quality=quality).read_bytes()[12:16] == chunk
+    result = rewritten(saved(tmp_path / name, smooth()), "out.webp", np.invert, quality=quality)
+    assert result.read_bytes()[12:16] == chunk
 
 
 def test_lossy_output_keeps_alpha_exactly(tmp_path):

@@ -24,6 +24,7 @@ class Reader(Picture):
         self._check_size(header.height, header.width)
         # Everything between IHDR and IEND, with one empty IDAT to mark the place of the pixels.
         self.chunks = self._remaining_chunks()
+        self._check_last(self._stream.tell())
         if not self._data_spans:
             raise ValueError("it holds no pixel data")
         if int.from_bytes(self._find(b"acTL")[:4], "big") > 1 or self._find(b"fdAT"):

@@ -9,21 +9,11 @@ import numpy as np
 from halm_cli.files.common.bands import bands_of
 from halm_cli.files.common.metadata import COLOUR_SPACE, COMMENT, EXIF, ICC, RESOLUTION, XMP
 from halm_cli.files.common.output import Capabilities, Output
-from halm_cli.files.photo.png.chunks import (
-    GRAY,
-    GRAY_ALPHA,
-    INDEXED,
-    RGB,
-    RGBA,
-    SIGNATURE,
-    Chunk,
-    Header,
-    chunks_for,
-)
+from halm_cli.files.photo.png.chunks import INDEXED, SAMPLES, SIGNATURE, Chunk, Header, chunks_for
 from halm_cli.files.photo.png.encode import encode
 from halm_cli.files.photo.png.reader import Reader
 
-_COLOUR_TYPES = {1: GRAY, 2: GRAY_ALPHA, 3: RGB, 4: RGBA}
+_COLOUR_TYPES = {samples: colour_type for colour_type, samples in SAMPLES.items() if colour_type != INDEXED}
 # Chunks whose layout depends on the colour type or bit depth.
 _TYPE_DEPENDENT = (b"PLTE", b"tRNS", b"hIST", b"sBIT", b"bKGD")
 # An editor may copy a chunk whose name ends in a capital only if it knows that the chunk stays true.
@@ -80,7 +70,7 @@ def _in_new_form(source: Reader, chunks: list[Chunk], header: Header) -> Iterato
         if chunk.kind not in _TYPE_DEPENDENT:
             yield chunk
         elif chunk.kind == b"bKGD" and (background := _background(source, chunk.data)):
-            colours = 3 if header.colour_type in (RGB, RGBA) else 1
+            colours = 3 if SAMPLES[header.colour_type] >= 3 else 1
             values = [round(value * (2**header.bits - 1)) for value in (background * 3)[:colours]]
             yield Chunk(b"bKGD", struct.pack(f">{colours}H", *values))
 
