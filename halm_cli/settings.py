@@ -41,6 +41,8 @@ READ_ONLY_SUFFIXES = {
     **dict.fromkeys((".tga", ".qoi", ".pcx", ".sgi"), "simple"),
     **dict.fromkeys((".fits.fz", ".fit.fz", ".fts.fz", ".fz"), "fits"),
     **dict.fromkeys((".heic", ".heif", ".hif"), "heic"),
+    ".svs": "tiff",
+    ".lsm": "lsm",
     ".czi": "czi",
     ".nd2": "nd2",
     ".lif": "lif",

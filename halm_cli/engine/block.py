@@ -180,8 +180,8 @@ class BlockWork:
 
     def _mark_unknown(self) -> list[MarkedFrame]:
         marked, (detectors, finds_hits, _) = [], self.channel.outliers
-        for pixels, mask, _, reference, stripes in self.given:
-            frame = replace(self.frame, shape=pixels.shape)
+        for index, (pixels, mask, _, reference, stripes) in zip(self.block.frames, self.given, strict=True):
+            frame = replace(self.frame, shape=pixels.shape, nodata=self.job.layout.frames[index].nodata)
             outliers = find_outliers(pixels, frame, detectors, mask, self.threads, stripes)
             marked.append(MarkedFrame(pixels, frame, mask, outliers, reference, stripes))
         if all(frame.is_all_masked for frame in marked):

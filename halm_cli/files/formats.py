@@ -103,6 +103,7 @@ def open_written(output: Output, path: str, max_pixels: int) -> Picture:
     picture = open_picture(
         path, max_pixels=max_pixels, channel_axis=output.channel_axis, folder_axis="Q", names=output.names
     )
+    picture.use_stored_values()
     if output.order:
         picture.reorder(output.order)
     return picture
@@ -112,11 +113,19 @@ def lacking_extra(format: str | None) -> HalmError | None:
     """The error for a file in this format, if its library is not installed."""
     label, *libraries = _EXTRAS.get(format or "", ("",))
     lacking = [library for library in libraries if find_spec(library) is None]
-    if format == "lif" and sys.version_info < (3, 11):
-        return HalmError("LIF needs liffile, and so Python 3.11 or later.")
-    if lacking and format == "czi" and sys.version_info >= (3, 15):
-        return HalmError("CZI needs pylibCZIrw, and so Python 3.14 or earlier.")
-    return missing_extra(label, lacking[0], str(format)) if lacking else None
+    if not lacking:
+        return None
+    import platform
+
+    is_intel_mac = (sys.platform, platform.machine()) == ("darwin", "x86_64")
+    # As the markers in pyproject.toml, by which the extra installs nothing here.
+    if format in ("czi", "raw") and is_intel_mac:
+        return HalmError(f"{label} needs {lacking[0]}, which has no wheel for Intel Macs. Convert the file to TIFF.")
+    if format == "czi" and sys.version_info >= (3, 14):
+        return HalmError("CZI needs pylibCZIrw, and so Python 3.13 or earlier.")
+    if sys.version_info < (3, 11) and (format == "lif" or (format, platform.machine()) == ("zarr", "aarch64")):
+        return HalmError(f"{label} needs {lacking[0]}, and so Python 3.11 or later.")
+    return missing_extra(label, lacking[0], str(format))
 
 
 def _module(format: str, name: str) -> ModuleType:

@@ -12,6 +12,7 @@ import numpy as np
 from halm_cli.errors import FileError
 from halm_cli.files.common.guards import reading
 from halm_cli.files.common.metadata import Metadata
+from halm_cli.files.common.signatures import START_BYTES, format_by_content
 from halm_cli.image.axes import Stack
 from halm_cli.image.frame import Frame
 from halm_cli.image.orientation import displayed_shape, inverse, orient
@@ -135,6 +136,11 @@ class Picture(ABC):
         """A frame's rows and columns, once it is upright."""
         return displayed_shape(frame.shape, self.metadata.orientation)
 
+    def file_bytes(self) -> bytes:
+        with reading(self.name):
+            self._stream.seek(0)
+            return self._stream.read()
+
     def close(self) -> None:
         self._stream.close()
 
@@ -188,6 +194,18 @@ class Picture(ABC):
                 f"{self.name} claims {width}×{height} pixels, more than the limit of {self._max_pixels:,}. "
                 "If that is right, raise --max-pixels."
             )
+
+    def _check_last(self, end: int) -> None:
+        """Refuse a file in which another of its format follows the first `end` bytes. Other bytes may follow."""
+        self._stream.seek(end)
+        if format_by_content(self._stream.read(START_BYTES).lstrip(b"\0 \t\r\n")) == self.format:
+            raise self._refuse_several()
+
+    def _refuse_several(self) -> FileError:
+        return FileError(
+            f"{self.name} holds several pictures, one after another. Save them as separate files or, for a video, run: "
+            "ffmpeg -i IN -f yuv4mpegpipe - | halm denoise - - --stack time | ffmpeg -i - OUT"
+        )
 
     def _refuse_animation(self) -> FileError:
         return FileError(

@@ -121,9 +121,10 @@ def test_a_missing_czi_plane_keeps_its_place(axis, stack):
     assert "not recorded" in round_trip("in.czi", "out.tif")["notes"][0]
     values[3] = 0
     assert_same(ome_images("out.tif")[0].values, values)
-    run("in.czi", "out.tif", stack=stack)
-    means = ome_images("out.tif")[0].values.mean(axis=(1, 2))
-    assert means == pytest.approx(values.mean(axis=(1, 2)), abs=10)
+    for options in ({}, {"stack": stack}, {"stack": "volume", "a": 0.05, "solver": "fast", "data_range": 4000}):
+        run("in.czi", "out.tif", **options)
+        means = ome_images("out.tif")[0].values.mean(axis=(1, 2))
+        assert means == pytest.approx(values.mean(axis=(1, 2)), abs=10)
 
 
 @pytest.mark.parametrize(

@@ -17,6 +17,7 @@ from halm_cli import denoise
 from halm_cli.errors import FileError
 from halm_cli.files import formats
 from tests.files.science.dicom_files import write_dicom
+from tests.files.science.test_nifti import RECORD
 from tests.files.support import assert_same, frames_of, noise, planes_of, round_trip, run
 from tests.support import halm, report, without
 
@@ -27,9 +28,9 @@ VOLUME = noise((5, 10, 12), "float32")
 MODEL = {"a": 0.05, "max_iter": 3, "data_range": 100}
 
 
-def write_nifti(name, values, kind=nibabel.Nifti1Image, order="<", calibration=None):
+def write_nifti(name, values, kind=nibabel.Nifti1Image, order="<", calibration=None, more=()):
     image = kind(values, AFFINE, kind.header_class(endianness=order), dtype=values.dtype)
-    image.header.extensions.append(nibabel.nifti1.Nifti1Extension("comment", b"ours"))
+    image.header.extensions.extend(nibabel.nifti1.Nifti1Extension(*each) for each in [("comment", b"ours"), *more])
     if calibration:
         image.header.set_slope_inter(*calibration)
     image.to_filename(name)
@@ -37,11 +38,11 @@ def write_nifti(name, values, kind=nibabel.Nifti1Image, order="<", calibration=N
 
 @pytest.mark.parametrize("kind", [nibabel.Nifti1Image, nibabel.Nifti2Image])
 @pytest.mark.parametrize(("name", "order", "dtype"), [("in.nii", ">", "int16"), ("in.nii.gz", "<", "float32")])
-def test_a_nifti_round_trip_gives_the_same_bytes(kind, name, order, dtype):
+def test_a_nifti_round_trip_adds_only_the_record(kind, name, order, dtype):
     write_nifti(name, noise((7, 6, 3, 2), dtype), kind, order, (2.5, -7))
     round_trip(name, "out.nii.gz")
-    expected = gzip.decompress(Path(name).read_bytes()) if name.endswith("gz") else Path(name).read_bytes()
-    assert gzip.decompress(Path("out.nii.gz").read_bytes()) == expected
+    write_nifti("expected.nii", noise((7, 6, 3, 2), dtype), kind, order, (2.5, -7), [RECORD])
+    assert gzip.decompress(Path("out.nii.gz").read_bytes()) == Path("expected.nii").read_bytes()
 
 
 @pytest.mark.parametrize(("stack", "axis"), [("volume", 1), ("time", 0)])
@@ -74,7 +75,8 @@ def test_nifti_holds_rgb_and_refuses_labels_and_lost_holes():
     write_nifti("rgb.nii", colours.view([(name, "u1") for name in "RGB"])[..., 0].T)
     assert_same(np.array(planes_of("rgb.nii")), colours)
     round_trip("rgb.nii", "out.nii")
-    assert Path("out.nii").read_bytes() == Path("rgb.nii").read_bytes()
+    write_nifti("expected.nii", np.asarray(nibabel.load("rgb.nii").dataobj), more=[RECORD])
+    assert Path("out.nii").read_bytes() == Path("expected.nii").read_bytes()
     write_nifti("nan.nii", np.where(VOLUME > 0, VOLUME, np.nan))
     with pytest.raises(FileError, match="missing values"):
         round_trip("nan.nii", "out.nii", dtype="int16")

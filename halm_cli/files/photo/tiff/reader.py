@@ -61,6 +61,7 @@ class Reader(Picture):
         first = self.directories[0]
         self._check_size(first.integer(tags.HEIGHT, 0), first.integer(tags.WIDTH, 0))
         self._refuse_raw()
+        self._check_last(reader.end)
         self.convention = descriptions.convention_of(first.raw(tags.DESCRIPTION))
         self._is_ome = self.convention == "OME"
         self._file = self._open_alone(first.raw(tags.DESCRIPTION))
