@@ -5,6 +5,7 @@ So the offsets c minimise Σ w (Dc − m)² + Σ c²/s, over several D. Here m i
 weighted by how flat the scene is, w is the sum of those weights, and s is the variance of the offsets.
 """
 
+from collections.abc import Iterable
 from itertools import product
 
 import numpy as np
@@ -28,6 +29,8 @@ NEAR_TRUST, NEAR_PEAK = 0.6, 4.0  # In place of those, where only neighbouring c
 CLEAR = 1.3  # The halves of the columns must agree this many times more than they differ.
 HIGH_FREQUENCY = 0.12  # In cycles a pixel.
 NORMAL_MEDIAN, EXPONENTIAL_MEDIAN = 0.455, 0.693  # Of the square of a normal number, and of a periodogram.
+
+Difference = tuple[tuple[int, ...], int, np.ndarray, np.ndarray]  # The factors and lag of a D, its values and weights.
 
 
 def column_stripes(plane: np.ndarray, grids: list[Box], wide: bool) -> tuple[np.ndarray, bool]:
@@ -79,11 +82,12 @@ def _column_offsets(means: np.ndarray, wide: bool) -> np.ndarray:
     if (variance := _offset_variance(steps, weights)) <= 0:
         return unit * alternating
     if not wide:
-        bands, right = np.eye(2, 1).repeat(len(offsets), 1), np.zeros(len(offsets))
-        _add_difference(bands, right, (-1, 1), 1, steps, NEAR_TRUST * weights, variance)
-        return unit * (alternating + _without_peaks(solveh_banded(bands, right, lower=True), variance, NEAR_PEAK))
+        offsets = _solve([((-1, 1), 1, steps, NEAR_TRUST * weights)], 1, len(offsets), variance)
+        return unit * (alternating + _without_peaks(offsets, variance, NEAR_PEAK))
+    means, lags = means / unit - alternating, [lag for lag in LAGS if 4 * lag < len(offsets)]
     for _ in range(SOLVES):  # The scene's uprights stand out more each time.
-        offsets = _solve(means / unit - alternating, offsets, variance)
+        differences = (_difference(means, offsets, factors, lag) for factors, lag in product(TRUSTS, lags))
+        offsets = _solve(differences, 2 * LAGS[-1], len(offsets), variance)
     return unit * (alternating + _without_peaks(offsets, variance, PEAK))
 
 
@@ -119,44 +123,30 @@ def _offset_variance(steps: np.ndarray, weights: np.ndarray) -> float:
     return min(common - differing if common > CLEAR * differing else 0.0 for common, differing in pairs)
 
 
-def _differences(
-    means: np.ndarray, offsets: np.ndarray, factors: tuple[int, ...], lag: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """Their values, and their weights, which fall where the scene has large ones of its own."""
+def _difference(means: np.ndarray, offsets: np.ndarray, factors: tuple[int, ...], lag: int) -> Difference:
+    """Its weights fall where the scene that the `offsets` leave has large differences of its own."""
     count, both = len(offsets) - lag * (len(factors) - 1), np.stack([means, means - offsets])
     values, scene = np.sum([factor * both[..., k * lag :][..., :count] for k, factor in enumerate(factors)], axis=0)
     known, squares = ~np.isnan(values), np.pad(np.nan_to_num(scene) ** 2, ((0, 0), (1, 1)), "reflect")
     around = (squares[:, :-2] + squares[:, 1:-1] + squares[:, 2:]) / 3
     around = np.minimum(around, 2 * _weighted_means(squares[:, 1:-1], known))  # An upright takes no neighbour's weight.
     least = quantile(around[known], 0.1) + 1e-8 if known.any() else 1
-    return np.nan_to_num(values), TRUSTS[factors] / lag**0.7 * known * np.sqrt(2 * least) / (around + least) ** 1.5
+    weights = TRUSTS[factors] / lag**0.7 * known * np.sqrt(2 * least) / (around + least) ** 1.5
+    return factors, lag, np.nan_to_num(values), weights
 
 
-def _solve(means: np.ndarray, offsets: np.ndarray, variance: float) -> np.ndarray:
-    """The c that minimises Σ w (Dc − m)² + Σ c²/s, with the weights of the scene that the `offsets` leave."""
-    bands, right = np.eye(min(2 * LAGS[-1] + 1, len(offsets)), 1).repeat(len(offsets), 1), np.zeros(len(offsets))
-    for factors, lag in product(TRUSTS, (lag for lag in LAGS if 4 * lag < len(offsets))):
-        _add_difference(bands, right, factors, lag, *_differences(means, offsets, factors, lag), variance)
+def _solve(differences: Iterable[Difference], reach: int, width: int, variance: float) -> np.ndarray:
+    """The c that minimises Σ w (Dc − m)² + Σ c²/s, by the normal equations. No D spans more than `reach` columns."""
+    bands, right = np.eye(min(reach + 1, width), 1).repeat(width, 1), np.zeros(width)
+    for factors, lag, values, weights in differences:
+        usual, errors = _weighted_means(values, weights), 1 / (weights.sum(axis=0) + 1e-30)
+        errors += 10 * np.maximum(usual**2 - FAR**2 * (np.dot(factors, factors) * variance + errors), 0)
+        trust = np.minimum(variance / errors, 1e8)
+        for place, factor in enumerate(factors):
+            columns = slice(place * lag, place * lag + len(usual))
+            right[columns] += factor * trust * usual
+            bands[: (len(factors) - place) * lag : lag, columns] += factor * np.outer(factors[place:], trust)
     return solveh_banded(bands, right, lower=True)
-
-
-def _add_difference(
-    bands: np.ndarray,
-    right: np.ndarray,
-    factors: tuple[int, ...],
-    lag: int,
-    values: np.ndarray,
-    weights: np.ndarray,
-    variance: float,
-) -> None:
-    """Add the term of one D to the normal equations."""
-    usual, errors = _weighted_means(values, weights), 1 / (weights.sum(axis=0) + 1e-30)
-    errors += 10 * np.maximum(usual**2 - FAR**2 * (np.dot(factors, factors) * variance + errors), 0)
-    trust = np.minimum(variance / errors, 1e8)
-    for place, factor in enumerate(factors):
-        columns = slice(place * lag, place * lag + len(usual))
-        right[columns] += factor * trust * usual
-        bands[: (len(factors) - place) * lag : lag, columns] += factor * np.outer(factors[place:], trust)
 
 
 def _without_peaks(offsets: np.ndarray, variance: float, peak: float) -> np.ndarray:
