@@ -4,7 +4,6 @@ Nothing here uses the networks, so those runs keep their picture when the coeffi
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -24,18 +23,10 @@ _FREQUENCY = np.maximum(*np.indices((BLOCK, BLOCK)))  # The higher of each cosin
 _FINE, _COARSE = _FREQUENCY >= 5, (_FREQUENCY > 0) & (_FREQUENCY < 5)
 
 
-class BlockPowers(NamedTuple):
-    """One number for each 8×8 block."""
-
-    brightness: np.ndarray
-    fine: np.ndarray  # The mean power of the high frequencies, which in a flat block is the noise's variance.
-    coarse: np.ndarray  # That of the others. Flat blocks are chosen by it, as choosing by `fine` would lower that.
-
-
 def fit_poisson(sample: Survey) -> Poisson | ReadNoise:
     """The stabiliser for variance = gain·brightness + offset. All channels count together."""
     blocks = _noisy_blocks(sample)
-    bins = min(blocks.brightness.size // FEWEST_IN_BIN, MOST_BINS)
+    bins = min(len(blocks) // FEWEST_IN_BIN, MOST_BINS)
     if bins < FEWEST_BINS:
         return ReadNoise()
     brightness, variance = _variance_curve(blocks, bins)
@@ -48,22 +39,26 @@ def fit_poisson(sample: Survey) -> Poisson | ReadNoise:
     return Poisson(gain, -offset / gain, math.sqrt(max(gain * brightness.mean() + offset, variance.min())))
 
 
-def _noisy_blocks(sample: Survey) -> BlockPowers:
-    """The blocks that are not constant, saturated or partly hidden."""
+def _noisy_blocks(sample: Survey) -> np.ndarray:
+    """(blocks, 8, 8): those that are not constant, saturated or partly hidden."""
     rows, columns = (side - side % BLOCK for side in sample.patches.shape[-2:])
     values = cut(sample.patches[..., :rows, :columns]).reshape(-1, BLOCK**2)
     values = values[(np.ptp(values, axis=1) > 0) & (np.mean(values >= sample.high, axis=1) < MOST_SATURATED)]
-    values, basis = values.reshape(-1, BLOCK, BLOCK).astype(np.float64), cosine_basis(BLOCK)
-    power = np.square(basis @ values @ basis.T)
-    return BlockPowers(values.mean(axis=(1, 2)), power[:, _FINE].mean(axis=1), power[:, _COARSE].mean(axis=1))
+    return values.reshape(-1, BLOCK, BLOCK).astype(np.float64)
 
 
-def _variance_curve(blocks: BlockPowers, bins: int) -> tuple[np.ndarray, np.ndarray]:
-    """The brightness and the variance of each bin's flattest blocks, from dark to bright."""
-    points = []
-    for members in np.array_split(np.argsort(blocks.brightness, kind="stable"), bins):
-        flat = members[np.argsort(blocks.coarse[members], kind="stable")[: int(FLAT_SHARE * len(members))]]
-        points.append((blocks.brightness[flat].mean(), blocks.fine[flat].mean()))
+def _variance_curve(blocks: np.ndarray, bins: int) -> tuple[np.ndarray, np.ndarray]:
+    """The brightness and the variance of each bin's flattest blocks, from dark to bright.
+
+    In a flat block, the mean power of the high frequencies is the noise's variance. The flat blocks are chosen by the
+    other frequencies, as choosing by the high ones would lower that.
+    """
+    basis, means = cosine_basis(BLOCK), blocks.mean(axis=(1, 2))
+    power = np.square(basis @ blocks @ basis.T)
+    fine, coarse, points = power[:, _FINE].mean(axis=1), power[:, _COARSE].mean(axis=1), []
+    for members in np.array_split(np.argsort(means, kind="stable"), bins):
+        flat = members[np.argsort(coarse[members], kind="stable")[: int(FLAT_SHARE * len(members))]]
+        points.append((means[flat].mean(), fine[flat].mean()))
     brightness, variance = np.array(points).T
     return brightness, variance
 
