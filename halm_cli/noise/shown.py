@@ -42,6 +42,16 @@ AGREEING = 0.5  # If the logarithms of the variances differ by less, the picture
 UNLIKE_PIECES = 2.0  # A piece whose variance is this many times the median shows more than noise.
 
 _OTHER_CHANNELS = "The picture of {noise_from} has {} channels, but this has {}."
+_NO_NOISE = "{} is {}, so it tells nothing about the noise. Choose a part that shows noise."
+_TOO_SMALL = "{} is too small to show the noise's grain. Give about {}×{} pixels or more."
+_SATURATED = (
+    "{} is saturated: {} of its pixels are cut off at one value, which hides their noise. "
+    "Choose a part of middle brightness."
+)
+_EDGE = (
+    "{} seems to show an edge or a spot, which then counts as noise, so detail may be lost. "
+    "Choose a part that shows only noise and smooth shading."
+)
 
 
 def read_shown(source: Source, indices: Sequence[int], settings: Settings) -> Shown | None:
@@ -71,10 +81,6 @@ def read_shown(source: Source, indices: Sequence[int], settings: Settings) -> Sh
     return source.defer(_gather)(patches, own, gain, name, (shows.orientation, source.orientation))
 
 
-def _about(shown: Shown, text: str) -> Remark:
-    return Remark("{} {}", shown.name, text)
-
-
 def _gather(patches: list[Patches], frame: Frame, gain: float, name: Option, orientations: tuple[int, int]) -> Shown:
     """The pieces are turned so that, as displayed, the noise has the same direction in both pictures."""
     pieces = gain * np.concatenate([each.of_frame(0, frame) for each in patches], axis=1).transpose(2, 3, 0, 1)
@@ -95,17 +101,9 @@ def measure_shown(shown: Shown, stabiliser: Stabiliser, joint: bool) -> tuple[No
     _check_shows_noise(shown, counts=stabiliser.name == "poisson")
     noise, strongest = measure_planes(shown.pieces[:, _usable(shown)], stabiliser, joint)
     if noise.sigma < SMOOTH * np.nanstd(stabiliser.forward(shown.pieces)):
-        raise ImageError(
-            _about(shown, "is smooth, so it tells nothing about the noise. Choose a part that shows noise.")
-        )
+        raise ImageError(Remark(_NO_NOISE, shown.name, "smooth"))
     if strongest.kurtosis > EDGE_KURTOSIS:
-        return noise, (
-            _about(
-                shown,
-                "seems to show an edge or a spot, which then counts as noise, so detail may be lost. "
-                "Choose a part that shows only noise and smooth shading.",
-            )
-        )
+        return noise, Remark(_EDGE, shown.name)
     return noise, _check_size(shown, strongest.grain)
 
 
@@ -173,21 +171,14 @@ def _usable(shown: Shown) -> np.ndarray:
 def _check_shows_noise(shown: Shown, counts: bool) -> None:
     """Among photon `counts`, the least value may be the commonest."""
     _check_size(shown, (1.0, 1.0))
-    remedy = "Choose a part that shows noise."
     if not _usable(shown).any():
-        cause = "is mostly hidden or masked" if np.isnan(shown.pieces).mean() >= 0.5 else "is constant"
-        raise ImageError(_about(shown, f"{cause}, so it tells nothing about the noise. {remedy}"))
+        cause = "mostly hidden or masked" if np.isnan(shown.pieces).mean() >= 0.5 else "constant"
+        raise ImageError(Remark(_NO_NOISE, shown.name, cause))
     for channel in shown.pieces[:, _usable(shown)]:
         _, tally = np.unique(channel[~np.isnan(channel)], return_counts=True)
         ends = [tally[::-1]] if counts else [tally[::-1], tally]
         if piled := [end[0] for end in ends if len(end) > 1 and end[0] > max(MOST_CLIPPED * end.sum(), PILE * end[1])]:
-            raise ImageError(
-                _about(
-                    shown,
-                    f"is saturated: {max(piled) / tally.sum():.0%} of its pixels are cut off at one value, "
-                    "which hides their noise. Choose a part of middle brightness.",
-                )
-            )
+            raise ImageError(Remark(_SATURATED, shown.name, f"{max(piled) / tally.sum():.0%}"))
 
 
 def _check_size(shown: Shown, grain: tuple[float, float]) -> Remark | None:
@@ -197,7 +188,7 @@ def _check_size(shown: Shown, grain: tuple[float, float]) -> Remark | None:
     few_pixels = sides.min() < SHORTEST_SIDE or sides.prod() < FEWEST_PIXELS
     if few_pixels or grains.min() < GRAINS_A_SIDE or grains.prod() < FEWEST_GRAINS:
         height, width = displayed_shape(advised_sides(grain), shown.orientation)
-        remark = _about(shown, f"is too small to show the noise's grain. Give about {width}×{height} pixels or more.")
+        remark = Remark(_TOO_SMALL, shown.name, width, height)
         if few_pixels or sides.min() < PATCH // 2:
             raise ImageError(remark)
         return remark
