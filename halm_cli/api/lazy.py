@@ -5,6 +5,7 @@ from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
+from operator import itemgetter
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -66,9 +67,8 @@ def denoise_dask_with_report(
     frame, depth, pixels = axes.frame(array.dtype), len(axes.stack_shape), array
     if is_masked := np.ma.isMaskedArray(meta_from_array(array)):
         frame, marker = arrays.with_marker(frame)
-        pixels = array.map_blocks(
-            arrays.hide_masked, frame.dtype, marker, meta=np.empty((0,) * array.ndim, frame.dtype)
-        )
+        meta = np.empty((0,) * array.ndim, frame.dtype)
+        pixels = array.map_blocks(arrays.hide_masked, frame.dtype, marker, meta=meta)
     pixels = axes.channels_last(pixels).rechunk(dict.fromkeys(range(depth + 2, array.ndim), -1))
     flags = None
     if mask is not None:
@@ -88,13 +88,11 @@ def _denoise_lazily(
 
     from halm_cli.api.graph import Graph
 
-    depth = pixels.ndim - len(frame.shape)
+    depth, frames = pixels.ndim - len(frame.shape), arrays.frames_of(stack, frame)
 
     def source_in(graph: Graph, pixels: "da.Array", flags: "da.Array | None") -> Source:
         masks = None if flags is None else graph.reader(flags, depth)
-        return Source(
-            arrays.frames_of(stack, frame), graph.reader(pixels, depth), [stack], masks, graph.defer, noise=noise
-        )
+        return Source(frames, graph.reader(pixels, depth), [stack], masks, graph.defer, noise=noise)
 
     source = source_in(planning := Graph("halm-plan", method.backend), pixels, flags)
     layout = method.lay_out(source)
@@ -103,11 +101,9 @@ def _denoise_lazily(
     planned = planning.delayed(job)
     work = Graph("halm-denoise", method.backend, planned)
     reader = BlockReader(source_in(work, *bind((pixels, flags), planned)), layout, Callbacks())
-    blocks = layout.blocks()
-    finished = [
-        work.defer(denoise_block)(job, block, reader.read(block), Callbacks(), Conversion()) for block in blocks
-    ]
-    totals = [work.defer(_totals_of)(each) for each in finished]
+    blocks, denoise = layout.blocks(), work.defer(denoise_block)
+    finished = [denoise(job, block, reader.read(block), Callbacks(), Conversion()) for block in blocks]
+    totals = [work.defer(itemgetter(1))(each) for each in finished]
     report = work.defer(_report_on)(method, job, totals)
     corners = [_corner_of(block, pixels.shape[:depth]) + (0,) * len(frame.shape[2:]) for block in blocks]
     cuts = [sorted({*starts, side}) for starts, side in zip(zip(*corners, strict=True), pixels.shape, strict=True)]
@@ -123,10 +119,6 @@ def _denoise_lazily(
 def _corner_of(block: Block, stack_shape: tuple[int, ...]) -> tuple[int, ...]:
     place = np.unravel_index(block.frames[block.core.start], stack_shape) if stack_shape else ()
     return *map(int, place), *(span.start for span in block.window.core)
-
-
-def _totals_of(finished: Finished) -> Totals:
-    return finished[1]
 
 
 def _chunk_of(finished: Finished, shape: Sequence[int], totals: Totals) -> np.ndarray:

@@ -14,12 +14,8 @@ class Team:
     def __init__(self, threads: int = 1, pixels: int = 0) -> None:
         self.size = max(1, min(threads, pixels // PIXELS_FOR_EACH))
         self.shared = kernel.new_team()
+        self.arguments = self.shared, self.size  # As the kernel's solvers take it.
         self._helpers: list[threading.Thread] = []
-
-    @property
-    def arguments(self) -> tuple[object, int]:
-        """As the kernel's solvers take it."""
-        return self.shared, self.size
 
     def __enter__(self) -> "Team":
         try:

@@ -101,12 +101,9 @@ class Selection:
         box: Box,
         cuts: Sequence[np.ndarray] = (),
     ) -> None:
-        each = np.unravel_index(places, stack) if stack else ()
-        taken = [np.unique(own) for own in each]
-        self._picks = [
-            tuple(np.searchsorted(*pair) for pair in zip(taken, at, strict=True)) for at in zip(*each, strict=True)
-        ]
-        self._picks = self._picks or [()] * len(places)
+        each = [np.unique(own, return_inverse=True) for own in np.unravel_index(places, stack)] if stack else []
+        self._picks = [tuple(ranks[k] for _, ranks in each) for k in range(len(places))]
+        taken = [distinct for distinct, _ in each]
         taken += [np.arange(span.start, span.stop) % side for span, side in zip(box, frame, strict=False)]
         self._shape = [len(own) for own in taken]
         spans = [_spans(own, cuts[axis] if cuts else np.zeros(1)) for axis, own in enumerate(taken)]

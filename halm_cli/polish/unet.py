@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from halm_cli.noise.blocks import padded
 from halm_cli.noise.network import probability
 from halm_cli.polish.convolution import Filters, add_convolution
 
@@ -46,8 +47,7 @@ class Network:
     def predict(self, inputs: np.ndarray) -> np.ndarray:
         """From `network_inputs` to each plane's correction, in deviations."""
         count, rows, columns = inputs.shape
-        if rows % CELL or columns % CELL:
-            inputs = np.pad(inputs, [(0, 0), (0, -rows % CELL), (0, -columns % CELL)], "symmetric")
+        inputs = padded(inputs, CELL)
         layer, last = self._features(0, np.stack(list(inputs), axis=-1)), self.filters["out0"]
         outputs = add_convolution(np.zeros((*layer.shape[:2], len(last.bias)), layer.dtype), layer, last)
         # Each of its pixels holds the terms for 2×2 pixels of each plane.

@@ -48,8 +48,7 @@ def free_memory() -> float:
             limit, use = ("".join(_words(folder, name)) for name in (limit_file, use_file))
             if limit.isdigit():
                 words = _words(folder, "memory.stat")
-                cache = sum(
-                    int(size) for name, size in zip(words[::2], words[1::2], strict=False) if name in cache_entries
-                )
+                sizes = dict(zip(words[::2], words[1::2], strict=False))
+                cache = sum(int(sizes.get(name, 0)) for name in cache_entries)
                 free.append(max(int(limit) - max(int(use or 0) - cache, 0), 0))
     return min(free)

@@ -29,7 +29,8 @@ def _free_in_system() -> float:
     with suppress(ImportError):
         import resource
 
-        limits += [limit - _mapped() for limit in resource.getrlimit(resource.RLIMIT_AS)[:1] if limit > 0]
+        if (limit := resource.getrlimit(resource.RLIMIT_AS)[0]) > 0:
+            limits.append(limit - _mapped_pages() * resource.getpagesize())
     return min(limits)
 
 
@@ -38,10 +39,8 @@ def free_on_windows(status: bytes) -> int:
     return min(struct.unpack("=16xQ8xQ8xQ8x", status))
 
 
-def _mapped() -> int:
-    """The bytes of address space that this process has taken already."""
-    import mmap
-
+def _mapped_pages() -> int:
+    """The address space that this process has taken already."""
     with suppress(OSError, IndexError, ValueError):
-        return int(Path("/proc/self/statm").read_text().split()[0]) * mmap.PAGESIZE
+        return int(Path("/proc/self/statm").read_text().split()[0])
     return 0
