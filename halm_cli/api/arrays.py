@@ -60,9 +60,8 @@ def checked_mask(mask: Array, axes: Axes) -> Array:
         flags = mask != 0
     elif mask.shape[:-1] in fitting and mask.shape[-1] <= 4:  # In colour, or with alpha.
         rows = np.asarray(mask).reshape(-1, *mask.shape[-2:])
-        flags = marked_pixels(rows, Frame(rows.shape, rows.dtype, alpha=rows.shape[2] % 2 == 0)).reshape(
-            mask.shape[:-1]
-        )
+        frame = Frame(rows.shape, rows.dtype, alpha=rows.shape[2] % 2 == 0)
+        flags = marked_pixels(rows, frame).reshape(mask.shape[:-1])
     elif mask.shape == axes.shape:
         flags = (mask != 0).any(axis=axes.channel_axis)
     else:

@@ -36,10 +36,8 @@ class Graph:
         def add_task(*arguments: object) -> Promise:
             needed = [each for own in arguments for each in _members(own) if isinstance(each, Promise)]
             promise = Promise((self.name, len(self.tasks)))
-            self.tasks[promise.key] = (
-                partial(_call, self.backend, function, arguments, needed),
-                [each.key for each in needed],
-            )
+            call = partial(_call, self.backend, function, arguments, needed)
+            self.tasks[promise.key] = call, [each.key for each in needed]
             return promise
 
         return cast(Callable[Arguments, Value], add_task)

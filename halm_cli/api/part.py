@@ -39,9 +39,8 @@ class Part:
         for block in job.layout.blocks():
             places = [place for place in range(len(block.frames))[block.core] if block.frames[place] in self.frames]
             if places and all(shape_of(wanted := overlap_of(self.box, block.window.core))):
-                yield block._replace(
-                    core=slice(places[0], places[-1] + 1), window=_window_on(wanted, block, source, job)
-                )
+                window = _window_on(wanted, block, source, job)
+                yield block._replace(core=slice(places[0], places[-1] + 1), window=window)
 
     def write(self, indices: Sequence[int], box: Box, frames: Sequence[np.ndarray]) -> None:
         shared = overlap_of(box, self.box)

@@ -91,18 +91,15 @@ class FrameInpainter:
         self.scale = Scale(plan.scale.black, plan.scale.span * plan.contrast, plan.scale.own)
         self.dtype = working_type()
         self.on_progress, self.hole_pixels = callbacks.on_progress, int(np.count_nonzero(mask))
-        whole = tiles.whole(mask.shape)[0]
-        self.reference = reference(whole) / plan.contrast if reference else None
+        self.reference = reference(tiles.whole(mask.shape)[0]) / plan.contrast if reference else None
 
     def fill(self, pixels: np.ndarray, result: np.ndarray) -> list[Run]:
         """Write the holes of `result`. Returns each plane's iterations at full size."""
         parts = []
         for box, holes in regions(self.mask, 2 * MARGIN):
             if (unknown := self._find_unknown(pixels, box)).all():  # The holes lie in an area of hidden pixels.
-                holes = np.pad(
-                    holes, [(span.start, side - span.stop) for span, side in zip(box, self.mask.shape, strict=True)]
-                )
-                box = whole_box(self.mask.shape)
+                around = [(span.start, side - span.stop) for span, side in zip(box, self.mask.shape, strict=True)]
+                holes, box = np.pad(holes, around), whole_box(self.mask.shape)
                 if (unknown := self._find_unknown(pixels, box)).all():
                     raise ImageError("All pixels outside the mask are hidden, so there is nothing to fill from.")
             region, mixing, low, high = self._read_region(pixels, box, unknown, holes)
@@ -111,16 +108,14 @@ class FrameInpainter:
             found = region.planes.reshape(self.frame.channels, -1)[:, places]
             channels = found if mixing is None else np.einsum("pc,pn->cn", mixing, found)
             rows, columns = np.divmod(places, holes.shape[1])
-            values, greatest = (
-                self.scale.from_unit(x, self.frame).astype(result.dtype) for x in (channels.clip(low, high), high)
-            )
+            values = self.scale.from_unit(channels.clip(low, high), self.frame).astype(result.dtype)
+            greatest = self.scale.from_unit(high, self.frame).astype(result.dtype)
             avoid_nodata(values, np.broadcast_to(greatest, values.shape), self.frame.nodata)
             colours(result[box], self.frame)[:, rows, columns] = values
         runs = [sum_runs(plane) for plane in zip(*parts, strict=True)] or [Run(0) for _ in range(self.frame.channels)]
         if self.reference is not None:  # The known pixels' error counts too.
-            squares = (
-                mix(self.plan.mixing, self.scale.to_unit(colours(pixels, self.frame), float) - self.reference) ** 2
-            )
+            given = self.scale.to_unit(colours(pixels, self.frame), float)
+            squares = mix(self.plan.mixing, given - self.reference) ** 2
             for run, known in zip(runs, np.nansum(squares[:, ~self.mask], axis=1) * self.plan.contrast**2, strict=True):
                 run.pixels, run.errors = self.mask.size, [error + known for error in run.errors]
         return runs
@@ -167,7 +162,7 @@ class FrameInpainter:
 
     def _fill_tile(self, region: Region, wide: np.ndarray | None, core: Box) -> tuple[np.ndarray, list[Run]]:
         plan, box = self.plan, widened(core, _margin(wide), region.holes.shape)
-        down, across = within(core, box)
+        (down, across), holes = within(core, box), region.holes[core]
         planes, unknown = region.planes[:, box[0], box[1]].copy(), region.unknown[box]
         is_wide = wide is not None and wide[box].any()
         thin = unknown if wide is None else unknown & ~wide[box]
@@ -176,11 +171,7 @@ class FrameInpainter:
         bridge(planes, thin)
         for index, (plane, own) in enumerate(zip(planes, self._scale_problems(problem, planes), strict=True)):
             runs.append(run := Run(0))
-            truth = (
-                None
-                if region.reference is None
-                else np.where(region.holes[core], region.reference[index][core], np.nan)
-            )
+            truth = None if region.reference is None else np.where(holes, region.reference[index][core], np.nan)
             record = partial(self._record_step, run, truth, (down, across))
             start = smooth_holes(plane, thin, active)
             solution = minimise(start, own, (down, across), record, truth is not None, weights, active)
@@ -190,7 +181,7 @@ class FrameInpainter:
             for plane in planes if plan.mixing is None else planes[:1]:  # Chrominance has little texture.
                 refine_holes(plane, thin)
         if self.on_progress and region.level == 0:
-            self.on_progress(np.count_nonzero(region.holes[core]) / self.hole_pixels)
+            self.on_progress(np.count_nonzero(holes) / self.hole_pixels)
         return planes[:, down, across], runs
 
     def _scale_problems(self, problem: Problem, planes: np.ndarray) -> list[Problem]:

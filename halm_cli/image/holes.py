@@ -74,9 +74,8 @@ def _between_ends(planes: np.ndarray, lines: np.ndarray, places: np.ndarray) -> 
     counts = np.diff(starts, append=len(places))
     values, weights = np.zeros((len(planes), len(places)), planes.dtype), np.zeros(len(places), planes.dtype)
     for ends in (places[starts] - 1, places[starts] + counts):
-        weight = ((ends >= 0) & (ends < length)).repeat(counts) / np.square(
-            places - ends.repeat(counts), dtype=weights.dtype
-        )
+        inside = (ends >= 0) & (ends < length)
+        weight = inside.repeat(counts) / np.square(places - ends.repeat(counts), dtype=weights.dtype)
         values += planes[:, lines[starts], ends.clip(0, length - 1)].repeat(counts, axis=1) * weight
         weights += weight
     return values, weights

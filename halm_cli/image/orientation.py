@@ -42,9 +42,8 @@ def as_region(box: Box, shape: Sequence[int], orientation: int) -> Region:
 def as_box(region: Sequence[int], shape: Sequence[int], orientation: int) -> Box:
     """The inverse of `as_region`."""
     x, y, width, height = region
-    return _turned(
-        (slice(y, y + height), slice(x, x + width)), displayed_shape(shape, orientation), inverse(orientation)
-    )
+    displayed = slice(y, y + height), slice(x, x + width)
+    return _turned(displayed, displayed_shape(shape, orientation), inverse(orientation))
 
 
 def _turned(box: Box, shape: Sequence[int], orientation: int) -> Box:

@@ -95,9 +95,7 @@ def choose_noise(
     elif settings.strength:
         doubts = (_doubt_on(*pair, noise, sample) for pair in zip(noise.planes, variations, strict=False))
         warnings.append(next(filter(None, doubts), None))
-    little = all(
-        _removes_little(plane, own, noise, sample) for plane, own in zip(noise.planes, variations, strict=False)
-    )
+    little = all(_removes_little(*pair, noise, sample) for pair in zip(noise.planes, variations, strict=False))
     return ChosenNoise(noise, list(filter(None, warnings)), little and settings.sigma != 0 and settings.strength != 0)
 
 
@@ -138,11 +136,9 @@ def _noise_for_sigma(sigma: float, noise: Noise, sample: Survey, variation: Vari
 def _doubt_on(plane: PlaneNoise, variation: Variation, noise: Noise, sample: Survey) -> Remark | None:
     if plane.doubt and plane.doubt[1] > max(WORTH_DOUBT * variation.deviation, noise.step):
         return doubt_warning(plane.doubt, _box_to_try(plane, variation, noise, sample))
-    return (
-        leftover_warning(_box_to_try(plane, variation, noise, sample))
-        if _may_be_missed(plane, variation, noise)
-        else None
-    )
+    if _may_be_missed(plane, variation, noise):
+        return leftover_warning(_box_to_try(plane, variation, noise, sample))
+    return None
 
 
 def _box_to_try(plane: PlaneNoise, variation: Variation, noise: Noise, sample: Survey) -> Region | None:

@@ -44,11 +44,10 @@ def series_in(stacks: Sequence[Stack], settings: Settings) -> tuple[list[tuple[l
 def neighbours_to_try(stacks: Sequence[Stack]) -> dict[tuple[str, ...], list[int]]:
     """For each set of --stack's choices that would run along one axis, three frames from the middle of that axis."""
     stack, tried = max(stacks, key=lambda stack: stack.frames.size, default=Stack.of(())), {}
-    for axis in sorted({axis for kind in AXES if (axis := axis_for(stack, kind)) is not None}):
+    axes = {kind: axis for kind in AXES if (axis := axis_for(stack, kind)) is not None}
+    for axis in sorted(set(axes.values())):
         name = stack.axes[axis]
-        choices = tuple(
-            kind for kind in AXES if axis_for(stack, kind) == axis and (name == AXES[kind] or name not in "ZT")
-        )
+        choices = tuple(kind for kind in axes if axes[kind] == axis and (name == AXES[kind] or name not in "ZT"))
         row = stack.along(axis)[0].tolist()
         tried[choices] = row[max(len(row) // 2 - 1, 0) :][:3]
     return tried
