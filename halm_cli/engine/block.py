@@ -9,7 +9,7 @@ import numpy as np
 from halm_cli.engine.block_pixels import FramePixels, window_on_sub_grid
 from halm_cli.engine.callbacks import Callbacks
 from halm_cli.engine.coupling import Neighbours
-from halm_cli.engine.filling import inpaint_frame
+from halm_cli.engine.filling import FrameInpainter
 from halm_cli.engine.history import Run
 from halm_cli.engine.layout import Block, Series
 from halm_cli.engine.levels import denoise_into
@@ -173,7 +173,7 @@ class BlockWork:
             return marked
         told = (self.callbacks, marked.reference) if filling.is_reported else (Callbacks(), None)
         guessed = marked.guessed_in(whole_box(marked.frame.shape))
-        pixels, runs = inpaint_frame(guessed, marked.frame, marked.mask, filling, Threads(self.threads), *told)
+        pixels, runs = FrameInpainter(marked.frame, marked.mask, filling, Threads(self.threads), *told).inpaint(guessed)
         if filling.is_reported:
             self._count_solve(runs)
         return replace(marked, pixels=pixels)

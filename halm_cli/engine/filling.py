@@ -37,27 +37,6 @@ KNOWN_WEIGHT = 1e4  # Enough to hold the known pixels in place.
 MARGIN = 12  # The known pixels around a hole that its filling can feel.
 
 
-def inpaint_frame(
-    pixels: np.ndarray,
-    frame: Frame,
-    mask: np.ndarray,
-    plan: FillPlan,
-    threads: Threads,
-    callbacks: Callbacks,
-    reference: Reference | None = None,
-) -> tuple[np.ndarray, list[Run]]:
-    """A copy of the pixels with the holes filled, in alpha too, and the iterations on each colour plane."""
-    result = pixels.copy()
-    runs = FrameInpainter(frame, mask, plan, threads, callbacks, reference).fill(pixels, result)
-    if frame.alpha:
-        alpha = Frame(frame.shape[:2], frame.dtype, white=frame.white)
-        scale = type_scale(alpha)
-        reach = max(map(abs, value_range(pixels[..., -1], alpha, mask[None]))) / scale.span  # Floats may pass 1.
-        own = plan.for_alpha(scale, reach if 1 < reach < np.inf else 1.0)
-        FrameInpainter(alpha, mask, own, threads, Callbacks()).fill(pixels[..., -1], result[..., -1])
-    return result, runs
-
-
 class Region(NamedTuple):
     """A box around some holes, at one level of the pyramid."""
 
@@ -93,7 +72,19 @@ class FrameInpainter:
         self.on_progress, self.hole_pixels = callbacks.on_progress, int(np.count_nonzero(mask))
         self.reference = reference(tiles.whole(mask.shape)[0]) / plan.contrast if reference else None
 
-    def fill(self, pixels: np.ndarray, result: np.ndarray) -> list[Run]:
+    def inpaint(self, pixels: np.ndarray) -> tuple[np.ndarray, list[Run]]:
+        """A copy of the pixels with the holes filled, in alpha too, and the iterations on each colour plane."""
+        frame, mask, result = self.frame, self.mask, pixels.copy()
+        runs = self._fill(pixels, result)
+        if frame.alpha:
+            alpha = Frame(frame.shape[:2], frame.dtype, white=frame.white)
+            scale = type_scale(alpha)
+            reach = max(map(abs, value_range(pixels[..., -1], alpha, mask[None]))) / scale.span  # Floats may pass 1.
+            own = self.plan.for_alpha(scale, reach if 1 < reach < np.inf else 1.0)
+            FrameInpainter(alpha, mask, own, self.threads, Callbacks())._fill(pixels[..., -1], result[..., -1])
+        return result, runs
+
+    def _fill(self, pixels: np.ndarray, result: np.ndarray) -> list[Run]:
         """Write the holes of `result`. Returns each plane's iterations at full size."""
         parts = []
         for box, holes in regions(self.mask, 2 * MARGIN):
