@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import tifffile
+from scipy.ndimage import gaussian_filter
 
 from halm_cli.commands.denoise_file import denoise_file
 from halm_cli.commands.request import Request
@@ -14,16 +15,26 @@ from .common import data_folder, pictures_in, psnr, table
 
 BLACK, WHITE, READ_NOISE = 1024, 16383, 3  # The last is in electrons.
 FULL_WELLS = (16000, 4000, 1000, 250, 60)  # Electrons at white. Each step is four times the ISO speed.
+LENS_BLUR = 0.7  # In pixels. The photographs were made smaller, and so are sharper than what a lens gives.
 CAMERA_FROM_XYZ = np.array([[0.67, -0.06, -0.10], [-0.43, 1.24, 0.21], [-0.09, 0.22, 0.57]])
 XYZ_FROM_SRGB = np.array([[0.4125, 0.3576, 0.1804], [0.2127, 0.7152, 0.0722], [0.0193, 0.1192, 0.9502]])
 NEUTRAL = CAMERA_FROM_XYZ @ XYZ_FROM_SRGB.sum(axis=1)
 
 
-def light_on_sensor(photograph: np.ndarray) -> np.ndarray:
-    """An RGGB mosaic on [0, 1], which develops to this sRGB picture."""
+def through_lens(photograph: np.ndarray) -> np.ndarray:
+    """From sRGB to linear light."""
     linear = np.where(photograph < 0.04045, photograph / 12.92, ((photograph + 0.055) / 1.055) ** 2.4)
+    return gaussian_filter(linear, (LENS_BLUR, LENS_BLUR, 0))
+
+
+def as_srgb(linear: np.ndarray) -> np.ndarray:
+    return np.where(linear < 0.0031308, 12.92 * linear, 1.055 * linear ** (1 / 2.4) - 0.055)
+
+
+def on_sensor(linear: np.ndarray) -> np.ndarray:
+    """An RGGB mosaic on [0, 1]."""
     camera = linear @ (CAMERA_FROM_XYZ @ XYZ_FROM_SRGB).T / NEUTRAL.max()
-    rows, columns = np.indices(photograph.shape[:2])
+    rows, columns = np.indices(linear.shape[:2])
     return camera[rows, columns, rows % 2 + columns % 2].clip(0)
 
 
@@ -45,22 +56,27 @@ def _halm(source: Path, name: str, **settings: float) -> np.ndarray:
 
 
 def compare(photograph: np.ndarray, full_well: float) -> list[float]:
-    """The PSNR against the photograph when it is only developed, developed first, and denoised first."""
-    rng = np.random.default_rng(0)
-    light = light_on_sensor(photograph)
+    """The PSNR when it is only developed, developed first, and denoised first.
+
+    The first three are against the mosaic without noise, developed. The last three are against the scene, and so also
+    count the false colours of developing, which only denoising afterwards can reduce.
+    """
+    rng, light = np.random.default_rng(0), on_sensor(scene := through_lens(photograph))
     electrons = rng.poisson(light * full_well) + rng.normal(0, READ_NOISE, light.shape)
     with tempfile.TemporaryDirectory() as folder:
+        write_dng(clean := Path(folder, "clean.dng"), light)
         write_dng(raw := Path(folder, "noisy.dng"), electrons / full_well)
         results = _halm(raw, "plain.tif", strength=0), _halm(raw.with_name("plain.tif"), "a.tif"), _halm(raw, "b.tif")
-    return [psnr(result, photograph) for result in results]
+        truths = _halm(clean, "clean.tif", strength=0), as_srgb(scene)
+    return [psnr(result, truth) for truth in truths for result in results]
 
 
 def main() -> None:
-    photographs, rows = pictures_in(data_folder(__doc__) / "clean/color"), []
-    for full_well in FULL_WELLS:
-        scores = np.mean([compare(photograph, full_well) for photograph in photographs], axis=0)
-        rows.append([full_well, *(f"{score:.2f}" for score in scores)])
-    print(table(["Electrons at white", "Only developed", "Developed first", "Denoised first"], rows))
+    photographs = pictures_in(data_folder(__doc__) / "clean/color")
+    scores = np.array([np.mean([compare(own, well) for own in photographs], axis=0) for well in FULL_WELLS])
+    header = "Electrons at white", "Only developed", "Developed first", "Denoised first"
+    for truth, part in zip(("the mosaic without noise, developed", "the scene"), np.hsplit(scores, 2), strict=True):
+        print(f"Against {truth}:\n\n{table(header, zip(FULL_WELLS, *part.T.tolist(), strict=True))}")
 
 
 if __name__ == "__main__":

@@ -10,6 +10,7 @@ from halm_cli.noise.survey import spread
 SUB_GRIDS = [(slice(row, None, 2), slice(column, None, 2)) for row in (0, 1) for column in (0, 1)]
 
 HADAMARD = np.kron([[1, 1], [1, -1]], [[1, 1], [1, -1]]) / 2  # From the sub-grids to their sum and three differences.
+COLOUR_STRENGTH = 1.2  # On the differences, as developing amplifies their noise. benchmarks/raw.py measures it.
 
 LOOKED_AT = 16  # Patches.
 FEWEST_VALUES = 17  # A dither has fewer.
@@ -36,6 +37,16 @@ def as_four_channels(patches: np.ndarray) -> np.ndarray:
 def one_by_one(channels: np.ndarray) -> np.ndarray:
     """From four channels to one with four times as many patches."""
     return channels.reshape(1, -1, *channels.shape[2:])
+
+
+def balanced_mixing(channels: np.ndarray, windows: Sequence[Box]) -> np.ndarray:
+    """HADAMARD, turned so that the sum weights each sub-grid by its contrast. Gray detail then stays in the sum."""
+    # A window that starts on an odd row or column has its sub-grids in another order.
+    starts = np.array([2 * (rows.start % 2) + columns.start % 2 for rows, columns in windows] or [0])
+    grids = (channels[starts ^ grid, range(channels.shape[1])] for grid in range(4))
+    contrasts = [np.std(known) if (known := own[np.isfinite(own)]).size else 0 for own in grids]
+    axes, triangle = np.linalg.qr(np.column_stack([contrasts, *HADAMARD[1:]]))
+    return (axes * np.sign(np.diag(triangle))).T if min(contrasts) > 0 else HADAMARD
 
 
 def pattern_in(patches: np.ndarray, windows: Sequence[Box]) -> str | None:
