@@ -6,7 +6,7 @@ from PIL import Image
 from scipy.ndimage import gaussian_filter
 
 from halm_cli import HalmError, denoise, denoise_dask, inpaint
-from halm_cli.patterns.mosaic import SUB_GRIDS
+from halm_cli.patterns.mosaic import SUB_GRIDS, as_four_channels, balanced_mixing
 from tests.support import as_bytes, noisy, psnr, report, sample
 
 CAMERA = sample("camera")
@@ -173,3 +173,11 @@ def test_hot_pixels_and_stripes_are_removed_from_mixed_sub_grids(window):
     result = denoise(np.where(hot, 3, (NOISY + 0.04 * rng.standard_normal(256))[window]), stripes="columns").image
     assert psnr(result[hot], clean[hot]) > 23
     assert psnr(result, clean) > psnr(denoise(NOISY[window]).image, clean) - 2
+
+
+def test_the_sum_weights_each_colour_by_its_contrast_wherever_the_patches_start():
+    light = mosaic(np.dstack([CAMERA] * 3), gains=(0.4, 1, 0.6))
+    windows = [np.s_[y : y + 64, x : x + 64] for y in (20, 101) for x in (30, 111)]
+    mixing = balanced_mixing(as_four_channels(np.stack([light[window] for window in windows])[None]), windows)
+    np.testing.assert_allclose(mixing[0] / mixing[0, 1], [0.4, 1, 1, 0.6], atol=0.02)
+    np.testing.assert_allclose(mixing @ mixing.T, np.eye(4), atol=1e-6)

@@ -18,6 +18,7 @@ from halm_cli.files.photo import exif, ifd
 from halm_cli.files.photo.ifd import ASCII, BYTE, EXIF_IFD, LONG, RATIONAL, SHORT, SUB_IFDS, Directory
 from halm_cli.files.photo.raw import Reader
 from halm_cli.files.photo.tiff import tags
+from halm_cli.files.photo.tiff.camera import is_mosaic
 from halm_cli.files.photo.tiff.metadata_tags import directory_for
 from halm_cli.files.photo.tiff.samples import Samples
 from halm_cli.files.photo.tiff.storage import Storage
@@ -26,7 +27,7 @@ from halm_cli.image.frame import Frame
 CAMERA, BLACK_SIZE, BLACK, WHITE, CROP_ORIGIN, CROP_SIZE = 50708, 50713, 50714, 50717, 50719, 50720
 MATRIX, NEUTRAL, PRIVATE_DATA, ILLUMINANT, ACTIVE_AREA, EXTRA_PROFILES = 50721, 50728, 50740, 50778, 50829, 50933
 _SIGNED_RATIONAL, _D65, _COLOUR_SPACE, _SRGB, _SRGB_CURVE = 10, 21, 40961, 1, (2.4, 12.92)
-# They describe the old pixels or a preview. LibRaw has applied the first, the linearisation table; the next are digests.
+# The linearisation table, which LibRaw has applied, and the tags that describe the old pixels or a preview.
 _STALE = {50712, 50781, 50972, 51111, *range(50966, 50972), *tags.STORAGE, *tags.YCBCR_CODING}
 _PLAIN_IF_ONE = (tags.SAMPLE_FORMAT, 50974, 50975, 52547)  # LibRaw rescales floats, and leaves interleaving as it is.
 _STILL_CLIPPED = 0.9  # Of white. A clipped pixel that ends up lower was a hot pixel, or was masked.
@@ -50,9 +51,9 @@ class Writer(Output):
         """All that a DNG says about its look, joined from its main directory and that of its mosaic."""
         main = self._source.directory
         pages = [main, *main.children.get(SUB_IFDS, [])]
-        page = next((own for own in pages if own.integer(tags.PHOTOMETRIC, 0) == tags.CFA), None)
+        page = next((own for own in pages if is_mosaic(own)), None)
         if page is None or any(page.integer(code, 1) != 1 for code in _PLAIN_IF_ONE):
-            raise self._source.refusal("holds floats, or stores its pixels in an unusual order")
+            raise self._source.refusal("has no 2×2 mosaic of integers in the usual order")
         if main.find(EXTRA_PROFILES) or any(own.integer(tags.SUBFILE_TYPE, 0) > tags.OVERVIEW for own in pages):
             self.notes.append(f"{self._source.name}: masks, depth maps and all profiles but the first are left out.")
         joined = main.without({SUB_IFDS, *(tag.code for tag in page.tags)})
@@ -109,7 +110,7 @@ class Developer(Writer):
         super().__init__(picture, path, *options)
         left, top = _pair(self._tags, CROP_ORIGIN) or (0, 0)
         width, height = _pair(self._tags, CROP_SIZE) or picture.frames[0].shape[::-1]
-        self._crop, self.can = np.s_[top : top + height, left : left + width], kind.can._replace(windows=False)
+        self._crop, self.can = np.s_[top : top + height, left : left + width], kind.can
         self._bits = 16 if kind.can.any_array or ("uint16" in kind.can.dtypes and not kind.can.quality) else 8
         developed, shown = copy.copy(picture), exif.parse(picture.metadata.exif)
         for part in shown.children.get(EXIF_IFD, []):  # The camera may have been set to Adobe RGB.
@@ -120,7 +121,6 @@ class Developer(Writer):
         developed.metadata = replace(picture.metadata, exif=exif.serialise(shown), icc=b"")
         self._inner = kind(developed, path, *options)
         self.notes += self._inner.notes
-        self.atomically = self._inner.atomically  # type: ignore[method-assign]
 
     def write(self, frames: Iterable[np.ndarray], target: Path, threads: int = 1) -> None:
         self._encode(iter(frames), stream := io.BytesIO())
