@@ -51,7 +51,7 @@ class Reader(Picture):
             raise self.refusal("holds several frames, as with pixel shift or dual pixels")
         # Some of LibRaw's decoders read past the end without a word. What follows the file then changes the picture.
         again = rawpy.imread(io.BytesIO(data + bytes(range(255)) * 256))
-        if not (raw.raw_image.any() and np.array_equal(raw.raw_image, again.raw_image)):
+        if not (raw.raw_image_visible.any() and np.array_equal(raw.raw_image_visible, again.raw_image_visible)):
             raise EOFError
         if not (self.is_dng or (raw.rgb_xyz_matrix.any() and _needs_only_black(again))):
             raise self.refusal("needs corrections or a colour matrix that LibRaw does not pass on")
