@@ -75,6 +75,7 @@ bench-quality: .venv/with-bench
 	$(BIN)/python -m benchmarks.polish --data $(DATA)
 	$(BIN)/python -m benchmarks.inpainting --data $(DATA)
 	$(BIN)/python -m benchmarks.stacks --data $(DATA)
+	$(BIN)/python -m benchmarks.raw --data $(DATA)
 	$(BIN)/python -m benchmarks.spectral
 
 # --polish is fitted to the default's results, so it comes second.

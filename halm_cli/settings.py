@@ -32,6 +32,7 @@ FORMATS: dict[str, tuple[str, ...]] = {
     "dicom": (".dcm", ".dicom"),
     "zarr": (".zarr",),
     "y4m": (".y4m",),
+    "dng": (".dng",),
 }
 WITH_QUALITY = ("jpeg", "webp", "avif")
 
@@ -46,6 +47,8 @@ READ_ONLY_SUFFIXES = {
     ".czi": "czi",
     ".nd2": "nd2",
     ".lif": "lif",
+    **dict.fromkeys((".cr2", ".cr3", ".crw", ".nef", ".nrw", ".arw", ".sr2", ".srf", ".raf", ".orf", ".rw2"), "raw"),
+    **dict.fromkeys((".rwl", ".pef", ".srw", ".mrw", ".3fr", ".iiq", ".erf", ".mef", ".dcr", ".kdc", ".x3f"), "raw"),
 }
 
 CHOICES = {

@@ -18,10 +18,11 @@ from halm_cli.commands.scoring import Scaled, check_comparable, on_same_scale, r
 from halm_cli.engine.block_loop import BlockLoop
 from halm_cli.engine.callbacks import Callbacks
 from halm_cli.engine.output_frame import Conversion
-from halm_cli.errors import FileError, HalmError
+from halm_cli.errors import FileError, HalmError, SettingError
 from halm_cli.files import Output, Picture, atomic_output, open_written
 from halm_cli.files.common.atomic import check_not_in_use
 from halm_cli.files.common.grids import on_grid_of
+from halm_cli.files.common.picture import CAMERA_RAW
 from halm_cli.files.common.signatures import format_by_name
 from halm_cli.files.photo.y4m import Streamed
 from halm_cli.image.frame import has_rgb
@@ -61,6 +62,9 @@ def denoise_file(request: Request, advance: Callable[[float], None] | None = Non
             with _errors_naming(picture):
                 outcome = denoise_video(picture, request.target, method, advance)
             return report_on(request, outcome, picture, output, time.perf_counter() - began)
+        if picture.colour_space == CAMERA_RAW:
+            request = _for_camera_raw(request, output, method.is_automatic)
+            method = resolve(request.settings, request.inpainting)
         clean = None
         if request.reference is not None:
             clean = on_grid_of(opened.enter_context(open_reference(request.reference, files)), picture)
@@ -115,6 +119,16 @@ def _may_stream(request: Request) -> bool:
     format = request.files.format or ("y4m" if request.target == "-" else format_by_name(request.target))
     needs_all = request.inputs.keys() - {"source"} or request.log or request.plot or request.settings.stack == "volume"
     return format == "y4m" and not needs_all
+
+
+def _for_camera_raw(request: Request, output: Output, is_automatic: bool) -> Request:
+    """A camera's mosaic is never denoised as a gray picture, whatever the method. Its noise is that of photons."""
+    if request.settings.color not in (None, "bayer") and not request.in_batch:
+        raise SettingError("A camera raw file is always denoised as a mosaic. Leave out --color.")
+    if (request.reference or request.plot) and output.can.label != "DNG":
+        raise SettingError("For a camera raw file, --reference and --plot compare mosaics. Write .dng.")
+    noise = request.settings.noise or ("poisson" if is_automatic else None)
+    return replace(request, settings=replace(request.settings, color="bayer", noise=noise))
 
 
 @contextmanager

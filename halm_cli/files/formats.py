@@ -43,8 +43,9 @@ _EXTRAS = {
     "nd2": ("ND2", "nd2"),
     "lif": ("LIF", "liffile"),
     "heic": ("HEIC", "pi_heif"),
+    "raw": ("camera raw", "rawpy"),
 }
-_SCIENCE = {"npy", *_EXTRAS} - {"heic"}
+_SCIENCE = {"npy", *_EXTRAS} - {"heic", "raw"}
 # A pipe that brings more than this waits in a temporary file.
 _PIPE_BYTES_IN_MEMORY = 1 << 24
 
@@ -88,6 +89,8 @@ def open_picture(
                 stream, format = _unzipped(stream, path, name)
             else:
                 format = "zarr" if is_folder else identify(start, path, name)
+            if format == "tiff" and _module(format, name).is_camera_raw(stream):
+                format = "raw"
         if channel_axis is not None and format != "npy":
             raise SettingError(f"--channel-axis is for .npy files, and {name} is not one.")
         reader = _module(format, name).Reader
@@ -111,6 +114,7 @@ def open_written(output: Output, path: str, max_pixels: int) -> Picture:
 
 def lacking_extra(format: str | None) -> HalmError | None:
     """The error for a file in this format, if its library is not installed."""
+    format = "raw" if format == "dng" else format
     label, *libraries = _EXTRAS.get(format or "", ("",))
     lacking = [library for library in libraries if find_spec(library) is None]
     if not lacking:
@@ -183,6 +187,8 @@ def plan_output(
         raise SettingError(f"--quality is for JPEG, WebP and AVIF, and has no effect on {kind.can.label}.")
     if dtype is not None and not re.fullmatch(r"u?int(8|16|32|64)|float(16|32|64)", dtype):
         raise SettingError(f"--dtype must be a type such as uint8, uint16 or float32, not {dtype!r}.")
+    if picture.format == "raw" and format != "dng":
+        kind = partial(_module("dng", picture.name).Developer, kind)
     return kind(picture, path, None if dtype is None else np.dtype(dtype), quality, keep_values, recipe)
 
 

@@ -14,6 +14,7 @@ from halm_cli.elastica.operators import Spacing
 from halm_cli.elastica.problem import Problem
 from halm_cli.engine.layout import Cutting, Series
 from halm_cli.engine.plan import ChannelPlan, Level, Plan, Stage
+from halm_cli.engine.stages.cells import smooth_in_both_cells
 from halm_cli.engine.stages.polish import polish
 from halm_cli.engine.stages.put_back import put_back, put_back_components
 from halm_cli.engine.stages.restoring import restore_frame_brightness, restore_light, restore_spots, restore_sum
@@ -40,6 +41,7 @@ from halm_cli.settings import Settings
 
 # These run at every level of the pyramid, from the smallest up.
 SMOOTHING = take_coarse_result, to_noise_units, solve, texture_pass, second_solve, from_noise_units
+MOSAIC_SMOOTHING = take_coarse_result, partial(smooth_in_both_cells, SMOOTHING[1:])  # At full size.
 
 SPECKLE_HALO = 48  # Speckle's local mean is restored in two passes, so its tiles need twice the overlap.
 POLISH_HALO = 40  # The network looks around in a result that is itself less exact near a tile's border.
@@ -62,7 +64,8 @@ class Automatic(Method):
     def stages(self, sample: Sample, polishing: Polishing, is_joint: bool) -> list[Stage]:
         """What happens to each tile at full size, in order."""
         checked, polishes = self.is_checked(sample), partial(polish, polishing.corrections)
-        on_planes: list[Stage] = [to_planes, *SMOOTHING, polishes, restore_frame_brightness, restore_spots]
+        smoothing = MOSAIC_SMOOTHING if sample.patterns.mixed else SMOOTHING
+        on_planes: list[Stage] = [to_planes, *smoothing, polishes, restore_frame_brightness, restore_spots]
         grain = self.grain_stages(sample, is_joint)
         if self.settings.color == "spectral":
             check = [put_back_components] if checked else []

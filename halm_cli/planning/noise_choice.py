@@ -1,6 +1,8 @@
 """Which noise to remove: what the user has shown or stated, or else what is measured, and what to say about it."""
 
 import math
+from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +12,7 @@ from halm_cli.image.colour import mix
 from halm_cli.image.orientation import Region, as_region
 from halm_cli.image.pyramid import halve
 from halm_cli.image.scale import Scale
-from halm_cli.image.stabilise import Gaussian, Stabiliser
+from halm_cli.image.stabilise import Gaussian, Poisson, Stabiliser
 from halm_cli.image.windows import grown_to
 from halm_cli.noise.measure import PATCHES, STABILISED, measure_noise
 from halm_cli.noise.noise import Noise, PlaneNoise
@@ -24,9 +26,9 @@ from halm_cli.noise.shown import (
 )
 from halm_cli.noise.spectrum import measure_spectrum
 from halm_cli.noise.sub_grids import bounded_by_sub_grids
-from halm_cli.noise.survey import Survey, bulk_range, spread
+from halm_cli.noise.survey import Survey, bulk_range, quantile, spread
 from halm_cli.noise.variation import Variation, measure_variation
-from halm_cli.patterns.mosaic import HADAMARD
+from halm_cli.patterns.mosaic import COLOUR_STRENGTH, balanced_mixing
 from halm_cli.planning.advice import FAR_ABOVE, doubt_warning, leftover_warning, mismatch_warning, sigma_warning
 from halm_cli.remarks import Remark
 from halm_cli.settings import Settings
@@ -104,8 +106,17 @@ def choose_noise(
 def choose_mosaic_noise(sample: Survey, scale: Scale, settings: Settings) -> ChosenNoise:
     """The sample has the four sub-grids as its channels. One sensor made them, so they are measured as one."""
     whole = np.block([list(sample.patches[:2]), list(sample.patches[2:])])[None]
-    chosen = choose_noise(sample._replace(patches=whole), scale, False, True, settings)
-    return chosen._replace(noise=chosen.noise._replace(mixing=HADAMARD, planes=chosen.noise.planes * 4))
+    choose = partial(choose_noise, sample._replace(patches=whole), scale, False, True, settings)
+    chosen = choose()
+    law = chosen.noise.stabiliser
+    if isinstance(law, Poisson) and (darkest := quantile(whole[np.isfinite(whole)], 1e-4)) < law.zero:
+        # The law has no noise below its zero, so the shadows would keep theirs. Dead pixels must not pull it far down.
+        excess = min(law.zero - darkest, law.level)
+        chosen = choose(Poisson(law.gain / (1 + law.gain * excess / law.level**2), law.zero - excess, law.level))
+    mixing = balanced_mixing(chosen.noise.stabiliser.forward(sample.patches), [box for box, _ in sample.windows])
+    (plane,) = chosen.noise.planes
+    difference = replace(plane, tuning=plane.tuning._replace(strength=COLOUR_STRENGTH * plane.tuning.strength))
+    return chosen._replace(noise=chosen.noise._replace(mixing=mixing, planes=[plane, *[difference] * 3]))
 
 
 def _variations(sample: Survey, noise: Noise) -> list[Variation]:

@@ -18,7 +18,7 @@ from halm_cli.settings import FORMATS, READ_ONLY_SUFFIXES
 
 _SHARED_SUFFIXES = (".map", ".rec", ".st", ".ali")  # MRC's, which other programs use too.
 # The output's suffix for an input whose own suffix cannot be written. Formats that are not listed become .png.
-_OUTPUT_SUFFIXES = {"fits": ".fits", "tiff": ".tif"} | dict.fromkeys((*MICROSCOPES, "lsm"), ".ome.tif")
+_OUTPUT_SUFFIXES = {"fits": ".fits", "tiff": ".tif", "raw": ".dng"} | dict.fromkeys((*MICROSCOPES, "lsm"), ".ome.tif")
 
 
 def format_in_folder(path: str) -> str | None:

@@ -19,6 +19,8 @@ from halm_cli.image.orientation import displayed_shape, inverse, orient
 from halm_cli.image.source import Source
 from halm_cli.image.windows import Box, Read, from_whole_frames, whole_box
 
+CAMERA_RAW = "camera raw"  # The `colour_space` of a mosaic from a camera's own file.
+
 
 class Input(NamedTuple):
     """A seekable stream, and how to read it."""

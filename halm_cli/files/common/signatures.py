@@ -22,7 +22,7 @@ _SIGNATURES = {
     "webp": rb"RIFF....WEBP",
     "gif": rb"GIF8[79]a",
     "dicom": rb".{128}DICM\x02\0",  # Its first 128 bytes are free, and may be a TIFF header.
-    "raw": rb"II\*\0....CR\x02|IIR[OS]|MMOR|IIU\0|FUJIFILMCCD-RAW|....ftypcrx ",
+    "raw": rb"II\*\0....(CR\x02|IIII)|IIR[OS]|MMOR|IIU\0|FUJIFILMCCD-RAW|....ftypcrx |II....HEAPCCDR|\0MRM|FOVb",
     "tiff": rb"II[*+]\0|MM\0[*+]",
     "bmp": rb"BM.{13}\0\0\0",
     "pnm": rb"P[1-6][\s#]",
@@ -50,7 +50,6 @@ _SIGNATURES = {
 }
 
 _REFUSED = {
-    "raw": ("a camera raw file", "Develop it to TIFF first, as with darktable or with LibRaw: dcraw_emu -T -6 IN"),
     "video": (
         "a compressed video",
         "Run ffmpeg -i in.mp4 -f yuv4mpegpipe - | halm denoise - - --stack time | ffmpeg -i - out.mp4 instead",
@@ -96,13 +95,15 @@ def identify(start: bytes, path: str, name: str) -> str:
     format, named = format_by_content(start), format_by_name(path)
     if format == "dicom" and named == format_by_content(start[:128]) == "tiff":  # It is both.
         return "tiff"
+    if format == "tiff" and READ_ONLY_SUFFIXES.get(split_suffix(path)[1].lower()) == "raw":
+        return "raw"
     is_unsure = format in (None, "simple") or (format == "dicom" and start[128:132] != b"DICM")
     if is_unsure and named == "mrc":  # Older ones have no signature.
         return "mrc"
     if format is None:
         raise FileError(
             f"{name} is not an image in a known format: PNG, TIFF, JPEG, WebP, AVIF, JPEG XL, JPEG 2000, BMP, PNM, "
-            "HEIC, GIF, TGA, QOI, PCX, SGI, Y4M, .npy, NIfTI, MRC, FITS, DICOM, OME-Zarr, CZI, ND2 or LIF."
+            "HEIC, camera raw, GIF, TGA, QOI, PCX, SGI, Y4M, .npy, NIfTI, MRC, FITS, DICOM, OME-Zarr, CZI, ND2 or LIF."
         )
     if format in _REFUSED:
         raise refusal_of(format, name)

@@ -135,6 +135,14 @@ def test_each_colour_keeps_its_black_level():
     assert tags_of("out.dng").integers(50714) == [250, 260, 270, 280]
 
 
+@pytest.mark.parametrize(("crop", "shape"), [([120, 64], (64, 120, 3)), ([126, 94], (96, 128, 3))])
+def test_the_cameras_crop_is_kept_unless_it_only_trims_the_edge(crop, shape):
+    names = {271: (ASCII, b"SONY\0"), 272: (ASCII, b"ILCE-7M3\0")}
+    camera_file("in.arw", [4 * NOISY], names, {50719: (LONG, [2, 2]), 50720: (LONG, crop)})
+    run("in.arw", "out.png", strength=0)
+    assert pixels_of("out.png").shape == shape
+
+
 def test_a_dng_keeps_all_that_decides_its_look():
     main = {50722: (10, fractions(np.eye(3))), 50779: (SHORT, [17]), 50964: (10, fractions(np.eye(3)))}
     main |= {50730: (10, fractions(0.35)), 274: (SHORT, [6])}

@@ -7,9 +7,10 @@ pyramids and the tags of every page, which tifffile's writer cannot do.
 from halm_cli.files.common.picture import Input, Picture
 from halm_cli.files.photo.ifd import DirectoryReader
 from halm_cli.files.photo.tiff import reader, tags
+from halm_cli.files.photo.tiff.camera import is_camera_raw
 from halm_cli.files.photo.tiff.writer import Writer
 
-__all__ = ["Reader", "Writer"]
+__all__ = ["Reader", "Writer", "is_camera_raw"]
 
 
 def Reader(source: Input) -> Picture:

@@ -13,9 +13,9 @@ from halm_cli.errors import FileError
 from halm_cli.files.common.bands import read_array
 from halm_cli.files.common.guards import interruptible, reading, silence_log
 from halm_cli.files.common.picture import Input, Picture
-from halm_cli.files.common.signatures import refusal_of
 from halm_cli.files.photo.ifd import SUB_IFDS, Directory, DirectoryReader
 from halm_cli.files.photo.tiff import descriptions, gdal, segments, tags
+from halm_cli.files.photo.tiff.camera import is_mosaic
 from halm_cli.files.photo.tiff.metadata_tags import metadata_of
 from halm_cli.files.photo.tiff.samples import Samples
 from halm_cli.files.photo.tiff.series import PageSeries, series_of
@@ -24,15 +24,6 @@ from halm_cli.image.frame import Frame
 
 silence_log("tifffile")
 silence_log("imagecodecs")
-
-
-def _is_mosaic(directory: Directory) -> bool:
-    """Whether a page is one channel under a colour filter array of 2×2."""
-    size, pattern = directory.integers(tags.CFA_SIZE), directory.raw(tags.CFA_PATTERN)
-    photometric = directory.integer(tags.PHOTOMETRIC, tags.MIN_IS_BLACK)
-    has_filters = photometric == tags.CFA or (photometric == tags.MIN_IS_BLACK and bool(size or pattern))
-    is_two_by_two = list(size) == [2, 2] if size else len(pattern) in (0, 4)
-    return has_filters and is_two_by_two and directory.integer(tags.SAMPLES, 1) == 1
 
 
 def _is_mask(directory: Directory) -> bool:
@@ -60,7 +51,6 @@ class Reader(Picture):
             raise EOFError
         first = self.directories[0]
         self._check_size(first.integer(tags.HEIGHT, 0), first.integer(tags.WIDTH, 0))
-        self._refuse_raw()
         self._check_last(reader.end)
         self.convention = descriptions.convention_of(first.raw(tags.DESCRIPTION))
         self._is_ome = self.convention == "OME"
@@ -103,16 +93,6 @@ class Reader(Picture):
             options |= {"is_ome": True, "omexml": xml.decode(errors="replace")}
         self._stream.seek(0)
         return TiffFile(self._stream, name="picture", **options)
-
-    def _refuse_raw(self) -> None:
-        """A plain mosaic is read. A camera's own file has it behind a preview, or in a compression of its own."""
-        first = self.directories[0]
-        is_plain = _is_mosaic(first) and first.integer(tags.COMPRESSION, tags.UNCOMPRESSED) in TIFF.DECOMPRESSORS
-        for directory in self.directories:
-            for own in (directory, *directory.children.get(SUB_IFDS, [])):
-                is_raw = own.integer(tags.PHOTOMETRIC, 0) in (tags.CFA, tags.LINEAR_RAW)
-                if own.find(tags.DNG_VERSION) or (is_raw and not (is_plain and _is_mosaic(own))):
-                    raise refusal_of("raw", self.name)
 
     def _unmovable(self) -> list[str]:
         """The names of the blocks and headers that hold file offsets."""
@@ -199,7 +179,7 @@ class Reader(Picture):
         self._check_data(parsed, series.planes_per_page)
         kind = "ome" if self._is_ome else "imagej" if self._file.is_imagej else series.kind
         samples = Samples.of_page(parsed, independent=series.independent_samples, kind=kind)
-        frame = replace(samples.frame(parsed.imagelength, parsed.imagewidth), mosaic=_is_mosaic(directory))
+        frame = replace(samples.frame(parsed.imagelength, parsed.imagewidth), mosaic=is_mosaic(directory))
         with suppress(AttributeError, ValueError):  # No tag, or no number. tifffile's own `nodata` is then 0.
             frame = replace(frame, nodata=(float(parsed.tags.valueof(tags.GDAL_NODATA).replace(",", ".")),))
         return Page(directory, samples, frame, _is_mask(directory) or bool(series.side_picture))
