@@ -50,4 +50,5 @@ def add_noise_to_file(
                 return output_frame.pixels
 
             output.write(map(noisy, range(len(picture.frames))), temporary, core_count())
-        return [*picture.notes, *output.notes, *notes]
+        uses_scale = kind != "speckle" or files.dtype  # Speckle's sigma is relative to the brightness.
+        return [*picture.notes, *output.notes, *(notes if uses_scale else [])]

@@ -1,16 +1,11 @@
 """What is asked of one file, and the report on it."""
 
 from dataclasses import asdict, dataclass
-from typing import Any
 
 from halm_cli.files import Output, Picture
 from halm_cli.methods.outcome import Outcome
+from halm_cli.reports import NO_KERNEL, Report
 from halm_cli.settings import FileOptions, Settings, as_flags
-
-NO_KERNEL = (
-    "halm runs on NumPy, many times slower, as its kernel is not compiled. "
-    "Install it again from a wheel, or with pip install -v to see why."
-)
 
 
 @dataclass(frozen=True)
@@ -39,8 +34,13 @@ class Request:
         flags = as_flags(asdict(self.settings) | {"threads": None} | files)
         return " ".join(["halm", "inpaint" if self.inpainting else "denoise", *flags])
 
+    def uses_scale(self, picture: Picture) -> bool:
+        """Whether the 0 to 1 scale shows in the scores, or in the output's values. Floats keep their units."""
+        dtype = None if self.files.keep_values else self.files.dtype
+        return bool(self.reference or (dtype and not dtype[0] == picture.frames[0].dtype.kind == "f"))
 
-def report_on(request: Request, outcome: Outcome, picture: Picture, output: Output, seconds: float) -> dict[str, Any]:
+
+def report_on(request: Request, outcome: Outcome, picture: Picture, output: Output, seconds: float) -> Report:
     """What --json prints."""
     notes, warnings = list(outcome.notes), [f"{picture.name}: {warning}" for warning in outcome.warnings]
     if request.inpainting and output.is_lossy:

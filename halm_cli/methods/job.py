@@ -11,6 +11,7 @@ from halm_cli.engine.layout import Layout
 from halm_cli.engine.marked import MarkedFrame
 from halm_cli.engine.outlier_search import find_outliers, without_hits, without_outliers
 from halm_cli.engine.plan import ChannelPlan, Job
+from halm_cli.errors import ImageError
 from halm_cli.image.frame import Frame
 from halm_cli.image.source import Source
 from halm_cli.image.windows import Box
@@ -23,6 +24,7 @@ from halm_cli.outliers.detector import Detectors, make_detector
 from halm_cli.outliers.hits import nearest_frames
 from halm_cli.patterns.stripes import Patterns
 from halm_cli.planning.advice import MANY_CHANNELS, spectral_notes, stack_note
+from halm_cli.planning.channel_names import ChannelNames
 from halm_cli.planning.pattern_choice import plan_patterns
 from halm_cli.planning.stacks import neighbours_to_try
 from halm_cli.planning.tiling import Volume, probe_window
@@ -105,9 +107,16 @@ def _plan_channel(source: Source, method: Method, layout: Layout, indices: list[
             probe = defer(_probe_from)(source.read(series.frames[along], (rows, columns)), frame, patterns)
         volume = defer(Volume)(len(series.frames), series.spacing, probe)
     frames, found = [layout.frames[index] for index in indices], defer(survey.with_ranges)(found, ranges)
-    return defer(method.plan)(
-        defer(Sample)(frames, found, patterns, detectors, volume, source.masks is not None, layout)
-    )
+    sample = defer(Sample)(frames, found, patterns, detectors, volume, source.masks is not None, layout)
+    return defer(_plan_from)(method, sample, layout)
+
+
+def _plan_from(method: Method, sample: Sample, layout: Layout) -> ChannelPlan:
+    try:
+        return method.plan(sample)
+    except ImageError as error:  # Its cause lies in this channel's pixels.
+        about = sample.frames[0].channel, Remark("{}", *error.args)
+        raise ImageError(*ChannelNames(layout.frames, layout.stacks).on([about])) from None
 
 
 def _survey_without_hits(source: Source, layout: Layout, indices: list[int], found: Survey) -> Survey:

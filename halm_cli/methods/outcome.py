@@ -7,6 +7,7 @@ from halm_cli.engine.plan import ChannelPlan, Job
 from halm_cli.engine.totals import Totals
 from halm_cli.methods.method import Method
 from halm_cli.noise.survey import joined_range
+from halm_cli.planning.channel_names import ChannelNames
 from halm_cli.planning.scaling import scale_note
 from halm_cli.remarks import FLOAT_OUTPUT, Remark
 
@@ -31,8 +32,13 @@ class Outcome(NamedTuple):
     put_back: float
 
 
-def outcome_of(method: Method, job: Job, totals: Totals, wording: Callable[[Remark], str]) -> Outcome:
-    parameters = _parameters(method, job, totals)
+def outcome_of(
+    method: Method, job: Job, totals: Totals, wording: Callable[[Remark], str], uses_scale: bool = False
+) -> Outcome:
+    """`uses_scale` says that the caller scores the result on the 0 to 1 scale, or converts it by that."""
+    parameters, names = _parameters(method, job, totals), ChannelNames(job.layout.frames, job.layout.stacks)
+    notes = [*names.on(_scale_notes(method, job, totals, uses_scale)), *names.on(_channel_notes(job, totals))]
+    warnings = [*names.on(_channel_warnings(job, totals)), *_solver_warnings(method, totals, parameters)]
     return Outcome(
         parameters,
         method.backend,
@@ -40,8 +46,8 @@ def outcome_of(method: Method, job: Job, totals: Totals, wording: Callable[[Rema
         totals.iterations,
         totals.converged,
         totals.energy,
-        list(map(wording, dict.fromkeys([*_notes(method, job, totals), *_stack_notes(job, totals)]))),
-        list(map(wording, dict.fromkeys(_warnings(method, job, totals, parameters)))),
+        list(map(wording, dict.fromkeys([*notes, *_run_notes(job, totals)]))),
+        list(map(wording, warnings)),
         totals.outliers,
         totals.masked,
         _put_back(totals),
@@ -79,17 +85,27 @@ def _is_nearly_unchanged(channel: ChannelPlan, totals: Totals) -> bool:
     return channel.nearly_unchanged and not (totals.measured_apart or filled)
 
 
-def _notes(method: Method, job: Job, totals: Totals) -> Iterator[Remark]:
-    frames = {frame.channel: frame for frame in job.layout.frames}
+def _scale_notes(method: Method, job: Job, totals: Totals, uses_scale: bool) -> Iterator[tuple[int, Remark]]:
+    """Only where another scale would change something. What the automatic method measures does not depend on it."""
+    frames, settings = {frame.channel: frame for frame in job.layout.frames}, method.settings
     for number, channel in job.channels.items():
+        # Speckle is relative to the brightness, and so are the numbers that are given for it.
+        is_given = (settings.a or settings.b or settings.sigma) and channel.alone.stabiliser.name != "speckle"
         # Channels of one type come from one detector, so its bits show in the brightest of them.
         reached = joined_range(own for k, own in totals.ranges.items() if frames[k].dtype == frames[number].dtype)
-        if note := scale_note(frames[number], reached, channel.alone.scale, method.settings.data_range):
-            yield note
-        yield from channel.notes
+        note = scale_note(frames[number], reached, channel.alone.scale, settings.data_range)
+        if note and (uses_scale or is_given):
+            yield number, note
+
+
+def _channel_notes(job: Job, totals: Totals) -> Iterator[tuple[int, Remark]]:
+    for number, channel in job.channels.items():
+        yield from ((number, note) for note in channel.notes)
         if _is_nearly_unchanged(channel, totals):
-            name = f"channel {number}" if len(frames) > 1 else "the picture"
-            yield Remark("hardly any noise was found, so {} comes back nearly as it went in.", name)
+            yield number, Remark("hardly any noise was found, so it comes back nearly as it went in.")
+
+
+def _run_notes(job: Job, totals: Totals) -> Iterator[Remark]:
     yield from sorted(totals.notes, key=str)
     if totals.has_dead_line:
         yield Remark("it seems to have a dead row or column. To fill that, pass {outliers}.", outliers="remove")
@@ -98,9 +114,6 @@ def _notes(method: Method, job: Job, totals: Totals) -> Iterator[Remark]:
             f"the mask marks {totals.masked / totals.pixels:.0%} of the picture as unknown. "
             "It may be inverted: black pixels are kept, and all others are filled."
         )
-
-
-def _stack_notes(job: Job, totals: Totals) -> Iterator[Remark]:
     yield from job.notes
     if totals.measured_apart:
         yield Remark(
@@ -118,9 +131,21 @@ def _stack_notes(job: Job, totals: Totals) -> Iterator[Remark]:
         )
 
 
-def _warnings(method: Method, job: Job, totals: Totals, parameters: dict[str, object]) -> Iterator[Remark]:
-    for channel in job.channels.values():
-        yield from channel.alone.warnings
+def _channel_warnings(job: Job, totals: Totals) -> Iterator[tuple[int, Remark]]:
+    for number, channel in job.channels.items():
+        yield from ((number, warning) for warning in channel.alone.warnings)
+    errors = {number: Totals(light={number: light}).rounding_error for number, light in sorted(totals.light.items())}
+    for verb, sign in (("adds", 1), ("loses", -1)):
+        if shares := {number: sign * error for number, error in errors.items() if sign * error > MOST_ROUNDING_ERROR}:
+            share = f"{'up to ' if len(shares) > 1 else ''}{max(shares.values()):.0%}"
+            warning = Remark("rounding to integers {} {} of the light. To keep it, {}.", verb, share, FLOAT_OUTPUT)
+            yield from ((number, warning) for number in shares)
+    if doubts := [(index, each) for index, own in sorted(totals.measured_apart.items()) for each in own]:
+        (index, doubt), more = doubts[0], f" The same holds for {len(doubts) - 1} more." if doubts[1:] else ""
+        yield job.layout.frames[index].channel, Remark("frame {}: {}{}", index + 1, doubt, more)
+
+
+def _solver_warnings(method: Method, totals: Totals, parameters: dict[str, object]) -> Iterator[Remark]:
     settings, paper = method.settings, parameters["solver"] == "paper"
     if not totals.converged:
         may_be_fast = paper and settings.tau != "auto" and not settings.has_corner
@@ -130,8 +155,3 @@ def _warnings(method: Method, job: Job, totals: Totals, parameters: dict[str, ob
     if totals.rises and paper:
         other = "" if settings.has_corner else Remark(", or pass {tau}", tau="auto")
         yield Remark("the energy rose in {} iterations, so the step is too long. Lower {tau}{}.", totals.rises, other)
-    if abs(error := totals.rounding_error) > MOST_ROUNDING_ERROR:
-        verb = "adds" if error > 0 else "loses"
-        yield Remark("rounding to integers {} {:.0%} of the light. To keep it, {}.", verb, abs(error), FLOAT_OUTPUT)
-    if doubts := [(index + 1, each) for index, own in sorted(totals.measured_apart.items()) for each in own]:
-        yield Remark("frame {}: {}{}", *doubts[0], f" The same holds for {len(doubts) - 1} more." if doubts[1:] else "")

@@ -3,6 +3,9 @@
 import json
 import math
 
+from halm_cli import __version__
+from halm_cli.reports import Report
+
 
 def _finite(value: object) -> object:
     if isinstance(value, dict):
@@ -12,6 +15,11 @@ def _finite(value: object) -> object:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def dumps(value: object) -> str:
+def as_json(value: object) -> str:
     """JSON has no infinity, so the PSNR of two equal pictures becomes null."""
     return json.dumps(_finite(value), allow_nan=False)
+
+
+def dumps(report: Report) -> str:
+    """What --json prints, in every command."""
+    return as_json(report | {"version": __version__})

@@ -3,10 +3,11 @@
 import math
 
 from halm_cli.files.common.guards import display_name
-from halm_cli.reports import Report
+from halm_cli.reports import NO_KERNEL, Report
 
 MUCH_PUT_BACK = 0.2
 MOST_LISTED = 6  # Channels.
+MOST_FILES_LISTED = 20
 
 
 def _number(value: float) -> str:
@@ -128,7 +129,27 @@ def describe_batch(outcome: Report) -> str:
     if scored:
         before, after = (math.fsum(row[key] for row in scored) / len(scored) for key in ("input_psnr", "psnr"))
         text += f"; mean PSNR {before:.2f} -> {after:.2f} dB"
-    return text
+    # The gravest come first, as the list may be cut short.
+    doubted = sorted(outcome["files"], key=lambda row: [not reason for reason in _reasons_to_look(row)])
+    lines = [
+        f"  {display_name(row['input'])}: {reasons}"
+        for row in doubted
+        if (reasons := ", ".join(filter(None, _reasons_to_look(row))))
+    ]
+    if unlisted := lines[MOST_FILES_LISTED:]:
+        lines[MOST_FILES_LISTED:] = [f"  and {len(unlisted)} more. --json tells of every file."]
+    return "\n".join([text, "These files deserve a look:", *lines]) if lines else text
+
+
+def _reasons_to_look(row: Report) -> tuple[str, ...]:
+    """From the gravest down, each empty if it does not hold. A missing kernel says nothing about the file."""
+    warnings, put_back = sum(warning != NO_KERNEL for warning in row.get("warnings", ())), row.get("put_back", 0)
+    return (
+        "failed" if row["error"] else "",
+        f"{warnings} warning{'s' if warnings > 1 else ''}" if warnings else "",
+        f"{put_back:.0%} of what was removed was put back" if put_back >= MUCH_PUT_BACK else "",
+        "nearly unchanged" if row.get("parameters", {}).get("nearly_unchanged") else "",
+    )
 
 
 def describe_comparison(report: Report) -> str:

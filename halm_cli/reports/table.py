@@ -9,6 +9,7 @@ from halm_cli.reports import Report
 COLUMNS = (
     "input", "output", "status", "error", "noise", "sigma", "a", "b", "alpha", "iterations", "converged",
     "energy", "seconds", "input_psnr", "psnr", "input_ssim", "ssim", "outliers_filled", "masked_pixels",
+    "warnings", "put_back",
 )  # fmt: skip
 
 
@@ -24,5 +25,5 @@ def write_summary(path: Path, reports: Sequence[Report]) -> None:
         stream.write(",".join(COLUMNS) + "\n")
         writer = csv.writer(stream, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
         for report in reports:
-            values = report.get("parameters", {}) | report
+            values = report.get("parameters", {}) | report | {"warnings": " | ".join(report.get("warnings", ()))}
             writer.writerow(_escape_formula(values.get(column)) for column in COLUMNS)
