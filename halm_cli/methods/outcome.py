@@ -77,6 +77,7 @@ def _parameters(method: Method, job: Job, totals: Totals) -> dict[str, object]:
         "nearly_unchanged": all(_is_nearly_unchanged(channel, totals) for channel in job.channels.values()),
         "stripes": settings.stripes,
         "polish": "polished" in totals.counts,
+        "grain": settings.grain,
     }
 
 

@@ -14,7 +14,7 @@ import numpy as np
 from halm_cli import HalmError
 from halm_cli.napari_plugin.axis_roles import axis_along, channel_axes
 from halm_cli.napari_plugin.panel_request import PanelRequest, Report
-from halm_cli.napari_plugin.source_file import SourceFile
+from halm_cli.remarks import flag
 
 _PLAIN = re.compile(r"[A-Za-z0-9_./+-]+")
 _LIVE_IN_DOUBLE_QUOTES = re.compile(r'["$`\\!%“”„]')  # In one of sh, cmd and PowerShell.
@@ -32,7 +32,7 @@ def quoted(word: str, windows: bool = os.name == "nt") -> str:
 def as_flags(options: dict[str, Any]) -> list[str]:
     words = []
     for keyword, value in options.items():
-        words.append("--" + keyword.replace("_", "-"))
+        words.append(flag(keyword))
         if value is not True:
             parts = value if isinstance(value, tuple) else [value]
             words.append(",".join(str(part).removesuffix(".0") for part in parts))
@@ -44,19 +44,18 @@ class Command:
     """Its files have bare names, and lie in one folder."""
 
     request: PanelRequest
-    file: SourceFile | None
 
     @property
     def own_file(self) -> Path | None:
         """The layer's file, if the command would do the same with it."""
-        if not (self.file and self.file.is_same):
+        file, shape, stack = self.request.file, self.request.shape, self.request.options.get("stack")
+        if not (file and file.is_same):
             return None
-        shape, stack = self.request.shape, self.request.options.get("stack")
         ours, theirs = (
             (channel_axes(shape, letters), axis_along(shape, letters, stack))
-            for letters in (self.request.letters, self.file.letters or "")
+            for letters in (self.request.letters, file.letters or "")
         )
-        return self.file.path if ours == theirs else None
+        return file.path if ours == theirs else None
 
     @property
     def files_to_save(self) -> dict[str, Callable[[Path, Report], None]]:
@@ -66,12 +65,13 @@ class Command:
 
     @property
     def line(self) -> str:
-        suffix = ".png" if self.own_file and self.own_file.suffix.lower() in (".png", ".jpg", ".jpeg") else ".tif"
-        suffix = ".npy" if self._input.lower().endswith(".npy") else suffix
-        names = [self._input, f"{self._stem}_denoised{suffix}"]
-        mask = ["--mask", self._mask] if self.request.mask else []
-        names = [f"./{name}" if name.startswith("-") else name for name in names]
-        return " ".join(map(quoted, ["halm", "denoise", *names, *as_flags(self.request.options), *mask]))
+        request, suffix = self.request, Path(self._input).suffix.lower()
+        is_photograph = suffix in (".png", ".jpg", ".jpeg") and not request.floats
+        suffix = ".png" if is_photograph else ".npy" if suffix == ".npy" else ".tif"
+        names = [f"./{name}" if name[0] == "-" else name for name in (self._input, f"{self._stem}_denoised{suffix}")]
+        options = request.keywords | ({"dtype": request.dtype, "keep_values": True} if request.floats else {})
+        options |= {"mask": self._mask} if request.mask else {}
+        return " ".join(map(quoted, ["halm", "denoise", *names, *as_flags(options)]))
 
     @property
     def advice(self) -> str:
@@ -80,14 +80,14 @@ class Command:
             shell = " Use PowerShell." if os.name == "nt" and _LIVE_IN_DOUBLE_QUOTES.search(self._input) else ""
             mask = " The mask must be saved there first: press “Save files”." if self.request.mask else ""
             return f"Run it in the folder of {self.own_file.name}.{mask}{shell}"
-        first = f"Press “Save files” to save the layer{' and the mask' if self.request.mask else ''}, and run it there."
-        if self.file is None:
-            return f"The layer has no file. {first}"
-        cause = "does not name these axes" if self.file.is_same else "may not hold just what this layer shows"
-        return f"{self.file.path.name} {cause}, so halm could give another picture for it. {first}"
+        first = f"Press “Save files” to save it{' and the mask' if self.request.mask else ''}, and run it there."
+        if (file := self.request.file) is None:
+            return f"No file holds just this picture. {first}"
+        cause = "does not name these axes" if file.is_same else "may not hold just what this layer shows"
+        return f"{file.path.name} {cause}, so halm could give another picture for it. {first}"
 
-    def save_files(self, folder: Path, report: Report) -> list[str]:
-        """Returns their names. A file appears only once it is whole."""
+    def save_files(self, folder: Path, report: Report) -> None:
+        """A file appears only once it is whole."""
         for name, save in self.files_to_save.items():
             temporary = folder / f".{name}.part"
             try:
@@ -98,7 +98,6 @@ class Command:
             finally:
                 if os.path.exists(temporary):
                     temporary.unlink()
-        return list(self.files_to_save)
 
     @property
     def _stem(self) -> str:
@@ -123,7 +122,7 @@ class Command:
         report("Saving", 0)
         flags, shape = self.request.flags(), self.request.shape
         flags = np.zeros(shape[-2:], bool) if flags is None else flags
-        letters = self.file.letters if self.own_file and self.file else self.request.letters
+        letters = self.request.file.letters if self.own_file and self.request.file else self.request.letters
         if flags.ndim > 2:  # A plane for each, so that halm need not guess which axes it has.
             flags = np.broadcast_to(flags, shape)
         _write_tiff(path, flags * np.uint8(255), (letters or "")[: flags.ndim - 2], False, "zlib")

@@ -49,7 +49,7 @@ class CommandBox(QWidget):
     def _ask_for_folder(self) -> None:
         if (command := self._command) is None:
             return
-        names, start = list(command.files_to_save), str(command.file.path.parent) if command.file else ""
+        names, start = list(command.files_to_save), str(file.path.parent) if (file := command.request.file) else ""
         if not (folder := QFileDialog.getExistingDirectory(self, f"Save {' and '.join(names)} in", start)):
             return
         if taken := [name for name in names if Path(folder, name).exists()]:

@@ -6,37 +6,44 @@ from typing import Any, NamedTuple
 from napari.layers import Layer
 from qtpy.QtCore import Qt, Signal
 from qtpy.QtWidgets import QCheckBox, QComboBox, QDoubleSpinBox, QGridLayout, QLabel, QPushButton, QWidget
+from superqt import QLabeledDoubleSlider
 
 from halm_cli.napari_plugin.axis_roles import ROLES
-from halm_cli.napari_plugin.panel_options import Choice, Number, PanelOption, Switch
+from halm_cli.napari_plugin.panel_options import Number, PanelOption
+
+LONGEST_SLIDER = 10
 
 
 class Control(NamedTuple):
-    widget: Any  # A check box, a drop-down list or a box for a number.
+    widget: Any  # A check box, a drop-down list, or a slider or box for a number.
     value: Callable[[], object]  # None if nothing is to be passed on.
 
 
-def control_for(option: PanelOption, on_change: Callable[[], None]) -> Control:
-    control: Control
-    if isinstance(option, Switch):
-        check = QCheckBox(option.label)
-        check.toggled.connect(on_change)
-        control = Control(check, lambda: option.value if check.isChecked() else None)
-    elif isinstance(option, Choice):
+def control_for(option: PanelOption, changed: Any) -> Control:
+    """It emits the signal `changed`."""
+    values = option.values
+    if isinstance(values, Number):
+        box = QLabeledDoubleSlider(Qt.Orientation.Horizontal) if values.most <= LONGEST_SLIDER else QDoubleSpinBox()
+        box.setDecimals(values.decimals)
+        box.setRange(0, values.most)
+        box.setSingleStep(values.step)
+        box.setValue(values.start)
+        if values.zero:
+            box.setSpecialValueText(values.zero)
+        if values.most <= LONGEST_SLIDER:
+            box.setPageStep(5 * values.step)
+        box.valueChanged.connect(changed)
+        unset = None if option.needs == "model" else values.start
+        control = Control(box, lambda: None if (own := round(box.value(), values.decimals)) == unset else own)
+    elif isinstance(values, dict):
         choices = QComboBox()
-        choices.addItems(list(option.labels.values()))
-        choices.currentIndexChanged.connect(on_change)
-        control = Control(choices, lambda: list(option.labels)[choices.currentIndex()])
+        choices.addItems(list(values.values()))
+        choices.currentIndexChanged.connect(changed)
+        control = Control(choices, lambda: list(values)[choices.currentIndex()])
     else:
-        assert isinstance(option, Number)
-        box = QDoubleSpinBox()
-        box.setDecimals(option.decimals)
-        box.setRange(0, option.most)
-        box.setSingleStep(option.step)
-        box.setValue(option.start)
-        box.setSpecialValueText(option.zero or "")
-        box.valueChanged.connect(on_change)
-        control = Control(box, lambda: (box.value() or None) if option.zero else box.value())
+        check = QCheckBox(option.label)
+        check.toggled.connect(changed)
+        control = Control(check, lambda: values if check.isChecked() else None)
     control.widget.setToolTip(option.tip)
     return control
 

@@ -10,7 +10,7 @@ from napari.layers import Image, Labels, Layer, Shapes
 
 from halm_cli import HalmError
 from halm_cli.napari_plugin.axis_roles import guess_letters
-from halm_cli.napari_plugin.geometry import mapped, region_in, to_pixels
+from halm_cli.napari_plugin.geometry import mapped, region_in, to_pixels, voxel_size
 from halm_cli.napari_plugin.panel_request import Mask
 from halm_cli.napari_plugin.pixels import Pixels
 from halm_cli.napari_plugin.source_file import look_at
@@ -33,6 +33,21 @@ class ImageLayer:
         self.file = look_at(Path(path), self.pixels.data, layer.rgb) if path else None
         self.letters = guess_letters(self.stack_shape, layer.axis_labels, self.file.letters if self.file else None)
 
+    def voxel_along(self, axis: int) -> tuple[float, ...]:
+        """From the layer's scale. napari's own reader sets none, and then the file is asked."""
+        voxel = voxel_size(placement_of(self.layer), axis)
+        return self.file.voxel if voxel == (1, 1, 1) and self.file and self.file.voxel else voxel
+
+
+def channels_of(viewer: Viewer, layer: Image) -> list[Image]:
+    """The layer, and any others that may be channels of its recording: those of its shape, type and place."""
+
+    def traits(own: Image) -> tuple[object, ...]:
+        return tuple(full_size(own).shape), own.dtype, own.rgb, placement_of(own, viewer).round(9).tolist()
+
+    images = [own for own in viewer.layers if isinstance(own, Image) and "halm" not in own.metadata]
+    return [own for own in images if traits(own) == traits(layer)] if layer in images and not layer.rgb else []
+
 
 def full_size(layer: Image | Labels) -> Any:
     return layer.data[0] if layer.multiscale else layer.data
@@ -49,8 +64,9 @@ def _ratio(unit: Any, other: Any) -> float:
     return float((1.0 * unit).to(other).magnitude) if unit.dimensionality == other.dimensionality else 1.0
 
 
-def placement_of(layer: Layer, units: tuple[Any, ...]) -> np.ndarray:
-    """From its pixels to the world, measured in those units."""
+def placement_of(layer: Layer, viewer: Viewer | None = None) -> np.ndarray:
+    """From its pixels to the world, in the viewer's units, or else all in the unit of its last axis."""
+    units = layer.units[-1:] * layer.ndim if viewer is None else world_units(viewer, layer)
     origin, *steps = (np.array(layer.data_to_world(point)) for point in np.eye(layer.ndim + 1, layer.ndim, -1))
     placement = np.eye(layer.ndim + 1)
     placement[:-1] = np.column_stack([*(step - origin for step in steps), origin])
@@ -58,7 +74,7 @@ def placement_of(layer: Layer, units: tuple[Any, ...]) -> np.ndarray:
 
 
 def mask_of(viewer: Viewer, labels: Labels) -> Mask:
-    return Mask(labels.name, full_size(labels), placement_of(labels, world_units(viewer, labels)))
+    return Mask(labels.name, full_size(labels), placement_of(labels, viewer))
 
 
 def region_of(viewer: Viewer, shapes: Shapes, placement: np.ndarray, shape: tuple[int, ...]) -> tuple[int, ...]:
@@ -66,7 +82,7 @@ def region_of(viewer: Viewer, shapes: Shapes, placement: np.ndarray, shape: tupl
     rectangles = [own for own, kind in zip(shapes.data, shapes.shape_type, strict=False) if kind == "rectangle"]
     if not rectangles:
         raise HalmError(f"“{shapes.name}” has no rectangle. Draw one on a part of the image that shows only noise.")
-    corners = mapped(placement_of(shapes, world_units(viewer, shapes)), np.asarray(rectangles[-1], float))
+    corners = mapped(placement_of(shapes, viewer), np.asarray(rectangles[-1], float))
     return region_in(to_pixels(placement, corners), shape)
 
 

@@ -20,9 +20,16 @@ class Pixels:
         self._array = data if isinstance(data, np.ndarray) else None
         self._rows_read = self.shape[0] if self._array is not None else 0
 
-    def check_room(self, copies: int) -> None:
-        """For that many new arrays of the layer's size, besides what is still to be read."""
-        needed = (copies + (self._array is None)) * math.prod(self.shape) * self.dtype.itemsize
+    def stack_of(self, arrays: list[Any]) -> "Pixels":
+        """Other arrays, along a new first axis. Nothing is read or copied yet."""
+        import dask.array as da
+
+        lazy = [own if isinstance(own, da.Array) else da.from_array(own, name=False) for own in arrays]
+        return Pixels(da.stack(lazy), self._free_memory)
+
+    def check_room(self, bytes_per_sample: int) -> None:
+        """For new arrays of the layer's shape, besides what is still to be read."""
+        needed = math.prod(self.shape) * (bytes_per_sample + (self._array is None) * self.dtype.itemsize)
         if needed > (free := self._free_memory()):
             raise HalmError(
                 f"This layer needs {needed / 1e9:.1f} GB of memory, and {free / 1e9:.1f} GB is free. "

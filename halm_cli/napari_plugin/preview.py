@@ -3,18 +3,18 @@
 from collections.abc import Callable
 from functools import partial
 from itertools import product
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from napari import Viewer
 from napari.layers import Image
-from qtpy.QtCore import QObject, QTimer, Signal
+from qtpy.QtCore import QObject, Signal
 
 from halm_cli import HalmError
+from halm_cli.napari_plugin.form import Form
 from halm_cli.napari_plugin.geometry import part_in_view, shifted, to_pixels
 from halm_cli.napari_plugin.layers import COLOURS, world_units
 from halm_cli.napari_plugin.panel_request import PanelRequest, Report
-from halm_cli.napari_plugin.task import POLL_MILLISECONDS, Task, message_for
+from halm_cli.napari_plugin.runner import Runner
 from halm_cli.napari_plugin.wording import paragraph, remarks_on
 
 NAME = "halm preview"
@@ -28,67 +28,52 @@ class Previewed(NamedTuple):
     before: np.ndarray
     after: np.ndarray
     placement: np.ndarray
+    units: tuple[object, ...]  # Those of the placement.
     remarks: str
 
 
 class Preview(QObject):
-    """At most one thread works for it. Whatever is asked meanwhile cancels that, and only the last wish is met."""
-
     said = Signal(str)  # HTML.
 
-    def __init__(self, viewer: Viewer, ask: Callable[[], tuple[Image, PanelRequest]], parent: Any) -> None:
-        """`ask` gives the layer and the options of the moment."""
-        super().__init__(parent)
-        self.viewer, self._ask, self.shows_removed = viewer, ask, False
+    def __init__(self, form: Form) -> None:
+        super().__init__(form)
+        self.viewer, self._form, self.runner, self.shows_removed = form.viewer, form, Runner(self), False
         self.layer: Image | None = None
-        self._source: Image | None = None
         self._shown: Previewed | None = None
-        self._units: tuple[object, ...] = ()  # Those of its placement.
-        self._task: Task[Previewed] | None = None
-        self._pause, self._poll = QTimer(self), QTimer(self)
-        self._pause.setSingleShot(True)
-        self._pause.timeout.connect(self._start)
-        self._poll.timeout.connect(self._look_at_task)
-
-    @property
-    def is_busy(self) -> bool:
-        return self._pause.isActive() or self._poll.isActive()
+        form.picture_changed.connect(self.stop)
+        self.runner.progressed.connect(
+            lambda step, share: self.said.emit(paragraph(f"Updating the preview. {step}: {share:.0%}"))
+        )
+        self.runner.failed.connect(self._fail)
 
     def refresh(self) -> None:
-        self._cancel()
-        self._pause.start(PAUSE_MILLISECONDS)
+        self.runner.start(self._prepare, PAUSE_MILLISECONDS)
 
     def stop(self) -> None:
         """Also removes the layer."""
-        self._cancel()
+        self.runner.cancel()
         layer, self.layer, self._shown = self.layer, None, None
         if layer is not None and layer in self.viewer.layers:
             self._keeping_selection(partial(self.viewer.layers.remove, layer))
 
     def redraw(self) -> None:
         """From the last result, after a change to the source's colours or to `shows_removed`."""
-        if self._shown is None or self._source is None:
+        if self._shown is None:
             return
-        source, (before, after, placement, _) = self._source, self._shown
+        source, (before, after, placement, units, _) = self._form.image.layer, self._shown
         data, colours = after, {name: getattr(source, name) for name in COLOURS}
         if self.shows_removed:
             data, limits = _removed(before, after, source.rgb)
             colours |= {"colormap": "gray", "contrast_limits": limits, "gamma": 1.0}
-        if self.layer is None:
-            self._add_layer(source, data, placement)
-        assert self.layer is not None
-        self.layer.data, self.layer.affine, self.layer.units = data, placement, self._units
-        for name, value in colours.items():
+        if self.layer is None:  # It covers all images, but not the labels and shapes above them.
+            self.layer = Image(
+                data, name=NAME, rgb=source.rgb, affine=placement, units=units,
+                axis_labels=source.axis_labels, blending="opaque", metadata={"halm": {}},
+            )  # fmt: skip
+            top = max(place for place, layer in enumerate(self.viewer.layers) if isinstance(layer, Image))
+            self._keeping_selection(partial(self.viewer.layers.insert, top + 1, self.layer))
+        for name, value in {"data": data, "affine": placement, "units": units, **colours}.items():
             setattr(self.layer, name, value)
-
-    def _add_layer(self, source: Image, data: np.ndarray, placement: np.ndarray) -> None:
-        """It covers all images, so that none shines through, but not the labels and shapes above them."""
-        self.layer = Image(
-            data, name=NAME, rgb=source.rgb, affine=placement, units=self._units,
-            axis_labels=source.axis_labels, blending="opaque",
-        )  # fmt: skip
-        top = max(place for place, layer in enumerate(self.viewer.layers) if isinstance(layer, Image))
-        self._keeping_selection(partial(self.viewer.layers.insert, top + 1, self.layer))
 
     def _keeping_selection(self, change: Callable[[], None]) -> None:
         """So that the user can go on painting."""
@@ -98,38 +83,22 @@ class Preview(QObject):
             layers.selection.clear()
             layers.selection.update(selected)
 
-    def _cancel(self) -> None:
-        self._pause.stop()
-        self._poll.stop()
-        if self._task:
-            self._task.cancel()
+    def _prepare(self) -> tuple[Callable[[Report], Previewed], Callable[[Previewed], None]]:
+        request = self._form.request(alone=True)
+        (part, is_cut), units = self._part_in_view(request), world_units(self.viewer, self._form.image.layer)
+        cut = paragraph("The preview covers only the middle of the view. Zoom in, or move the view.") if is_cut else ""
 
-    def _start(self) -> None:
-        if self._task and self._task.is_running:
-            self._pause.start(POLL_MILLISECONDS)
-            return
-        try:
-            self._source, request = self._ask()
-            part, is_cut = self._part_in_view(request)
-        except Exception as error:
-            self._fail(message_for(error))
-            return
-        self._task = Task(partial(_preview, request, part, is_cut))
-        self._poll.start(POLL_MILLISECONDS)
+        def work(report: Report) -> Previewed:
+            result, placement = request.run(report, part), shifted(request.placement, [span.start for span in part])
+            before = request.pixels.read(lambda share: None)[part]
+            return Previewed(before, result.image, placement, units, cut + remarks_on(result))
 
-    def _look_at_task(self) -> None:
-        assert self._task
-        if self._task.is_running:
-            self.said.emit(paragraph(f"Updating the preview. {self._task.step}: {self._task.share:.0%}"))
-            return
-        self._poll.stop()
-        if self._task.value is None:
-            self._fail(self._task.error or "")
-            return
-        assert self._source is not None
-        self._shown, self._units = self._task.value, world_units(self.viewer, self._source)
+        return work, self._show
+
+    def _show(self, previewed: Previewed) -> None:
+        self._shown = previewed
         self.redraw()
-        self.said.emit(self._shown.remarks)
+        self.said.emit(previewed.remarks)
 
     def _fail(self, message: str) -> None:
         """An old preview would pass for the new one."""
@@ -154,14 +123,6 @@ class Preview(QObject):
         if (found := part_in_view(to_pixels(request.placement, corners), request.shape, longest)) is None:
             raise HalmError(f"No part of “{request.name}” is in view.")
         return found
-
-
-def _preview(request: PanelRequest, part: tuple[slice, ...], is_cut: bool, report: Report) -> Previewed:
-    result = request.run(report, part)
-    before = request.pixels.read(lambda share: None)[part]
-    cut = paragraph("The preview covers only the middle of the view. Zoom in, or move the view.") if is_cut else ""
-    placement = shifted(request.placement, [span.start for span in part])
-    return Previewed(before, result.image, placement, cut + remarks_on(result))
 
 
 def _removed(before: np.ndarray, after: np.ndarray, rgb: bool) -> tuple[np.ndarray, tuple[float, float]]:

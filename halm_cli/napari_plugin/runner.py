@@ -1,69 +1,80 @@
-"""One piece of work at a time, with a progress bar and a button to cancel it."""
+"""Work in a thread of its own. That calls nothing of Qt's: a timer looks at it from time to time."""
 
+import logging
+import threading
 from collections.abc import Callable
+from concurrent.futures import CancelledError, Future
 from typing import Any
 
-from qtpy.QtCore import QTimer, Signal
-from qtpy.QtWidgets import QHBoxLayout, QProgressBar, QPushButton, QWidget
+from qtpy.QtCore import QObject, QTimer, Signal
 
+from halm_cli import HalmError
 from halm_cli.napari_plugin.panel_request import Report
-from halm_cli.napari_plugin.task import POLL_MILLISECONDS, Task, message_for
-from halm_cli.napari_plugin.wording import paragraph
+
+POLL_MILLISECONDS = 25
+# Runs in the GUI's thread. It returns the work, and what the GUI's thread is then to do with the work's result.
+Prepare = Callable[[], tuple[Callable[[Report], Any], Callable[[Any], None]]]
 
 
-class Runner(QWidget):
-    """It shows only while it works."""
+class Runner(QObject):
+    """It has at most one thread. New work cancels the old, and starts once that has ended."""
 
-    said = Signal(str)  # HTML.
-    busy_changed = Signal()
+    progressed = Signal(str, float)  # As a `Report` takes them.
+    failed = Signal(str)
 
-    def __init__(self) -> None:
-        super().__init__()
-        self._running: tuple[Task[Any], Callable[[Any], str]] | None = None
-        self.bar, self.cancel_button, self._poll = QProgressBar(), QPushButton("Cancel"), QTimer(self)
-        self.cancel_button.clicked.connect(lambda: self.cancel("Cancelled."))
-        self._poll.timeout.connect(self._look_at_task)
-        row = QHBoxLayout(self)
-        row.setContentsMargins(0, 0, 0, 0)
-        row.addWidget(self.bar, 1)
-        row.addWidget(self.cancel_button)
-        self.hide()
+    def __init__(self, parent: QObject) -> None:
+        super().__init__(parent)
+        self._waiting: Prepare | None = None
+        self._thread, self._timer, self._is_cancelled = threading.Thread(), QTimer(self), False
+        self._timer.timeout.connect(self._poll)
 
     @property
     def is_busy(self) -> bool:
-        return self._running is not None
+        return bool(self._timer.isActive())
 
-    def start(self, work: Callable[[Report], Any], finish: Callable[[Any], str]) -> None:
-        """`finish` gets what `work` returns, in the GUI's thread, and returns what to tell the user."""
-        self.bar.setValue(0)
-        self._running = Task(work), finish
-        self._poll.start(POLL_MILLISECONDS)
-        self.show()
-        self.busy_changed.emit()
+    def start(self, prepare: Prepare, after_milliseconds: int = 0) -> None:
+        self._waiting, self._is_cancelled, self._progress = prepare, True, ("Starting", 0.0)
+        self._timer.start(after_milliseconds)
 
-    def cancel(self, reason: str) -> None:
-        """It does not wait for the thread, which ends at its next step."""
-        if self._running:
-            self._running[0].cancel()
-            self._end(paragraph(reason))
+    def cancel(self) -> None:
+        """It does not wait for the thread, which ends at its next report."""
+        self._is_cancelled = True
+        self._timer.stop()
 
-    def _look_at_task(self) -> None:
-        assert self._running
-        task, finish = self._running
-        if task.is_running:
-            self.bar.setValue(round(100 * task.share))
-            self.said.emit(paragraph(f"{task.step}…"))
-            return
-        self._poll.stop()
+    def _poll(self) -> None:
+        self._timer.setInterval(POLL_MILLISECONDS)
         try:
-            message = finish(task.value) if task.error is None else paragraph(task.error, "Error")
+            if self._thread.is_alive():
+                self.progressed.emit(*self._progress)
+            elif prepare := self._waiting:
+                self._waiting, self._is_cancelled, self._result = None, False, Future[Any]()
+                work, self._finish = prepare()
+                self._thread = threading.Thread(target=self._run, args=(work,), name="halm", daemon=True)
+                self._thread.start()
+            else:
+                self._timer.stop()
+                self._finish(self._result.result())
         except Exception as error:
-            message = paragraph(message_for(error), "Error")
-        self._end(message)
+            self._timer.stop()
+            self.failed.emit(message_for(error))
 
-    def _end(self, message: str) -> None:
-        self._running = None
-        self._poll.stop()
-        self.hide()
-        self.busy_changed.emit()
-        self.said.emit(message)
+    def _run(self, work: Callable[[Report], Any]) -> None:
+        try:
+            self._result.set_result(work(self._report))
+        except Exception as error:
+            self._result.set_exception(error)
+
+    def _report(self, step: str, share: float) -> None:
+        if self._is_cancelled:
+            raise CancelledError
+        self._progress = step, share
+
+
+def message_for(error: Exception) -> str:
+    """The traceback of an error that is not the user's goes to napari's log."""
+    if isinstance(error, HalmError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return "There is not enough memory. Close other layers or programs, or use the halm command on the file."
+    logging.getLogger(__name__).debug("The run failed.", exc_info=error)
+    return f"It failed with {type(error).__name__}: {error}"

@@ -4,6 +4,8 @@ Each has its own readers. So only plain files count, with nothing in them that h
 an orientation or a no-data value.
 """
 
+import re
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -17,18 +19,40 @@ class SourceFile(NamedTuple):
     path: Path
     letters: str | None = None  # Its own names for the axes of the stack, if it has the layer's shape.
     is_same: bool = False
+    voxel: tuple[float, ...] = ()  # Its depth, height and width, if the file states them.
 
 
 def look_at(path: Path, data: Any, rgb: bool) -> SourceFile:
     """`data` is the layer's array. The file's first plane is compared with it."""
-    look = _LOOKS.get(path.suffix.lower())
+    look, voxel = _LOOKS.get(path.suffix.lower()), tuple[float, ...]()
+    with suppress(Exception):  # Most files state none.
+        voxel = _voxel_in_tiff(path)
     try:
         letters, first = look(path, data, rgb) if look else (None, None)
     except Exception:  # Whatever a library raises for a file that has since been moved or damaged.
         return SourceFile(path)
-    if first is None or letters is None or not isinstance(data, np.ndarray) or first.dtype.name != data.dtype.name:
-        return SourceFile(path, letters)
-    return SourceFile(path, letters, np.array_equal(first, data[(0,) * len(letters)], equal_nan=True))
+    is_alike = first is not None and isinstance(data, np.ndarray) and first.dtype.name == data.dtype.name
+    is_same = is_alike and np.array_equal(first, data[(0,) * len(letters)], equal_nan=True)
+    return SourceFile(path, letters, is_same, voxel)
+
+
+def _voxel_in_tiff(path: Path) -> tuple[float, ...]:
+    """From OME's or ImageJ's description, if that gives all three sizes in one unit."""
+    from tifffile import TiffFile
+
+    with TiffFile(path) as file:
+        if file.ome_metadata:  # Of its first image.
+            stated = dict(re.findall(r'PhysicalSize(\w+)="([^"]*)', re.findall(r"Pixels\s[^>]*", file.ome_metadata)[0]))
+            sizes, units = [stated[axis] for axis in "ZYX"], {stated.get(f"{axis}Unit", "µm") for axis in "ZYX"}
+        else:
+            stated, (across, down) = file.imagej_metadata or {}, file.pages.first.resolution
+            depth = stated.get("spacing", 1) if "unit" in stated else stated["spacing"]  # ImageJ leaves out a 1.
+            sizes, units = (
+                [depth, 1 / down, 1 / across],
+                {stated.get(f"{own}unit", stated.get("unit")) for own in "zyx"},
+            )
+    voxel = tuple(float(f"{abs(float(size)):.6g}") for size in sizes)
+    return voxel if len(units) == 1 and min(voxel) > 0 else ()
 
 
 def _in_tiff(path: Path, data: Any, rgb: bool) -> tuple[str | None, np.ndarray | None]:

@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any
 
 import napari
-from napari.layers import Image, Layer
-from qtpy.QtCore import QEvent, Qt
-from qtpy.QtWidgets import QCheckBox, QHBoxLayout, QPushButton, QScrollArea, QVBoxLayout, QWidget
+from napari.layers import Image, Labels
+from qtpy.QtCore import QEvent
+from qtpy.QtWidgets import QCheckBox, QGridLayout, QProgressBar, QPushButton, QScrollArea, QWidget
 
 from halm_cli import HalmError, Result
 from halm_cli.napari_plugin.command import Command
@@ -16,14 +16,11 @@ from halm_cli.napari_plugin.command_box import CommandBox
 from halm_cli.napari_plugin.controls import text_label
 from halm_cli.napari_plugin.form import Form
 from halm_cli.napari_plugin.layers import COLOURS, TRANSFORMS, add_result
-from halm_cli.napari_plugin.panel_request import PanelRequest
 from halm_cli.napari_plugin.preview import Preview
-from halm_cli.napari_plugin.runner import Runner
-from halm_cli.napari_plugin.task import message_for
+from halm_cli.napari_plugin.runner import Prepare, Runner, message_for
 from halm_cli.napari_plugin.wording import paragraph, remarks_on
 
 WIDTH = 320
-Connections = list[tuple[Any, Callable[..., None]]]  # Each of napari's events, and the method that it calls.
 
 
 class DenoiseWidget(QScrollArea):
@@ -31,122 +28,89 @@ class DenoiseWidget(QScrollArea):
         if not hasattr(napari_viewer, "scene"):
             raise HalmError(f"halm needs napari 0.9.2 or later, and this is {napari.__version__}. Update napari.")
         super().__init__()
-        self.viewer, self.form, self.runner = napari_viewer, Form(napari_viewer), Runner()
-        self.preview, self.command_box = Preview(napari_viewer, self._ask, self), CommandBox()
+        self.viewer, self.form, self.runner = napari_viewer, Form(napari_viewer), Runner(self)
+        self.preview, self.command_box = Preview(self.form), CommandBox()
         self.previewing, self.removed = QCheckBox("Preview"), QCheckBox("Show what is removed")
         self.previewing.setToolTip("Denoise the part in view, and follow the view and the options.")
         self.removed.setToolTip("Show the difference. If it holds edges or spots of your sample, lower the strength.")
         self.denoise_button, self.obstacle, self.messages = QPushButton("Denoise"), text_label(), text_label()
-        self._running_on: Image | None = None
-        self._to_viewer: Connections = []
-        self._to_layers: Connections = []
+        self.bar, self.cancel_button = QProgressBar(), QPushButton("Cancel")
+        self._running_on: list[Image] = []
+        self._connections: list[tuple[Any, Callable[..., None]]] = []  # napari's events, and the methods they call.
         self._lay_out()
-        self.form.picture_changed.connect(self.preview.stop)
-        self.form.changed.connect(self._on_form)
+        self.form.changed.connect(self._on_change)
         self.previewing.toggled.connect(self._on_previewing)
         self.removed.toggled.connect(self._on_removed)
-        self.denoise_button.clicked.connect(self.denoise)
+        self.denoise_button.clicked.connect(self._denoise)
+        self.cancel_button.clicked.connect(lambda: self._end(paragraph("Cancelled.")))
         self.command_box.save_asked.connect(self._save_files)
-        self.runner.busy_changed.connect(self._on_busy)
-        self.runner.said.connect(self.messages.setText)
+        self.runner.progressed.connect(self._on_progress)
+        self.runner.failed.connect(lambda message: self._end(paragraph(message, "Error")))
         self.preview.said.connect(self.messages.setText)
         self._attach()
-
-    def denoise(self) -> None:
-        try:
-            layer, request = self._ask()
-        except Exception as error:
-            self.messages.setText(paragraph(message_for(error), "Error"))
-            return
-        self.previewing.setChecked(False)
-        self._running_on = layer
-        self.runner.start(request.run, partial(self._add_result, layer, self._command_for(request).line))
 
     def event(self, event: QEvent | None) -> bool:
         """napari closes a dock widget by taking away its parent."""
         if event is not None and event.type() == QEvent.Type.ParentChange:
             if self.parent() is None:
                 self._detach()
-            elif not self._to_viewer:
+            elif not self._connections:
                 self._attach()
         return bool(super().event(event))
 
     def _lay_out(self) -> None:
-        column, row = QVBoxLayout(content := QWidget()), QHBoxLayout()
-        row.addWidget(self.previewing)
-        row.addWidget(self.removed)
-        column.addWidget(self.form)
-        column.addLayout(row)
-        for widget in (self.denoise_button, self.obstacle, self.runner, self.messages):
-            column.addWidget(widget)
-        column.addStretch(1)
-        column.addWidget(self.command_box)
+        grid = QGridLayout(content := QWidget())
+        run = [self.denoise_button], [self.obstacle], [self.bar, self.cancel_button], [self.messages]
+        for row, widgets in enumerate(([self.form], [self.previewing, self.removed], *run, [], [self.command_box])):
+            grid.setRowStretch(row, 0 if widgets else 1)
+            for column, widget in enumerate(widgets):
+                grid.addWidget(widget, row, column, 1, 2 // len(widgets))
         self.setWidget(content)
         self.setWidgetResizable(True)
-        self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAsNeeded)
         self.setMinimumWidth(WIDTH)
 
     def _attach(self) -> None:
-        layers, dims, camera = self.viewer.layers.events, self.viewer.dims.events, self.viewer.scene.camera.events
+        dims, camera = self.viewer.dims.events, self.viewer.scene.camera.events
         views = dims.point, dims.order, dims.ndisplay, dims.margin_left, dims.margin_right, camera.center, camera.zoom
-        self._to_viewer = [
-            (layers.removed, self._on_layer_removed),
-            *((event, self._list_layers) for event in (layers.inserted, layers.reordered, layers.renamed)),
-            *((event, self._refresh_preview) for event in (*views, self.viewer.canvas.events.size)),
-        ]
-        for event, method in self._to_viewer:
+        self._connections = [(event, self._refresh_preview) for event in (*views, self.viewer.canvas.events.size)]
+        self._connections.append((self.viewer.layers.events, self._on_layers))
+        for event, method in self._connections:
             event.connect(method)
         self._list_layers()
 
     def _detach(self) -> None:
-        self.runner.cancel("Cancelled.")
         self.previewing.setChecked(False)
-        for event, method in (*self._to_viewer, *self._to_layers):
+        self._end(paragraph("Cancelled.") if self.runner.is_busy else "")
+        for event, method in self._connections:
             event.disconnect(method)
-        self._to_viewer, self._to_layers = [], []
+        self._connections = []
 
-    def _watch_chosen_layers(self) -> None:
-        form, wanted = self.form, Connections()
-        for layer in (own for own in (form.image.layer, form.sample.layer, form.mask_layer.layer) if own is not None):
-            wanted += [(getattr(layer.events, name), self._on_layer_changed) for name in TRANSFORMS]
-            if isinstance(layer, Image):
-                wanted += [(getattr(layer.events, name), self._on_colours) for name in COLOURS]
-                wanted.append((layer.events.data, self._on_image_data))
-            else:  # Undoing a stroke only refreshes the layer.
-                names = ("data",) if layer == form.sample.layer else ("data", "paint", "set_data")
-                wanted += [(getattr(layer.events, name), self._on_layer_changed) for name in names]
-        for event, method in self._to_layers:
-            event.disconnect(method)
-        for event, method in wanted:
-            event.connect(method)
-        self._to_layers = wanted
-
-    def _list_layers(self, event: object = None) -> None:
+    def _list_layers(self) -> None:
         self.form.offer([layer for layer in self.viewer.layers if layer != self.preview.layer])
-        self._watch_chosen_layers()
         self._show_state()
 
-    def _on_layer_removed(self, event: Any) -> None:
-        layer: Layer = event.value
-        if layer == self._running_on:
-            self.runner.cancel(f"Cancelled, as “{layer.name}” was removed.")
-        if layer == self.preview.layer:
+    def _on_layers(self, event: Any) -> None:
+        """The list of layers passes on the events of each layer too."""
+        kind, form = event.type, self.form
+        layer = event.value if kind == "removed" else event.sources[0]
+        if kind in ("removed", "data") and layer in self._running_on:
+            self._end(paragraph(f"Cancelled, as “{layer.name}” {'has changed' if kind == 'data' else 'was removed'}."))
+        if kind == "removed" and layer == self.preview.layer:
             self.previewing.setChecked(False)
-        self._list_layers()
+        if kind in ("inserted", "removed", "reordered", "renamed"):
+            self._list_layers()
+        elif layer == form.image.layer and kind == "data":
+            form.look_at_image()
+        elif layer == form.image.layer and kind in COLOURS:
+            self.preview.redraw()
+        elif layer in (form.image.layer, form.sample.layer, form.mask_layer.layer):
+            # Undoing a stroke only refreshes the layer.
+            if kind in (*TRANSFORMS, "data", "paint") or (kind == "set_data" and isinstance(layer, Labels)):
+                self._on_change()
+        elif kind in (*TRANSFORMS, "data") and layer != self.preview.layer:  # It may be a channel now, or no longer.
+            self._show_state()
 
-    def _on_image_data(self, event: object = None) -> None:
-        if self.form.image.layer == self._running_on:
-            self.runner.cancel("Cancelled, as the layer has changed.")
-        self.form.look_at_image()
-
-    def _on_colours(self, event: object = None) -> None:
-        self.preview.redraw()
-
-    def _on_form(self) -> None:
-        self._watch_chosen_layers()
-        self._on_layer_changed()
-
-    def _on_layer_changed(self, event: object = None) -> None:
+    def _on_change(self) -> None:
         self._show_state()
         self._refresh_preview()
 
@@ -168,37 +132,52 @@ class DenoiseWidget(QScrollArea):
             self.previewing.setChecked(True)
         self.preview.redraw()
 
-    def _on_busy(self) -> None:
-        if not self.runner.is_busy:
-            self._running_on = None
-        for widget in (self.form, self.previewing, self.removed):
-            widget.setEnabled(not self.runner.is_busy)
-        self._show_state()
-
-    def _ask(self) -> tuple[Image, PanelRequest]:
-        return self.form.image.layer, self.form.request()
-
-    def _command_for(self, request: PanelRequest) -> Command:
-        return Command(request, self.form.picture.file if self.form.picture else None)
-
     def _show_state(self) -> None:
         """The command, or else the reason why nothing can be denoised."""
-        command, obstacle = None, ""
+        command, is_busy = None, self.runner.is_busy
         try:
             self.form.show_state()
-            command = self._command_for(self.form.request())
+            command = Command(self.form.request())
+            self.obstacle.clear()
         except Exception as error:
-            obstacle = paragraph(message_for(error))
-        self.obstacle.setText(obstacle)
-        self.obstacle.setVisible(command is None)
-        self.denoise_button.setEnabled(command is not None and not self.runner.is_busy)
-        self.command_box.show_command(command, not self.runner.is_busy)
+            self.obstacle.setText(paragraph(message_for(error)))
+        for widget in (self.form, self.previewing, self.removed):
+            widget.setEnabled(not is_busy)
+        for widget, is_shown in ((self.obstacle, not command), (self.bar, is_busy), (self.cancel_button, is_busy)):
+            widget.setVisible(is_shown)
+        self.denoise_button.setEnabled(command is not None and not is_busy)
+        self.command_box.show_command(command, not is_busy)
 
-    def _add_result(self, source: Image, command: str, result: Result) -> str:
+    def _start(self, prepare: Prepare) -> None:
+        self.previewing.setChecked(False)
+        self.runner.start(prepare)
+        self._on_progress("Starting", 0)
+        self._show_state()
+
+    def _on_progress(self, step: str, share: float) -> None:
+        self.bar.setValue(round(100 * share))
+        self.messages.setText(paragraph(f"{step}…"))
+
+    def _end(self, message: str) -> None:
+        self.runner.cancel()
+        self._running_on = []
+        self._show_state()
+        self.messages.setText(message)
+
+    def _denoise(self) -> None:
+        request, self._running_on = self.form.request(), self.form.images
+        self._start(lambda: (request.run, partial(self._add_results, Command(request).line)))
+
+    def _add_results(self, command: str, result: Result) -> None:
         told = {"command": command, "parameters": result.parameters, "notes": result.notes, "warnings": result.warnings}
-        layer = add_result(self.viewer, source, result.image, told)
-        return paragraph(f"Added “{layer.name}”, and hid the noisy layer and any earlier result.") + remarks_on(result)
+        sources, names = self._running_on, []
+        for channel, source in enumerate(sources):
+            layer = add_result(self.viewer, source, result.image[channel] if sources[1:] else result.image, told)
+            names.append(f"“{layer.name}” (channel {channel})" if sources[1:] else f"“{layer.name}”")
+        hidden = "layers" if sources[1:] else "layer"
+        added = paragraph(f"Added {', '.join(names)}, and hid the noisy {hidden} and any earlier result.")
+        self._end(added + remarks_on(result))
 
     def _save_files(self, command: Command, folder: Path) -> None:
-        self.previewing.setChecked(False)
-        self.runner.start(partial(command.save_files, folder), lambda names: paragraph(f"Saved {' and '.join(names)}."))
+        saved = paragraph(f"Saved {' and '.join(command.files_to_save)}.")
+        self._start(lambda: (partial(command.save_files, folder), lambda _: self._end(saved)))

@@ -4,11 +4,10 @@ import html
 from typing import Any
 
 from halm_cli import Result
-from halm_cli.napari_plugin.panel_options import OPTIONS, Choice, Switch
+from halm_cli.napari_plugin.panel_options import OPTIONS, Number
 from halm_cli.remarks import FLOAT_OUTPUT, Option, Remark, as_keyword
 
 COLOURS = {"Warning": "#d9901a", "Error": "#e5534b"}  # Legible in the dark theme and in the light one.
-_CONTROLS = {control.keyword: control for control in OPTIONS}
 
 
 def for_panel(remark: Remark) -> str:
@@ -36,23 +35,26 @@ def _with_control(text: str, option: Option) -> str | None:
 
 def _phrases_for(option: Option, text: str) -> tuple[str, str | None] | None:
     """How to name the option, and how to say that it should be set."""
-    (keyword, value), control = option, _CONTROLS.get(option.name)
+    (keyword, value), control = option, OPTIONS.get(option.name)
     if option == FLOAT_OUTPUT:
-        return "convert the layer to float32 first", None
+        return "tick “Float output”", None
     if keyword == "noise_region":
         if text.endswith("such as ") and isinstance(value, tuple):
             return "a Noise sample of {2}×{3} pixels from column {0}, row {1}".format(*value), None
         return "the Noise sample", None
     if keyword == "spacing":
         return "the voxel size", None
-    if isinstance(control, Choice) and value:
-        label = control.labels.get(str(value))
-        return (f"{control.label} “{label}”", f"set {control.label} to “{label}”") if label else None
-    if isinstance(control, Switch):
-        return (f"“{control.label}”", f"tick “{control.label}”") if value in (None, control.value) else None
     if control is None:
         return None
-    return (control.label, None) if value is None else (f"{control.label} {value}", f"set {control.label} to {value}")
+    name, values = control.label, control.values
+    if isinstance(values, str | bool):
+        return (f"“{name}”", f"tick “{name}”") if value in (None, values) else None
+    if value is None:
+        return name, None
+    if isinstance(values, Number):
+        return f"{name} {value}", f"set {name} to {value}"
+    label = values.get(str(value))
+    return (f"{name} “{label}”", f"set {name} to “{label}”") if label else None
 
 
 def _capitalised(text: str) -> str:

@@ -30,4 +30,6 @@ class ChannelNames:
         if len(names) == len(self._names):
             return remark
         more = f" and {len(names) - MOST_NAMED} more" if names[MOST_NAMED:] else ""
-        return Remark("{} {}{}: {}", "channels" if names[1:] else "channel", ", ".join(names[:MOST_NAMED]), more, remark)
+        return Remark(
+            "{} {}{}: {}", "channels" if names[1:] else "channel", ", ".join(names[:MOST_NAMED]), more, remark
+        )

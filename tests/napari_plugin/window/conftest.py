@@ -29,13 +29,18 @@ class Window:
         self.panel.command_box.copy.click()
         return QApplication.clipboard().text()
 
+    def control(self, keyword):
+        return self.form.controls[keyword].widget
+
     def choose(self, box, text):
-        box = self.form.controls[box].widget if isinstance(box, str) else box
+        box = self.control(box) if isinstance(box, str) else box
         assert box.findText(text) >= 0
         box.setCurrentText(text)
 
     def wait(self):
-        self.qtbot.waitUntil(lambda: not (self.panel.runner.is_busy or self.panel.preview.is_busy), timeout=PATIENCE)
+        self.qtbot.waitUntil(
+            lambda: not (self.panel.runner.is_busy or self.panel.preview.runner.is_busy), timeout=PATIENCE
+        )
 
     def denoise(self):
         """Returns the new layer, if there is one."""

@@ -31,7 +31,7 @@ def wait_for_threads(window):
 def start_slow_run(window):
     layer = window.viewer.add_image(SLOW, name="long")
     window.panel.denoise_button.click()
-    window.qtbot.waitUntil(lambda: window.panel.runner.bar.value() > 0, timeout=60_000)
+    window.qtbot.waitUntil(lambda: window.panel.bar.value() > 0, timeout=60_000)
     return layer
 
 
@@ -44,16 +44,16 @@ def test_the_new_layer_has_the_sources_place_and_colours(window):
     look = {"scale": (0.3, 0.2), "translate": (5, -7), "rotate": 20, "units": "um", "colormap": "green", "gamma": 0.8}
     data = GRAY.astype(np.uint16) * 16
     source = window.viewer.add_image(data, name="nuclei", contrast_limits=(100, 3000), blending="additive", **look)
-    window.form.strength.setValue(1.3)
+    window.control("strength").setValue(1.3)
     result = window.denoise()
     np.testing.assert_array_equal(result.data, denoise(data, strength=1.3).image, strict=True)
     np.testing.assert_allclose(result.data_to_world((30, 200)), source.data_to_world((30, 200)))
     for name in ("units", "colormap", "gamma", "contrast_limits", "blending"):
         assert getattr(result, name) == getattr(source, name)
     assert (result.name, source.visible, window.form.image.layer) == ("nuclei denoised", False, source)
-    assert "For 12-bit data, set Data range to 4095." in window.message
+    assert "Data range" not in window.message
     window.photograph("result")
-    window.form.strength.setValue(2)
+    window.control("strength").setValue(2)
     second = window.denoise()
     assert [layer for layer in window.viewer.layers if layer.visible] == [second]
 
@@ -138,18 +138,18 @@ def test_a_channel_with_a_mask_and_a_sample_gives_what_its_command_gives(window,
 
 def test_polish_is_a_box_to_tick(window):
     window.viewer.add_image(GRAY, name="camera")
-    window.form.controls["polish"].widget.setChecked(True)
+    window.control("polish").setChecked(True)
     assert window.command.endswith("camera_denoised.tif --polish")
     np.testing.assert_array_equal(window.denoise().data, denoise(GRAY, polish=True).image)
 
 
 def test_the_papers_model_leaves_out_what_has_no_effect_on_it(window):
     window.viewer.add_image(GRAY, name="camera")
-    window.form.strength.setValue(2)
-    window.form.controls["polish"].widget.setChecked(True)
-    window.form.model.setChecked(True)
-    window.form.controls["a"].widget.setValue(0.05)
-    assert not window.form.strength.isEnabled()
+    window.control("strength").setValue(2)
+    window.control("polish").setChecked(True)
+    window.control("paper").setChecked(True)
+    window.control("a").setValue(0.05)
+    assert not window.control("strength").isEnabled()
     assert window.command.endswith("camera_denoised.tif --a 0.05 --b 0.005")
     np.testing.assert_array_equal(window.denoise().data, denoise(GRAY, a=0.05, b=0.005).image)
 
@@ -196,7 +196,7 @@ def test_cancel_ends_the_thread_and_adds_nothing(window):
     start_slow_run(window)
     assert not window.panel.denoise_button.isEnabled()
     window.photograph("running")
-    window.panel.runner.cancel_button.click()
+    window.panel.cancel_button.click()
     assert (window.message, window.panel.denoise_button.isEnabled()) == ("Cancelled.", True)
     wait_for_threads(window)
     assert len(window.viewer.layers) == 1

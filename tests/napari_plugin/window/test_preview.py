@@ -36,7 +36,7 @@ def test_it_follows_the_view_and_the_strength(window):
     assert window.preview().data.shape == (1024, 1024)
     assert "only the middle of the view" in window.message
     look_at(window, source, (700, 900), 4)
-    window.form.strength.setValue(1.5)
+    window.control("strength").setValue(1.5)
     preview = window.preview()
     height, width = window.viewer.canvas.size
     assert preview.data.shape == pytest.approx((height / 4, width / 4), abs=2)
@@ -116,7 +116,7 @@ def test_a_slider_that_is_dragged_fast_keeps_one_thread_and_ends_on_its_last_val
     source, most = window.viewer.add_image(LARGE), 0
     window.preview()
     for step, strength in enumerate(np.linspace(0.2, 2.5, 40)):
-        window.form.strength.setValue(strength)
+        window.control("strength").setValue(strength)
         window.qtbot.wait(120 if step % 5 == 0 else 5)
         most = max(most, sum(thread.name == "halm" for thread in threading.enumerate()))
     assert most == 1
@@ -165,7 +165,7 @@ def test_where_there_can_be_none_it_is_removed_and_the_reason_given(window):
 def test_it_leaves_no_layer_behind(window, what):
     layers = window.viewer.layers
     source, preview = window.viewer.add_image(GRAY), window.preview()
-    window.form.strength.setValue(2)
+    window.control("strength").setValue(2)
     {
         "untick": window.panel.previewing.click,
         "delete it": lambda: layers.remove(preview),
@@ -183,7 +183,7 @@ def test_the_manuals_picture(window):
     window.viewer.window.resize(1400, 660)
     (source,) = window.viewer.open("cells.tif", contrast_limits=(10, 200))
     window.choose("stack", "Volume")
-    window.form.strength.setValue(1.1)
+    window.control("strength").setValue(1.1)
     window.preview()
     window.viewer.canvas.grid.enabled, window.viewer.canvas.grid.shape = True, (1, 2)
     window.show_all()

@@ -32,7 +32,7 @@ print([own.name for own in viewer.layers])
 viewer.layers.clear()
 viewer.add_image(numpy.broadcast_to(layer.data, (5000, 256, 256)))
 panel.denoise_button.click()
-wait_until(lambda: panel.runner.bar.value() > 0)
+wait_until(lambda: panel.bar.value() > 0)
 viewer.close()
 """
 
