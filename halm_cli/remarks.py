@@ -6,6 +6,7 @@ The command line writes `--max-iter 50`, Python writes `max_iter=50`, and napari
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from dataclasses import dataclass
 from string import Formatter
 from typing import NamedTuple
 
@@ -21,6 +22,7 @@ class Option(NamedTuple):
 FLOAT_OUTPUT = Option("float_output")
 
 
+@dataclass(init=False, repr=False, unsafe_hash=True)
 class Remark:
     """A text with options in it, from a template as `str.format` takes it.
 
@@ -50,12 +52,6 @@ class Remark:
     def __str__(self) -> str:
         """As the command line says it."""
         return self.spelled(as_flag)
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Remark) and self.parts == other.parts
-
-    def __hash__(self) -> int:
-        return hash(self.parts)
 
 
 def flag(name: str) -> str:

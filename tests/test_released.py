@@ -22,7 +22,7 @@ READING = "--data-range --channel-axis --max-pixels"
 WRITING = "--format --dtype --quality --overwrite --keep-values"
 MODEL = "--noise --color --refine --no-refine --model --solver --tau --tol --max-iter --boundary --backend --threads"
 DENOISING = f"--strength --sigma --a --b --alpha {MODEL} {READING} {WRITING} --json --quiet"
-DENOISING += " --mask --outliers --nodata --stack --spacing --noise-region --noise-from --stripes --polish"
+DENOISING += " --mask --outliers --nodata --stack --spacing --noise-region --noise-from --stripes --polish --grain"
 INPAINTING = "--a --b --model --alpha --refine --no-refine --color --solver --tau --tol --max-iter --nodata --backend"
 # Each command's arguments, by how many values they take (−1 is any number), its required flags, and its others.
 COMMANDS = {
@@ -61,6 +61,7 @@ PARAMETERS = (
 )
 MEASURED = "sigma channel_sigmas correlation strength"
 LATER_PARAMETERS = "nodata outliers stack spacing likeness noise_region noise_from nearly_unchanged stripes polish"
+LATER_PARAMETERS += " grain"
 FILLING = "a b model alpha boundary solver tau tol max_iter automatic color refine data_range nodata"
 COUNTS = "outliers_filled masked_pixels"
 DASK_REPORT = f"parameters backend planes iterations converged energy notes warnings {COUNTS}"
@@ -68,7 +69,7 @@ EXTRAS = "plot dask nifti mrc fits dicom zarr all czi nd2 lif heic napari"
 LOG = "plane iteration energy curvature fidelity penalty rel_change seconds"
 SUMMARY = (
     "input output status error noise sigma a b alpha iterations converged energy seconds input_psnr psnr "
-    "input_ssim ssim outliers_filled masked_pixels"
+    "input_ssim ssim outliers_filled masked_pixels warnings put_back"
 )
 
 NAMES = "HalmError Record Result denoise denoise_dask inpaint denoise_dask_with_report"
@@ -78,6 +79,7 @@ KEYWORDS = {
     "boundary": "neumann", "color": "joint", "noise": "gaussian", "sigma": 0.1, "strength": 1, "refine": True,
     "backend": "numpy", "threads": 1, "data_range": 1, "channel_axis": -1, "outliers": "keep", "nodata": -1,
     "stack": "volume", "spacing": (2, 1, 1), "mask": np.eye(32), "noise_region": (0, 0, 32, 32),
+    "grain": 0.4,
     "polish": False, "stripes": "both", "noise_from": np.random.default_rng(0).normal(0.5, 0.1, (40, 40, 3)),
 }  # fmt: skip
 INPAINT_KEYWORDS = "a b model alpha solver tau tol max_iter color refine backend threads data_range nodata channel_axis"
@@ -108,11 +110,12 @@ def test_help_and_version_stay(flag):
 @pytest.mark.usefixtures("pictures")
 def test_denoise_keeps_its_json_keys():
     found = report("denoise", "in.png", "out.png")
-    assert_starts_with(found, f"{REPORT} {COUNTS}")
+    assert_starts_with(found, f"{REPORT} {COUNTS} put_back version")
+    assert found["version"] == halm_cli.__version__
     assert_starts_with(found["parameters"], f"{PARAMETERS} {MEASURED} {LATER_PARAMETERS}")
     Image.fromarray(np.eye(128, dtype=bool)).save("mask.png")
     found = report("inpaint", "in.png", "out.png", "--mask", "mask.png")
-    assert_starts_with(found, f"{REPORT} {COUNTS}")
+    assert_starts_with(found, f"{REPORT} {COUNTS} put_back version")
     assert_starts_with(found["parameters"], FILLING)
     published = report("denoise", "in.png", "out.png", "--a", 0.01)
     assert_starts_with(published["parameters"], f"{PARAMETERS} {LATER_PARAMETERS}")
@@ -130,7 +133,7 @@ def test_batch_keeps_its_json_keys_statuses_and_summary_columns():
     shutil.copy("clean.png", "out")
     flags = "--out-dir", "out", "--skip-existing", "--summary", "summary.csv"
     found = report("batch", "in.png", "clean.png", "gone.png", *flags, code=1)
-    assert_starts_with(found, "done skipped failed seconds files")
+    assert_starts_with(found, "done skipped failed seconds files version")
     done, *others = found["files"]
     assert_starts_with(done, f"{REPORT} status error {COUNTS}")
     for row in others:
@@ -143,10 +146,11 @@ def test_batch_keeps_its_json_keys_statuses_and_summary_columns():
 @pytest.mark.usefixtures("pictures")
 def test_compare_and_tune_keep_their_json_keys():
     found = report("compare", "clean.png", "in.png")
-    assert_starts_with(found, "reference data_range images notes")
+    assert_starts_with(found, "reference data_range images notes version")
     assert_starts_with(found["images"][0], "image psnr ssim error")
     found = report("tune", "in.png", "--reference", "clean.png", "--solver", "fast")
-    assert_starts_with(found, "input reference flags parameters psnr ssim input_psnr automatic_psnr trials notes")
+    scores = "psnr ssim input_psnr automatic_psnr"
+    assert_starts_with(found, f"input reference flags parameters {scores} trials notes version")
     assert_starts_with(found["parameters"], "a b alpha solver")
 
 

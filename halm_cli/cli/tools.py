@@ -9,6 +9,8 @@ from halm_cli.cli.help_sections import GroupedCommand
 from halm_cli.cli.options import PATH, PRINTING, READING, SOLVING, WRITING, default_is, shared
 from halm_cli.settings import CHOICES, FileOptions, Settings, check_number, from_options
 
+KINDS, SEEDS = click.Choice(CHOICES["noise"]), click.IntRange(min=0)
+
 
 @click.command()
 @click.argument("reference", type=PATH)
@@ -34,22 +36,10 @@ def compare(reference: str, images: tuple[str, ...], **options: Any) -> int:
 @click.command()
 @click.argument("source", metavar="IN", type=PATH)
 @click.argument("target", metavar="OUT", type=PATH)
-@click.option(
-    "--noise",
-    "kind",
-    type=click.Choice(CHOICES["noise"]),
-    default="gaussian",
-    show_default=True,
-    help="The kind of noise.",
-)
+@click.option("--noise", "kind", type=KINDS, default="gaussian", show_default=True, help="The kind of noise.")
 @click.option("--sigma", type=float, metavar="X", required=True, help="The noise's level on the 0 to 1 scale.")
 @click.option(
-    "--seed",
-    type=click.IntRange(min=0),
-    metavar="N",
-    default=0,
-    show_default=True,
-    help="The same seed gives the same noise.",
+    "--seed", type=SEEDS, metavar="N", default=0, show_default=True, help="The same seed gives the same noise."
 )
 @shared(*READING, *WRITING, "--quiet")
 def noise(source: str, target: str, kind: str, sigma: float, seed: int, **options: Any) -> None:

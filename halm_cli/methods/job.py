@@ -23,8 +23,7 @@ from halm_cli.outliers.candidates import REACH
 from halm_cli.outliers.detector import Detectors, make_detector
 from halm_cli.outliers.hits import nearest_frames
 from halm_cli.patterns.stripes import Patterns
-from halm_cli.planning.advice import MANY_CHANNELS, spectral_notes, stack_note
-from halm_cli.planning.channel_names import ChannelNames
+from halm_cli.planning.advice import MANY_CHANNELS, ChannelNames, spectral_notes, stack_note
 from halm_cli.planning.pattern_choice import plan_patterns
 from halm_cli.planning.stacks import neighbours_to_try
 from halm_cli.planning.tiling import Volume, probe_window

@@ -7,7 +7,7 @@ from halm_cli.engine.plan import ChannelPlan, Job
 from halm_cli.engine.totals import Totals
 from halm_cli.methods.method import Method
 from halm_cli.noise.survey import joined_range
-from halm_cli.planning.channel_names import ChannelNames
+from halm_cli.planning.advice import ChannelNames
 from halm_cli.planning.scaling import scale_note
 from halm_cli.remarks import FLOAT_OUTPUT, Remark
 

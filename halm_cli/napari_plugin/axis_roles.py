@@ -36,7 +36,3 @@ def axis_along(stack_shape: Sequence[int], letters: str, stack: str | None) -> i
     return next(
         (last[letter] for letter in {"volume": "ZQT", "time": "TQZ"}.get(stack or "", "") if letter in last), None
     )
-
-
-def channel_axes(stack_shape: Sequence[int], letters: str) -> list[int]:
-    return [axis for axis, letter in enumerate(letters) if letter == "C" and stack_shape[axis] > 1]

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from napari.layers import Layer
 from qtpy.QtCore import Qt, Signal
-from qtpy.QtWidgets import QCheckBox, QComboBox, QDoubleSpinBox, QGridLayout, QLabel, QPushButton, QWidget
+from qtpy.QtWidgets import QCheckBox, QComboBox, QDoubleSpinBox, QLabel, QVBoxLayout, QWidget
 from superqt import QLabeledDoubleSlider
 
 from halm_cli.napari_plugin.axis_roles import ROLES
@@ -23,15 +23,15 @@ def control_for(option: PanelOption, changed: Any) -> Control:
     """It emits the signal `changed`."""
     values = option.values
     if isinstance(values, Number):
-        box = QLabeledDoubleSlider(Qt.Orientation.Horizontal) if values.most <= LONGEST_SLIDER else QDoubleSpinBox()
+        if values.most <= LONGEST_SLIDER:
+            box = QLabeledDoubleSlider(Qt.Orientation.Horizontal)
+            box.setPageStep(5 * values.step)
+        else:
+            box = QDoubleSpinBox(specialValueText=values.zero)
         box.setDecimals(values.decimals)
         box.setRange(0, values.most)
         box.setSingleStep(values.step)
         box.setValue(values.start)
-        if values.zero:
-            box.setSpecialValueText(values.zero)
-        if values.most <= LONGEST_SLIDER:
-            box.setPageStep(5 * values.step)
         box.valueChanged.connect(changed)
         unset = None if option.needs == "model" else values.start
         control = Control(box, lambda: None if (own := round(box.value(), values.decimals)) == unset else own)
@@ -56,21 +56,6 @@ def text_label() -> QLabel:
     label.setTextFormat(Qt.TextFormat.RichText)
     label.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
     return label
-
-
-class Drawer(QPushButton):
-    """A button that shows and hides its `content`."""
-
-    def __init__(self, title: str) -> None:
-        super().__init__()
-        self.title, self.content = title, QWidget()
-        self.setStyleSheet("text-align: left; background: none; padding-left: 0;")
-        self.clicked.connect(lambda: self._show_content(self.content.isHidden()))
-        self._show_content(False)
-
-    def _show_content(self, is_open: bool) -> None:
-        self.setText(f"{'▾' if is_open else '▸'} {self.title}")
-        self.content.setVisible(is_open)
 
 
 class LayerBox(QComboBox):
@@ -106,17 +91,15 @@ class LayerBox(QComboBox):
 
 
 class AxesBox(QWidget):
-    """A drop-down list for each axis of the stack, with its length beside it."""
+    """A drop-down list for each axis of the stack."""
 
     changed = Signal()
 
     def __init__(self) -> None:
         super().__init__()
         self.boxes: list[QComboBox] = []
-        self._labels: list[QLabel] = []
-        self._grid = QGridLayout(self)
-        self._grid.setContentsMargins(0, 0, 0, 0)
-        self._grid.setColumnStretch(0, 1)
+        self._column = QVBoxLayout(self)
+        self._column.setContentsMargins(0, 0, 0, 0)
         self.setToolTip("What each of the layer's sliders stands for. Each channel gets its own noise measurement.")
 
     @property
@@ -124,14 +107,13 @@ class AxesBox(QWidget):
         return "".join(box.currentData() for box in self.boxes)
 
     def show_axes(self, stack_shape: Sequence[int], letters: str) -> None:
-        for widget in (*self.boxes, *self._labels):
-            widget.hide()
-            widget.deleteLater()
-        self.boxes, self._labels = [QComboBox() for _ in letters], [QLabel(f"{side} long") for side in stack_shape]
-        for row, (box, label, letter) in enumerate(zip(self.boxes, self._labels, letters, strict=True)):
+        for box in self.boxes:
+            box.hide()
+            box.deleteLater()
+        self.boxes = [QComboBox() for _ in letters]
+        for box, side, letter in zip(self.boxes, stack_shape, letters, strict=True):
             for own, role in ROLES.items():
-                box.addItem(role, own)
+                box.addItem(f"{role}, {side} long", own)
             box.setCurrentIndex(box.findData(letter))
             box.currentIndexChanged.connect(self.changed)
-            self._grid.addWidget(box, row, 0)
-            self._grid.addWidget(label, row, 1)
+            self._column.addWidget(box)

@@ -7,10 +7,11 @@ from napari import Viewer
 from napari.layers import Image, Labels, Layer, Shapes
 from qtpy.QtCore import Signal
 from qtpy.QtWidgets import QCheckBox, QFormLayout, QLineEdit, QWidget
+from superqt import QCollapsible
 
 from halm_cli import HalmError
 from halm_cli.napari_plugin.axis_roles import axis_along
-from halm_cli.napari_plugin.controls import AxesBox, Drawer, LayerBox, control_for
+from halm_cli.napari_plugin.controls import AxesBox, LayerBox, control_for
 from halm_cli.napari_plugin.layers import ImageLayer, channels_of, full_size, mask_of, placement_of, region_of
 from halm_cli.napari_plugin.panel_options import OPTIONS
 from halm_cli.napari_plugin.panel_request import PanelRequest
@@ -22,7 +23,7 @@ class Form(QWidget):
 
     def __init__(self, viewer: Viewer) -> None:
         super().__init__()
-        self.viewer, self.more = viewer, Drawer("More options")
+        self.viewer, self.more = viewer, QCollapsible("More options", expandedIcon="▾", collapsedIcon="▸")
         self.picture: ImageLayer | None = None
         self.image, self.axes, self.voxel = LayerBox("The layer to denoise."), AxesBox(), QLineEdit()
         self.voxel.setToolTip(
@@ -120,7 +121,7 @@ class Form(QWidget):
         return () if along is None else self.picture.voxel_along(along)
 
     def _lay_out(self) -> None:
-        self._rows, more = QFormLayout(self), QFormLayout(self.more.content)
+        self._rows, more = QFormLayout(self), QFormLayout(drawer := QWidget())
         before = {  # The other rows, by the option that follows them.
             "channels": [("Image", self.image)],
             "stack": [("Axes", self.axes)],
@@ -134,8 +135,8 @@ class Form(QWidget):
             rows, label = more if keyword == "noise" else rows, OPTIONS[keyword].label
             for row in (*before.get(keyword, ()), ("" if isinstance(widget, QCheckBox) else label, widget)):
                 rows.addRow(*row)
+        self.more.addWidget(drawer)
         self._rows.addRow(self.more)
-        self._rows.addRow(self.more.content)
 
 
 def _voxel_from(text: str) -> tuple[float, ...]:

@@ -4,7 +4,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import psutil
 from napari import Viewer
 from napari.layers import Image, Labels, Layer, Shapes
 
@@ -28,7 +27,7 @@ class ImageLayer:
     """An image layer, and what is found out about it once."""
 
     def __init__(self, layer: Image) -> None:
-        self.layer, self.pixels = layer, Pixels(full_size(layer), lambda: psutil.virtual_memory().available)
+        self.layer, self.pixels = layer, Pixels(full_size(layer))
         self.stack_shape, path = self.pixels.shape[: layer.ndim - 2], layer.source.path
         self.file = look_at(Path(path), self.pixels.data, layer.rgb) if path else None
         self.letters = guess_letters(self.stack_shape, layer.axis_labels, self.file.letters if self.file else None)

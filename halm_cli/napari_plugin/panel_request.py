@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
 
+import dask.array as da
 import numpy as np
 
 import halm_cli
@@ -73,7 +74,8 @@ class PanelRequest:
         """The same for several layers like this one, as the channels along a new first axis."""
         placement = np.eye(len(self.placement) + 1)
         placement[1:, 1:] = self.placement
-        pixels, letters = self.pixels.stack_of(arrays), "C" + self.letters
+        lazy = [own if isinstance(own, da.Array) else da.from_array(own, name=False) for own in arrays]
+        pixels, letters = Pixels(da.stack(lazy)), "C" + self.letters
         return replace(self, name="all channels", pixels=pixels, placement=placement, letters=letters, file=None)
 
     def flags(self) -> np.ndarray | None:

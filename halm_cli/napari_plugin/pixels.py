@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import psutil
 
 from halm_cli import HalmError
 
@@ -13,24 +14,16 @@ READ_AT_ONCE = 2**26  # Bytes. Cancelling waits for one such read.
 
 
 class Pixels:
-    def __init__(self, data: Any, free_memory: Callable[[], int]) -> None:
+    def __init__(self, data: Any) -> None:
         """`data` is any array that napari can show."""
         self.data, self.shape, self.dtype = data, tuple(data.shape), np.dtype(data.dtype)
-        self._free_memory, self._lock = free_memory, threading.Lock()
-        self._array = data if isinstance(data, np.ndarray) else None
+        self._array, self._lock = data if isinstance(data, np.ndarray) else None, threading.Lock()
         self._rows_read = self.shape[0] if self._array is not None else 0
-
-    def stack_of(self, arrays: list[Any]) -> "Pixels":
-        """Other arrays, along a new first axis. Nothing is read or copied yet."""
-        import dask.array as da
-
-        lazy = [own if isinstance(own, da.Array) else da.from_array(own, name=False) for own in arrays]
-        return Pixels(da.stack(lazy), self._free_memory)
 
     def check_room(self, bytes_per_sample: int) -> None:
         """For new arrays of the layer's shape, besides what is still to be read."""
         needed = math.prod(self.shape) * (bytes_per_sample + (self._array is None) * self.dtype.itemsize)
-        if needed > (free := self._free_memory()):
+        if needed > (free := psutil.virtual_memory().available):
             raise HalmError(
                 f"This layer needs {needed / 1e9:.1f} GB of memory, and {free / 1e9:.1f} GB is free. "
                 "The halm command can denoise its file, as it reads a few planes at a time."

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from napari.layers import Image
 from qtpy.QtCore import QObject, Signal
+from qtpy.QtWidgets import QCheckBox
 
 from halm_cli import HalmError
 from halm_cli.napari_plugin.form import Form
@@ -33,36 +34,55 @@ class Previewed(NamedTuple):
 
 
 class Preview(QObject):
+    """With its check boxes, `switch` and `removed`."""
+
     said = Signal(str)  # HTML.
 
     def __init__(self, form: Form) -> None:
         super().__init__(form)
-        self.viewer, self._form, self.runner, self.shows_removed = form.viewer, form, Runner(self), False
+        self.viewer, self._form, self.runner = form.viewer, form, Runner(self)
         self.layer: Image | None = None
         self._shown: Previewed | None = None
-        form.picture_changed.connect(self.stop)
-        self.runner.progressed.connect(
-            lambda step, share: self.said.emit(paragraph(f"Updating the preview. {step}: {share:.0%}"))
-        )
+        self.switch, self.removed = QCheckBox("Preview"), QCheckBox("Show what is removed")
+        self.switch.setToolTip("Denoise the part in view, and follow the view and the options.")
+        self.removed.setToolTip("Show the difference. If it holds edges or spots of your sample, lower the strength.")
+        self.switch.toggled.connect(lambda is_on: self.refresh() if is_on else self.turn_off())
+        self.removed.toggled.connect(self._on_removed)
+        form.picture_changed.connect(self._remove)
+        self.runner.progressed.connect(self._on_progress)
         self.runner.failed.connect(self._fail)
 
-    def refresh(self) -> None:
-        self.runner.start(self._prepare, PAUSE_MILLISECONDS)
+    def refresh(self, event: object = None) -> None:
+        if self.switch.isChecked():
+            self.runner.start(self._prepare, PAUSE_MILLISECONDS)
 
-    def stop(self) -> None:
-        """Also removes the layer."""
+    def turn_off(self) -> None:
+        self.switch.setChecked(False)
+        self.removed.setChecked(False)
+        self._remove()
+        self.said.emit("")
+
+    def _on_removed(self, is_on: bool) -> None:
+        if is_on:
+            self.switch.setChecked(True)
+        self.redraw()
+
+    def _on_progress(self, step: str, share: float) -> None:
+        self.said.emit(paragraph(f"Updating the preview. {step}: {share:.0%}"))
+
+    def _remove(self) -> None:
         self.runner.cancel()
         layer, self.layer, self._shown = self.layer, None, None
         if layer is not None and layer in self.viewer.layers:
             self._keeping_selection(partial(self.viewer.layers.remove, layer))
 
     def redraw(self) -> None:
-        """From the last result, after a change to the source's colours or to `shows_removed`."""
+        """From the last result, after a change to the source's colours or to `removed`."""
         if self._shown is None:
             return
         source, (before, after, placement, units, _) = self._form.image.layer, self._shown
         data, colours = after, {name: getattr(source, name) for name in COLOURS}
-        if self.shows_removed:
+        if self.removed.isChecked():
             data, limits = _removed(before, after, source.rgb)
             colours |= {"colormap": "gray", "contrast_limits": limits, "gamma": 1.0}
         if self.layer is None:  # It covers all images, but not the labels and shapes above them.
@@ -102,7 +122,7 @@ class Preview(QObject):
 
     def _fail(self, message: str) -> None:
         """An old preview would pass for the new one."""
-        self.stop()
+        self._remove()
         self.said.emit(paragraph(message, "No preview"))
 
     def _part_in_view(self, request: PanelRequest) -> tuple[tuple[slice, ...], bool]:

@@ -10,6 +10,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+from PIL import Image
+from tifffile import EXTRASAMPLE, PHOTOMETRIC, TiffFile
 
 ORIENTATION, GDAL_NODATA = 274, 42113  # Tags of TIFF and EXIF.
 PNG_BIT_DEPTH = 24  # Its place in the file.
@@ -17,29 +19,25 @@ PNG_BIT_DEPTH = 24  # Its place in the file.
 
 class SourceFile(NamedTuple):
     path: Path
-    letters: str | None = None  # Its own names for the axes of the stack, if it has the layer's shape.
-    is_same: bool = False
-    voxel: tuple[float, ...] = ()  # Its depth, height and width, if the file states them.
+    letters: str  # Its own names for the axes of the stack, if it has the layer's shape.
+    is_same: bool
+    voxel: tuple[float, ...]  # Its depth, height and width, if the file states them.
 
 
 def look_at(path: Path, data: Any, rgb: bool) -> SourceFile:
     """`data` is the layer's array. The file's first plane is compared with it."""
-    look, voxel = _LOOKS.get(path.suffix.lower()), tuple[float, ...]()
+    letters, is_same, voxel = "", False, tuple[float, ...]()
     with suppress(Exception):  # Most files state none.
         voxel = _voxel_in_tiff(path)
-    try:
-        letters, first = look(path, data, rgb) if look else (None, None)
-    except Exception:  # Whatever a library raises for a file that has since been moved or damaged.
-        return SourceFile(path)
-    is_alike = first is not None and isinstance(data, np.ndarray) and first.dtype.name == data.dtype.name
-    is_same = is_alike and np.array_equal(first, data[(0,) * len(letters)], equal_nan=True)
+    with suppress(Exception):  # Another format, or whatever a library raises for a file that was moved or damaged.
+        letters, first = _LOOKS[path.suffix.lower()](path, data, rgb)
+        if first is not None and isinstance(data, np.ndarray) and first.dtype.name == data.dtype.name:
+            is_same = np.array_equal(first, data[(0,) * len(letters)], equal_nan=True)
     return SourceFile(path, letters, is_same, voxel)
 
 
 def _voxel_in_tiff(path: Path) -> tuple[float, ...]:
     """From OME's or ImageJ's description, if that gives all three sizes in one unit."""
-    from tifffile import TiffFile
-
     with TiffFile(path) as file:
         if file.ome_metadata:  # Of its first image.
             stated = dict(re.findall(r'PhysicalSize(\w+)="([^"]*)', re.findall(r"Pixels\s[^>]*", file.ome_metadata)[0]))
@@ -55,13 +53,11 @@ def _voxel_in_tiff(path: Path) -> tuple[float, ...]:
     return voxel if len(units) == 1 and min(voxel) > 0 else ()
 
 
-def _in_tiff(path: Path, data: Any, rgb: bool) -> tuple[str | None, np.ndarray | None]:
-    from tifffile import EXTRASAMPLE, PHOTOMETRIC, TiffFile
-
+def _in_tiff(path: Path, data: Any, rgb: bool) -> tuple[str, np.ndarray | None]:
     with TiffFile(path) as file:
         series, frame_axes = file.series[0], "YXS" if rgb else "YX"
         if series.shape != tuple(data.shape) or not series.axes.endswith(frame_axes):
-            return None, None
+            return "", None
         page, names = series.keyframe, series.axes.removesuffix(frame_axes)
         is_plain = (
             len(file.series) == len(series.levels) == 1
@@ -76,15 +72,13 @@ def _in_tiff(path: Path, data: Any, rgb: bool) -> tuple[str | None, np.ndarray |
         return "".join(name if name in "TZC" else "Q" for name in names), page.asarray() if is_plain else None
 
 
-def _in_npy(path: Path, data: Any, rgb: bool) -> tuple[str | None, np.ndarray | None]:
+def _in_npy(path: Path, data: Any, rgb: bool) -> tuple[str, np.ndarray | None]:
     stored = np.load(path, mmap_mode="r")
     depth = stored.ndim - 2 - rgb
-    return ("Q" * depth, np.array(stored[(0,) * depth])) if stored.shape == tuple(data.shape) else (None, None)
+    return ("Q" * depth, np.array(stored[(0,) * depth])) if stored.shape == tuple(data.shape) else ("", None)
 
 
-def _in_photograph(path: Path, data: Any, rgb: bool) -> tuple[str | None, np.ndarray | None]:
-    from PIL import Image
-
+def _in_photograph(path: Path, data: Any, rgb: bool) -> tuple[str, np.ndarray | None]:
     with Image.open(path) as file, path.open("rb") as stream:
         is_plain = (
             file.format in ("PNG", "JPEG")
@@ -93,7 +87,7 @@ def _in_photograph(path: Path, data: Any, rgb: bool) -> tuple[str | None, np.nda
             and "transparency" not in file.info
             and file.getexif().get(ORIENTATION, 1) == 1
         )
-        return ("", np.asarray(file)) if is_plain else (None, None)
+        return "", np.asarray(file) if is_plain else None
 
 
 _LOOKS = {

@@ -8,7 +8,7 @@ from typing import Any
 import napari
 from napari.layers import Image, Labels
 from qtpy.QtCore import QEvent
-from qtpy.QtWidgets import QCheckBox, QGridLayout, QProgressBar, QPushButton, QScrollArea, QWidget
+from qtpy.QtWidgets import QGridLayout, QProgressBar, QPushButton, QScrollArea, QWidget
 
 from halm_cli import HalmError, Result
 from halm_cli.napari_plugin.command import Command
@@ -30,17 +30,12 @@ class DenoiseWidget(QScrollArea):
         super().__init__()
         self.viewer, self.form, self.runner = napari_viewer, Form(napari_viewer), Runner(self)
         self.preview, self.command_box = Preview(self.form), CommandBox()
-        self.previewing, self.removed = QCheckBox("Preview"), QCheckBox("Show what is removed")
-        self.previewing.setToolTip("Denoise the part in view, and follow the view and the options.")
-        self.removed.setToolTip("Show the difference. If it holds edges or spots of your sample, lower the strength.")
         self.denoise_button, self.obstacle, self.messages = QPushButton("Denoise"), text_label(), text_label()
         self.bar, self.cancel_button = QProgressBar(), QPushButton("Cancel")
         self._running_on: list[Image] = []
         self._connections: list[tuple[Any, Callable[..., None]]] = []  # napari's events, and the methods they call.
         self._lay_out()
         self.form.changed.connect(self._on_change)
-        self.previewing.toggled.connect(self._on_previewing)
-        self.removed.toggled.connect(self._on_removed)
         self.denoise_button.clicked.connect(self._denoise)
         self.cancel_button.clicked.connect(lambda: self._end(paragraph("Cancelled.")))
         self.command_box.save_asked.connect(self._save_files)
@@ -61,7 +56,8 @@ class DenoiseWidget(QScrollArea):
     def _lay_out(self) -> None:
         grid = QGridLayout(content := QWidget())
         run = [self.denoise_button], [self.obstacle], [self.bar, self.cancel_button], [self.messages]
-        for row, widgets in enumerate(([self.form], [self.previewing, self.removed], *run, [], [self.command_box])):
+        previewing = [self.preview.switch, self.preview.removed]
+        for row, widgets in enumerate(([self.form], previewing, *run, [], [self.command_box])):
             grid.setRowStretch(row, 0 if widgets else 1)
             for column, widget in enumerate(widgets):
                 grid.addWidget(widget, row, column, 1, 2 // len(widgets))
@@ -72,14 +68,14 @@ class DenoiseWidget(QScrollArea):
     def _attach(self) -> None:
         dims, camera = self.viewer.dims.events, self.viewer.scene.camera.events
         views = dims.point, dims.order, dims.ndisplay, dims.margin_left, dims.margin_right, camera.center, camera.zoom
-        self._connections = [(event, self._refresh_preview) for event in (*views, self.viewer.canvas.events.size)]
+        self._connections += [(event, self.preview.refresh) for event in (*views, self.viewer.canvas.events.size)]
         self._connections.append((self.viewer.layers.events, self._on_layers))
         for event, method in self._connections:
             event.connect(method)
         self._list_layers()
 
     def _detach(self) -> None:
-        self.previewing.setChecked(False)
+        self.preview.turn_off()
         self._end(paragraph("Cancelled.") if self.runner.is_busy else "")
         for event, method in self._connections:
             event.disconnect(method)
@@ -96,7 +92,7 @@ class DenoiseWidget(QScrollArea):
         if kind in ("removed", "data") and layer in self._running_on:
             self._end(paragraph(f"Cancelled, as “{layer.name}” {'has changed' if kind == 'data' else 'was removed'}."))
         if kind == "removed" and layer == self.preview.layer:
-            self.previewing.setChecked(False)
+            self.preview.turn_off()
         if kind in ("inserted", "removed", "reordered", "renamed"):
             self._list_layers()
         elif layer == form.image.layer and kind == "data":
@@ -112,25 +108,7 @@ class DenoiseWidget(QScrollArea):
 
     def _on_change(self) -> None:
         self._show_state()
-        self._refresh_preview()
-
-    def _refresh_preview(self, event: object = None) -> None:
-        if self.previewing.isChecked():
-            self.preview.refresh()
-
-    def _on_previewing(self, is_on: bool) -> None:
-        if is_on:
-            self.preview.refresh()
-        else:
-            self.removed.setChecked(False)
-            self.preview.stop()
-            self.messages.clear()
-
-    def _on_removed(self, is_on: bool) -> None:
-        self.preview.shows_removed = is_on
-        if is_on:
-            self.previewing.setChecked(True)
-        self.preview.redraw()
+        self.preview.refresh()
 
     def _show_state(self) -> None:
         """The command, or else the reason why nothing can be denoised."""
@@ -141,7 +119,7 @@ class DenoiseWidget(QScrollArea):
             self.obstacle.clear()
         except Exception as error:
             self.obstacle.setText(paragraph(message_for(error)))
-        for widget in (self.form, self.previewing, self.removed):
+        for widget in (self.form, self.preview.switch, self.preview.removed):
             widget.setEnabled(not is_busy)
         for widget, is_shown in ((self.obstacle, not command), (self.bar, is_busy), (self.cancel_button, is_busy)):
             widget.setVisible(is_shown)
@@ -149,7 +127,7 @@ class DenoiseWidget(QScrollArea):
         self.command_box.show_command(command, not is_busy)
 
     def _start(self, prepare: Prepare) -> None:
-        self.previewing.setChecked(False)
+        self.preview.turn_off()
         self.runner.start(prepare)
         self._on_progress("Starting", 0)
         self._show_state()

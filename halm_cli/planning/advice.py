@@ -1,10 +1,12 @@
 """Notes and warnings about a plan."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
+from halm_cli.image.axes import Stack
+from halm_cli.image.frame import Frame
 from halm_cli.image.orientation import Region, turned_lines
 from halm_cli.image.pyramid import halve
 from halm_cli.image.scale import Scale
@@ -21,6 +23,33 @@ NOISY_ALPHA = 0.004  # The deviation, over the range.
 MOST_TIES_IN_NOISE = 0.95  # Alpha with a greater share of equal neighbours is not noisy, so it is not measured.
 MANY_CHANNELS, RELATED = 6, 0.3  # The second is the least correlation between two channels' steps, at a quarter size.
 HARMLESS_SIGMA = 0.01  # Of the picture's range.
+MOST_NAMED = 6  # Channels.
+
+
+class ChannelNames:
+    """Channels count from 0, as in the summary and the JSON. A name that the file gives follows in brackets."""
+
+    def __init__(self, frames: Sequence[Frame], stacks: Sequence[Stack]) -> None:
+        self._names = {number: str(place) for place, number in enumerate(dict.fromkeys(own.channel for own in frames))}
+        for stack in (stack for stack in stacks if len(stack.description.channels) == stack.channels.max() + 1):
+            for channel, name in enumerate(stack.description.channels):
+                if name := "".join(filter(str.isprintable, name or "")):
+                    self._names[frames[stack.frames[stack.channels == channel][0]].channel] += f" ({name})"
+
+    def on(self, remarks: Iterable[tuple[int, Remark]]) -> list[Remark]:
+        """Each remark comes with a `Frame.channel`. It is returned once, after its channels unless it holds for all."""
+        channels: dict[Remark, dict[str, None]] = {}
+        for number, remark in remarks:
+            channels.setdefault(remark, {})[self._names[number]] = None
+        return [self._after(list(names), remark) for remark, names in channels.items()]
+
+    def _after(self, names: list[str], remark: Remark) -> Remark:
+        if len(names) == len(self._names):
+            return remark
+        more = f" and {len(names) - MOST_NAMED} more" if names[MOST_NAMED:] else ""
+        return Remark(
+            "{} {}{}: {}", "channels" if names[1:] else "channel", ", ".join(names[:MOST_NAMED]), more, remark
+        )
 
 
 def sigma_warning(given: float, noise: Noise, sample: Survey, scale: Scale) -> Remark | None:

@@ -132,9 +132,39 @@ def test_a_sigma_in_gray_levels_is_converted_for_the_type(white, dtype):
     assert psnr(pixels("out.tif") / white, CLEAN) > 38
 
 
+@pytest.mark.parametrize(
+    ("dtype", "arguments"),
+    [
+        ("uint16", "denoise"),
+        ("float32", "denoise"),
+        ("uint16", "denoise --a 0 --b 0"),
+        ("uint16", "denoise --a 0.01 --solver fast"),
+        ("float32", "denoise --b 0.01 --solver fast"),
+        ("uint16", "denoise --sigma 0.003"),
+        ("uint16", "denoise --sigma 0.1 --noise speckle"),
+        ("uint16", "denoise --dtype uint8"),
+        ("uint16", "denoise --dtype float32"),
+        ("uint16", "denoise --dtype float32 --keep-values"),
+        ("float32", "denoise --dtype float64"),
+        ("uint16", "inpaint --mask mask.png"),
+        ("uint16", "inpaint --mask mask.png --a 0.02"),
+        ("uint16", "noise --sigma 0.01"),
+        ("uint16", "noise --sigma 0.1 --noise speckle"),
+    ],
+)
+def test_data_range_is_advised_if_and_only_if_it_changes_the_picture(dtype, arguments):
+    save(4095, dtype)
+    Image.fromarray(np.pad(np.ones((20, 60), bool), ((50, 58), (30, 38)))).save("mask.png")
+    command, *flags = arguments.split()
+    is_advised = "--data-range" in halm(command, "in.tif", "plain.tif", *flags).stderr
+    halm(command, "in.tif", "out.tif", *flags, "--data-range", 4095)
+    plain = pixels("plain.tif").astype(float)
+    assert is_advised == (np.abs(pixels("out.tif") - plain).max() > 0.002 * np.ptp(plain))
+
+
 def test_the_advised_data_range_makes_sigma_mean_the_same_as_in_8_bits():
     save(4095, "uint16")
-    (note,) = report("denoise", "in.tif", "out.tif")["notes"]
+    (note,) = report("denoise", "in.tif", "out.tif", "--sigma", SIGMA)["notes"]
     found = report("denoise", "in.tif", "out.tif", *advised(note))
     assert found["notes"] == []
     assert found["parameters"]["sigma"] == pytest.approx(SIGMA, rel=0.1)

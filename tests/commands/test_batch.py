@@ -14,7 +14,7 @@ from halm_cli import HalmError
 from halm_cli.commands.batch import cluster as cluster_module
 from tests.files.science.dicom_files import write_dicom
 from tests.files.support import assert_same, noise, pixels_of, round_trip
-from tests.support import HALM, halm, refusal, report, wait_until, without
+from tests.support import HALM, halm, nuclei, refusal, report, wait_until, without
 from tests.systems import KILL, WINDOWS, native, stopped_afterwards
 
 pytestmark = pytest.mark.usefixtures("pictures")
@@ -103,6 +103,20 @@ def test_the_summary_has_metrics_and_no_name_becomes_a_formula():
     assert all(row["output"].startswith("'=out") and float(row["psnr"]) > float(row["input_psnr"]) + 8 for row in rows)
     assert lonely["status"] == "failed"
     assert native("truth/lonely.png does not exist") in lonely["error"]
+
+
+def test_the_summary_has_the_warnings_and_the_run_ends_with_the_files_to_look_at():
+    place("src/a fine.png")
+    place("src/b clean.png", source="clean.png")
+    Image.fromarray(np.random.default_rng(0).poisson(0.05 + nuclei()).astype(np.uint8)).save("src/c counts.png")
+    Path("src/d bad.png").write_bytes(b"no picture")
+    done = halm("batch", "src", "--out-dir", "out", "--summary", "s.csv", "--jobs", 1, code=1)
+    listed = ["  src/d bad.png: failed", "  src/c counts.png: 1 warning", "  src/b clean.png: nearly unchanged"]
+    assert done.stdout.splitlines()[1:] == ["These files deserve a look:", *map(native, listed)]
+    rows = list(csv.DictReader(Path("s.csv").read_text().splitlines()))
+    assert [row["warnings"] and f"Warning: {row['warnings']}\n" in done.stderr for row in rows] == ["", "", True, ""]
+    assert float(rows[0]["put_back"]) == report("denoise", "in.png", "alone.png")["put_back"]
+    assert halm("batch", "in.png", "--out-dir", "out").stdout.count("\n") == 1
 
 
 def test_a_killed_process_costs_one_file():

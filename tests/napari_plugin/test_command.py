@@ -2,18 +2,21 @@
 
 import os
 import subprocess
+from dataclasses import replace
 from pathlib import Path
 
 import imageio.v3 as iio
 import numpy as np
 import pytest
 import tifffile
+import zarr
 from PIL import Image
 
 from halm_cli import HalmError
 from halm_cli.cli.denoise import denoise as denoise_command
+from halm_cli.files import open_picture
 from halm_cli.napari_plugin.command import Command, as_flags, quoted
-from halm_cli.napari_plugin.panel_options import OPTIONS, Choice
+from halm_cli.napari_plugin.panel_options import OPTIONS
 from halm_cli.napari_plugin.panel_request import Mask, PanelRequest
 from halm_cli.napari_plugin.pixels import Pixels
 from halm_cli.napari_plugin.source_file import look_at
@@ -22,20 +25,19 @@ from tests.support import SHELL_ENVIRONMENT, as_bytes, noisy, sample
 pytestmark = pytest.mark.usefixtures("here")
 GRAY = as_bytes(sample("camera", "noisy")[:70, 60:150])
 RGB = as_bytes(sample("astronaut", "noisy")[:70, 60:150])
+COUNTS = np.random.default_rng(0).poisson(0.05 + 2 * sample("camera")[:70, 60:150])
 HYPERSTACK = np.stack(
     [noisy(np.broadcast_to(sample("camera")[60:100, 90:138], (5, 6, 40, 48)), sigma) for sigma in (0.03, 0.1)], axis=2
 ).astype(np.float32)
 
 
-def request_for(data, letters="", rgb=False, labels=None, **options):
+def request_for(data, letters="", rgb=False, labels=None, floats=False, **options):
     mask = None if labels is None else Mask("Labels", labels, np.eye(labels.ndim + 1))
-    return PanelRequest(
-        "my cells [1]", Pixels(data, lambda: 10**10), rgb, np.eye(data.ndim + 1 - rgb), letters, options, mask
-    )
+    return PanelRequest("my cells [1]", Pixels(data), rgb, np.eye(data.ndim + 1 - rgb), letters, options, mask, floats)
 
 
 def command_for(request, name=None):
-    return Command(request, name and look_at(Path(name), request.pixels.data, request.rgb))
+    return Command(replace(request, file=name and look_at(Path(name), request.pixels.data, request.rgb)))
 
 
 def read(path):
@@ -61,6 +63,14 @@ def assert_gives_the_same(command):
         ("alpha.png", np.dstack([RGB, np.full(GRAY.shape, 200, np.uint8)]), {"outliers": "remove"}),
         ("Zellkern µ.tif", RGB, {"a": 1e-5, "b": 0.01, "refine": True}),
         ("array.npy", GRAY / 7, {"polish": True}),
+        ("grain.png", RGB, {"grain": 0.4, "noise": "gaussian"}),
+        ("counts.png", COUNTS.astype(np.uint8), {"floats": True, "noise": "poisson"}),
+        ("counts.tif", COUNTS.astype(np.uint16), {"floats": True}),
+        ("wide.npy", COUNTS.astype(np.int64), {"floats": True}),
+        ("signed.tif", GRAY.astype(np.int16) * 99 - 9000, {"floats": True, "a": 0.01, "solver": "fast"}),
+        ("twelve.tif", GRAY.astype(np.uint16) * 16, {"floats": True, "a": 0.01, "data_range": 4095.0}),
+        ("specks.png", np.where(np.eye(70, 90)[::-1] * (np.arange(90) % 7 == 0), 255, GRAY // 4), {"floats": True}),
+        ("clear.png", np.dstack([RGB, np.full(GRAY.shape, 200, np.uint8)]), {"floats": True}),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
@@ -82,7 +92,7 @@ def test_a_plain_file_is_named_itself(name, data, options):
 def test_a_hyperstack_keeps_its_file_and_only_the_mask_is_saved(options, labels):
     tifffile.imwrite("cells.tif", HYPERSTACK, imagej=True, resolution=(1, 1), metadata={"axes": "TZCYX", "spacing": 9})
     command = command_for(request_for(HYPERSTACK, "TZC", labels=labels, **options), "cells.tif")
-    assert command.file.letters == "TZC"
+    assert command.request.file.letters == "TZC"
     assert list(command.files_to_save) == ([] if labels is None else ["cells_mask.tif"])
     assert ("mask must be saved" in command.advice) == (labels is not None)
     assert_gives_the_same(command)
@@ -101,9 +111,38 @@ def test_a_hyperstack_keeps_its_file_and_only_the_mask_is_saved(options, labels)
 )
 def test_a_layer_with_no_file_is_saved_first(data, letters, rgb, options):
     command = command_for(request_for(data, letters, rgb, **options))
-    assert command.advice.startswith("The layer has no file. Press “Save files”")
+    assert command.advice.startswith("No file holds just this picture. Press “Save files”")
     assert command.line.startswith("halm denoise my_cells_1_input.tif my_cells_1_denoised.tif")
     assert_gives_the_same(command)
+
+
+@pytest.mark.parametrize("options", [{"stack": "volume", "labels": np.eye(40, 48)}, {"stack": "time"}])
+def test_layers_that_are_denoised_together_get_what_each_gets_alone(options):
+    layers = [HYPERSTACK[0, :, 0], HYPERSTACK[0, :, 1]]
+    together = request_for(layers[0], "Q", **options).for_channels([layers[0], zarr.array(layers[1], chunks=(2, 9, 9))])
+    alone = [request_for(layer, "Q", **options).run(lambda step, share: None).image for layer in layers]
+    np.testing.assert_array_equal(together.run(lambda step, share: None).image, alone)
+    assert_gives_the_same(Command(together))
+
+
+@pytest.mark.parametrize(
+    ("name", "stated", "voxel"),
+    [
+        ("a.tif", {"spacing": 2, "unit": "um"}, (2, 0.5, 0.25)),
+        ("a.tif", {"unit": "um"}, (1, 0.5, 0.25)),
+        ("a.tif", {"spacing": 2, "unit": "nm", "zunit": "um"}, ()),
+        ("a.tif", {}, ()),
+        ("a.ome.tif", {"PhysicalSizeZ": 3, "PhysicalSizeY": 0.2, "PhysicalSizeX": 0.1}, (3, 0.2, 0.1)),
+        ("a.ome.tif", {"PhysicalSizeZ": 3, "PhysicalSizeZUnit": "mm", "PhysicalSizeY": 2, "PhysicalSizeX": 1}, ()),
+        ("a.ome.tif", {"PhysicalSizeY": 0.2, "PhysicalSizeX": 0.1}, ()),
+    ],
+)
+def test_the_voxel_size_of_a_tiff_is_found_for_one_of_its_channels(name, stated, voxel):
+    metadata = {"axes": "ZCYX", **stated}
+    tifffile.imwrite(name, HYPERSTACK[0], imagej="ome" not in name, resolution=(4, 2), metadata=metadata)
+    assert look_at(Path(name), HYPERSTACK[0, :, 1], False).voxel == voxel
+    with open_picture(name) as picture:
+        assert voxel in ((), picture.stacks[0].spacing)
 
 
 def test_a_file_that_does_not_name_the_axes_is_not_used():
@@ -143,10 +182,10 @@ def test_a_file_that_cannot_be_saved_is_named():
 
 def test_every_option_of_the_panel_is_a_flag_with_those_choices():
     flags = {flag: parameter for parameter in denoise_command.params for flag in parameter.opts}
-    for option in OPTIONS:
-        parameter = flags[as_flags({option.keyword: True})[0]]
-        if isinstance(option, Choice):
-            assert set(option.labels) - {None} <= set(parameter.type.choices)
+    for keyword in OPTIONS.keys() - {"channels", "floats", "paper"}:
+        parameter = flags[as_flags({keyword: True})[0]]
+        if isinstance(values := OPTIONS[keyword].values, dict):
+            assert set(values) - {None} <= set(parameter.type.choices)
 
 
 @pytest.mark.parametrize(

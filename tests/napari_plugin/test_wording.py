@@ -29,7 +29,8 @@ from tests.support import noisy, sample
             "Tick “Texture pass”, or set Stack to “Volume”.",
         ),
         (Remark("{} is too small.", Option("noise_region", (1, 2, 3, 4))), "The Noise sample is too small."),
-        (Remark("to keep it, {}.", FLOAT_OUTPUT), "To keep it, convert the layer to float32 first."),
+        (Remark("to keep it, {}.", FLOAT_OUTPUT), "To keep it, tick “Float output”."),
+        (Remark("it is treated as gaussian despite {noise}.", noise="poisson"), "despite Noise “Photon noise”."),
     ],
 )
 def test_a_message_names_the_panels_controls(message, end):
@@ -39,10 +40,10 @@ def test_a_message_names_the_panels_controls(message, end):
 def test_the_errors_and_notes_of_a_run_come_in_the_panels_words():
     image = np.rint(noisy(1000 + 2000 * sample("ball"), 100)).astype(np.uint16)
     with using_wording(for_panel):
-        assert denoise(image).notes[0].endswith("set Data range to 4095.")
+        assert denoise(image, sigma=0.0015).notes[0].endswith("set Data range to 4095.")
         with pytest.raises(HalmError, match=r"tick “Texture pass”, or set Stack to “Volume”\.$"):
             denoise(image, a=0.01, stack="time")
-    assert denoise(image).notes[0].endswith("pass data_range=4095.")
+    assert denoise(image, sigma=0.0015).notes[0].endswith("pass data_range=4095.")
 
 
 def test_a_layers_name_is_not_taken_for_html():

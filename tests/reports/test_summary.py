@@ -3,6 +3,8 @@ import re
 import numpy as np
 import pytest
 
+from halm_cli.reports import NO_KERNEL
+from halm_cli.reports.summary import describe_batch
 from tests.support import halm, noisy, report, sample
 
 pytestmark = pytest.mark.usefixtures("here")
@@ -44,3 +46,12 @@ def test_a_small_energy_keeps_its_digits():
     energy = report("denoise", "in.npy", "out.npy")["energy"]
     assert 0 < energy < 0.005
     assert float(re.search(r"energy (\S+)", summary)[1]) == pytest.approx(energy, rel=0.01)
+
+
+def test_a_batch_lists_its_gravest_files_first_and_no_more_than_twenty():
+    fine = {"input": "fine", "error": None, "warnings": [NO_KERNEL], "put_back": 0.19, "parameters": {}}
+    unchanged = fine | {"input": "clean", "parameters": {"nearly_unchanged": True}}
+    files = [*[unchanged] * 25, fine, fine | {"input": "stars", "put_back": 0.4, "warnings": ["one", "two"]}]
+    lines = describe_batch({"done": 27, "skipped": 0, "failed": 0, "seconds": 1, "files": files}).splitlines()
+    assert lines[2] == "  stars: 2 warnings, 40% of what was removed was put back"
+    assert lines[3:] == [*["  clean: nearly unchanged"] * 19, "  and 6 more. --json tells of every file."]

@@ -8,7 +8,7 @@ import logging
 import os
 import tempfile
 import warnings
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -101,39 +101,33 @@ def on_cluster(
     requests: Sequence[Request], address: str, remark: Callable[[str], None]
 ) -> Generator[Report, None, None]:
     client = _connect(address)
-    waiting = list(reversed(requests))
-    running: dict[Future, Request] = {}
     try:
-        from distributed import wait
-
-        while waiting or running:
-            threads = _worker_threads(client, address)
-            if not threads:
-                remark(f"The scheduler at {address} has no workers. Waiting for one.")
-            while waiting and len(running) < 2 * max(threads, 1):  # Send only enough to keep the workers busy.
-                request = waiting.pop()
-                try:
-                    running[_submit(client, request)] = request
-                except (HalmError, OSError) as error:
-                    yield failed_or_skipped(request, str(error))
-                except Exception as error:  # Dask has no one type for a closed connection.
-                    raise _lost(address) from error
-            with suppress(Exception):  # A time-out, or a cancelled future, which `_collect` reports.
-                if running:
-                    wait(list(running), timeout=1, return_when="FIRST_COMPLETED")
-            for future in [future for future in running if future.done()]:
-                yield _collect(future, running.pop(future))
+        yield from _keep_busy(client, list(reversed(requests)), address, remark)
+    except Exception as error:  # Dask has no one type for a closed connection.
+        text = f"The scheduler at {address} stopped answering. Run again with --skip-existing to go on."
+        raise HalmError(text) from error
     finally:
         with suppress(Exception):
             client.close(timeout=0.5)
 
 
-def _worker_threads(client: "Client", address: str) -> int:
-    try:
-        return sum(client.nthreads().values())
-    except Exception as error:
-        raise _lost(address) from error
+def _keep_busy(
+    client: "Client", waiting: list[Request], address: str, remark: Callable[[str], None]
+) -> Iterator[Report]:
+    from distributed import wait
 
-
-def _lost(address: str) -> HalmError:
-    return HalmError(f"The scheduler at {address} stopped answering. Run again with --skip-existing to go on.")
+    running: dict[Future, Request] = {}
+    while waiting or running:
+        if not (threads := sum(client.nthreads().values())):
+            remark(f"The scheduler at {address} has no workers. Waiting for one.")
+        while waiting and len(running) < 2 * max(threads, 1):  # Send only enough to keep the workers busy.
+            request = waiting.pop()
+            try:
+                running[_submit(client, request)] = request
+            except (HalmError, OSError) as error:
+                yield failed_or_skipped(request, str(error))
+        with suppress(Exception):  # A time-out, or a cancelled future, which `_collect` reports.
+            if running:
+                wait(list(running), timeout=1, return_when="FIRST_COMPLETED")
+        for future in [future for future in running if future.done()]:
+            yield _collect(future, running.pop(future))

@@ -9,7 +9,8 @@ from contextlib import closing, nullcontext
 from dataclasses import dataclass, replace
 
 from halm_cli.commands.batch.attempt import attempt, failed_or_skipped, make_folder
-from halm_cli.commands.batch.listing import check_targets, find_entries, find_reference
+from halm_cli.commands.batch.listing import Entry, check_targets, find_entries, find_reference
+from halm_cli.commands.batch.processes import in_processes
 from halm_cli.commands.mask import open_mask
 from halm_cli.commands.paths import identity, open_reference
 from halm_cli.commands.request import Request
@@ -47,16 +48,12 @@ class Batch:
     def __init__(self, options: BatchOptions, settings: Settings, files: FileOptions) -> None:
         self.options, references, method = options, options.reference_dir, resolve(settings)
         if options.scheduler and options.jobs:
-            raise SettingError(
-                "--jobs has no effect with --scheduler, whose workers decide how many run. Leave it out."
-            )
+            raise SettingError("--jobs has no effect with --scheduler, whose workers set the number. Leave it out.")
         if references and not os.path.isdir(references):
             raise FileError(f"--reference-dir {display_name(references)} is not a folder.")
         if "-" in (options.mask, options.noise_from):
             name = "--mask" if options.mask == "-" else "--noise-from"
-            raise SettingError(
-                f"halm batch reads its {name} for each file, so it cannot be standard input. Name a file."
-            )
+            raise SettingError(f"{name} is read again for each file, so it cannot be standard input. Name a file.")
         if options.mask is not None:
             open_mask(options.mask, files).close()
         if options.noise_from is not None:
@@ -65,11 +62,9 @@ class Batch:
         listed = find_entries(options.sources, [folder for folder in (options.out_dir, references) if folder])
         mask = options.mask and identity(options.mask)  # It may lie among the inputs.
         entries = [entry for entry in listed if entry.wanted and not (mask and identity(entry.source) == mask)]
-        others = (entry.name for entry in listed if not entry.wanted and not entry.lacking)
-        self.others = Counter(os.path.splitext(name)[1].lower() for name in others)
-        self.lacking = Counter(entry.lacking for entry in listed if entry.lacking)
-        if not entries and self.lacking:
-            raise FileError(next(iter(self.lacking)))
+        self.notes = _notes_on_left_out(listed)
+        if not entries and (lacking := next((entry.lacking for entry in listed if entry.lacking), None)):
+            raise FileError(lacking)
         if not entries:
             raise FileError(f"There are no images in {', '.join(map(display_name, options.sources))}.")
         targets = [os.path.join(options.out_dir, output_name(entry.name, files.format)) for entry in entries]
@@ -100,27 +95,16 @@ class Batch:
     def run(self, finished: Callable[[Report], None], remark: Callable[[str], None]) -> Report:
         """Call `finished` as each file ends. Returns what --json prints."""
         began, options = time.perf_counter(), self.options
-        reports: dict[str, Report] = {}
-
-        if self.others:
-            kinds = ", ".join(
-                f"{count} {display_name(suffix) if suffix else 'with no suffix'}"
-                for suffix, count in self.others.most_common(6)
-            )
-            remark(f"Left out, as their names are not those of images that halm reads: {kinds}.")
-
-        for message, count in self.lacking.items():
-            remark(f"Left out {count} files. {message}")
-
-        def keep(report: Report) -> None:
-            reports[report["output"]] = report
-            finished(report)
-
+        reports, stopped = dict[str, Report](), None
+        for note in self.notes:
+            remark(note)
         make_folder(options.out_dir)
-        stopped: BaseException | None = None
         with atomic_output(options.summary) if options.summary else nullcontext() as summary:
             try:
-                self._run_files(keep, remark)
+                with closing(self._reports(remark)) as ending:
+                    for report in ending:
+                        reports[report["output"]] = report
+                        finished(report)
             except BaseException as error:  # Such as Ctrl-C or a lost scheduler. The rows so far are still written.
                 if not reports:
                     raise
@@ -133,27 +117,27 @@ class Batch:
         counts = {status: sum(row["status"] == status for row in rows) for status in ("done", "skipped", "failed")}
         return {**counts, "seconds": time.perf_counter() - began, "files": rows}
 
-    def _run_files(self, keep: Callable[[Report], None], remark: Callable[[str], None]) -> None:
+    def _reports(self, remark: Callable[[str], None]) -> Generator[Report, None, None]:
         due = []
         for request in self.requests:
             if self.options.skip_existing and (os.path.isfile(request.target) or is_store(request.target)):
-                keep(failed_or_skipped(request, None))
+                yield failed_or_skipped(request, None)
             else:
                 due.append(request)
-        with closing(self._reports(due, remark)) as reports:
-            for report in reports:
-                keep(report)
-
-    def _reports(self, due: list[Request], remark: Callable[[str], None]) -> Generator[Report, None, None]:
         jobs = min(self.options.jobs or core_count(), len(due), MOST_JOBS)
         threads = 1 if self.options.scheduler else max(1, core_count() // max(jobs, 1))
         due = [replace(r, settings=replace(r.settings, threads=r.settings.threads or threads)) for r in due]
         if self.options.scheduler:
             from halm_cli.commands.batch.cluster import on_cluster
 
-            return on_cluster(due, self.options.scheduler, remark)
-        if jobs > 1:
-            from halm_cli.commands.batch.processes import in_processes
+            yield from on_cluster(due, self.options.scheduler, remark)
+        else:
+            yield from in_processes(due, jobs) if jobs > 1 else map(attempt, due)
 
-            return in_processes(due, jobs)
-        return (attempt(request) for request in due)
+
+def _notes_on_left_out(listed: Sequence[Entry]) -> list[str]:
+    others = Counter(os.path.splitext(own.name)[1].lower() for own in listed if not (own.wanted or own.lacking))
+    kinds = ", ".join(f"{n} {display_name(end) if end else 'with no suffix'}" for end, n in others.most_common(6))
+    notes = [f"Left out, as their names are not those of images that halm reads: {kinds}."] if others else []
+    lacking = Counter(entry.lacking for entry in listed if entry.lacking)
+    return notes + [f"Left out {count} files. {message}" for message, count in lacking.items()]

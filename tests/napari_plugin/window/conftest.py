@@ -50,7 +50,7 @@ class Window:
         return next((layer for layer in self.viewer.layers if layer not in before), None)
 
     def preview(self):
-        self.panel.previewing.setChecked(True)
+        self.panel.preview.switch.setChecked(True)
         self.wait()
         return self.panel.preview.layer
 

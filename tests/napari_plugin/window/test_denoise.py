@@ -12,7 +12,7 @@ from qtpy.QtWidgets import QFileDialog, QMessageBox
 
 import halm_cli
 from halm_cli import denoise
-from tests.support import SAMPLES, SHELL_ENVIRONMENT, as_bytes, noisy, sample
+from tests.support import SAMPLES, SHELL_ENVIRONMENT, as_bytes, halm, noisy, nuclei, sample
 
 GRAY = as_bytes(sample("camera", "noisy"))
 RGB = as_bytes(sample("astronaut", "noisy"))
@@ -101,7 +101,7 @@ def test_a_hyperstack_from_a_file_gives_what_its_command_gives(window):
     assert window.command == 'halm denoise "live cells.tif" "live cells_denoised.tif" --stack time'
     run_command(window)
     np.testing.assert_array_equal(window.denoise().data, tifffile.imread("live cells_denoised.tif"))
-    window.form.more.click()
+    window.form.more.expand(animate=False)
     window.photograph("hyperstack")
 
 
@@ -134,6 +134,87 @@ def test_a_channel_with_a_mask_and_a_sample_gives_what_its_command_gives(window,
     assert window.message == "Saved b_input.tif and b_mask.tif."
     run_command(window)
     np.testing.assert_array_equal(result.data, tifffile.imread("b_denoised.tif"))
+
+
+def test_the_voxel_size_is_the_files_unless_the_layer_or_the_user_gives_one(window):
+    metadata = {"axes": "ZYX", "spacing": 1.5, "unit": "um"}
+    tifffile.imwrite("cells.tif", CELLS, imagej=True, resolution=(2, 2), metadata=metadata)
+    (layer,) = window.viewer.open("cells.tif")
+    window.choose("stack", "Volume")
+    assert window.form.voxel.placeholderText() == "1.5 × 0.5 × 0.5"
+    halm("denoise", "cells.tif", "plain.tif", "--stack", "volume")
+    np.testing.assert_array_equal(window.denoise().data, tifffile.imread("plain.tif"))
+    layer.scale = (4, 1, 1)
+    assert window.command.endswith('--spacing "4,1,1"')
+    window.form.voxel.setText("2 x 0,5 x 0,5")
+    assert (window.message.startswith("The voxel size needs three numbers"), window.denoise()) == (True, None)
+    window.form.voxel.setText("2 x 0.5, 0.5")
+    assert window.command.endswith('--spacing "2,0.5,0.5"')
+
+
+def test_all_channels_are_denoised_at_once_and_give_what_their_command_gives(window, monkeypatch, here):
+    viewer, cells = window.viewer, CELLS.astype(np.uint16)
+    stripes = np.random.default_rng(0).integers(0, 90, (96, 1), np.uint16)
+    data = np.stack([cells, cells[:, ::-1] + stripes], axis=1)
+    viewer.add_image(CELLS, name="other type", scale=(2, 1, 1), visible=False)
+    viewer.add_image(cells, name="other place", visible=False)
+    sources = viewer.add_image(data, channel_axis=1, name=["DAPI", "GFP"], scale=(2, 1, 1))
+    assert window.control("channels").isHidden()
+    window.choose(window.form.image, "GFP")
+    window.choose("stack", "Volume")
+    window.control("channels").click()
+    assert window.preview().data.shape[0] == 1
+    assert window.control("channels").text() == "All 2 channels"
+    window.denoise()
+    assert "“GFP denoised” (channel 1)" in window.message
+    assert "Channel 1: its rows seem to have stripes." in window.message
+    window.photograph("channels")
+    results = [layer for layer in viewer.layers if layer.visible]
+    for source, result in zip(sources, results, strict=True):
+        np.testing.assert_array_equal(result.data, denoise(source.data, stack="volume", spacing=(2, 1, 1)).image)
+        assert (result.name, result.colormap) == (f"{source.name} denoised", source.colormap)
+    assert window.control("channels").text() == "All 2 channels"
+    monkeypatch.setattr(QFileDialog, "getExistingDirectory", lambda *_: str(here))
+    window.panel.command_box.save.click()
+    window.wait()
+    run_command(window)
+    np.testing.assert_array_equal(tifffile.imread("all_channels_denoised.tif"), [own.data for own in results])
+    window.panel.denoise_button.click()
+    viewer.layers.remove("DAPI")
+    assert (window.message, window.control("channels").isHidden()) == ("Cancelled, as “DAPI” was removed.", True)
+
+
+def test_float_output_keeps_the_light_of_faint_counts(window):
+    counts = np.random.default_rng(0).poisson(0.05 + nuclei()).astype(np.uint16)
+    window.viewer.add_image(counts, name="counts")
+    window.choose("noise", "Photon noise")
+    assert window.denoise().data.sum() < 0.9 * counts.sum()
+    assert "To keep it, tick “Float output”." in window.message
+    window.control("floats").click()
+    result = window.denoise().data
+    assert (result.dtype, result.sum()) == (np.float32, pytest.approx(counts.sum(), rel=0.01))
+    assert "Measured noise: photon noise" in window.message
+    assert window.command.endswith("--noise poisson --dtype float32 --keep-values")
+    window.viewer.layers.clear()
+    window.viewer.add_image(counts / 2)
+    assert (window.control("floats").isHidden(), "--dtype" in window.command) == (True, False)
+
+
+def test_float_output_in_colour_looks_like_the_rounded_one(window):
+    window.viewer.add_image(np.dstack([RGB, np.full(RGB.shape[:2], 128, np.uint8)]))
+    window.denoise()
+    rounded = window.canvas()
+    window.control("floats").click()
+    assert window.denoise().data.dtype == np.float32
+    assert np.abs(window.canvas() - rounded).mean() < 0.5 < rounded.mean()
+
+
+def test_grain_is_a_slider_that_starts_at_none(window):
+    window.viewer.add_image(RGB, name="photo")
+    assert window.command.endswith("photo_denoised.tif")
+    window.control("grain").setValue(0.4)
+    assert window.command.endswith("photo_denoised.tif --grain 0.4")
+    np.testing.assert_array_equal(window.denoise().data, denoise(RGB, grain=0.4).image)
 
 
 def test_polish_is_a_box_to_tick(window):
@@ -175,7 +256,7 @@ def test_what_cannot_be_done_is_said_in_a_sentence(window, monkeypatch):
     window.choose(window.form.sample, "box")
     assert window.message.startswith("“box” has no rectangle.")
     shapes.add_rectangles([[0, 0], [5, 5]])
-    assert refusal().startswith("Error: The noise sample is too small")
+    assert refusal().startswith("Error: The Noise sample is too small")
     window.photograph("error")
     viewer.layers.remove(shapes)
     viewer.add_labels(np.ones((5, 5), int), name="far", translate=(900, 0))

@@ -95,19 +95,19 @@ def test_it_shows_what_is_removed(window):
     source = window.viewer.add_image(GRAY, colormap="magenta")
     window.show_all()
     denoised = window.preview().data
-    window.panel.removed.setChecked(True)
+    window.panel.preview.removed.setChecked(True)
     preview = window.preview()
     np.testing.assert_array_equal(preview.data, GRAY.astype(float) - denoised)
     assert (preview.colormap.name, sum(preview.contrast_limits)) == ("gray", 0)
     window.photograph("removed")
-    window.panel.removed.setChecked(False)
+    window.panel.preview.removed.setChecked(False)
     source.contrast_limits = (30, 99)
     assert (preview.colormap.name, list(preview.contrast_limits)) == ("magenta", [30, 99])
     np.testing.assert_array_equal(preview.data, denoised, strict=True)
 
     window.viewer.add_image(as_bytes(sample("astronaut", "noisy")), name="colour")
     window.choose(window.form.image, "colour")
-    window.panel.removed.setChecked(True)
+    window.panel.preview.removed.setChecked(True)
     assert window.preview().rgb
     assert window.preview().data.mean() == pytest.approx(0.5, abs=0.02)
 
@@ -167,7 +167,7 @@ def test_it_leaves_no_layer_behind(window, what):
     source, preview = window.viewer.add_image(GRAY), window.preview()
     window.control("strength").setValue(2)
     {
-        "untick": window.panel.previewing.click,
+        "untick": window.panel.preview.switch.click,
         "delete it": lambda: layers.remove(preview),
         "remove the source": lambda: layers.remove(source),
         "clear": layers.clear,
