@@ -20,9 +20,8 @@ def with_usage(error: click.ClickException, arguments: Sequence[str]) -> str:
             return f"{message} Options go after the command."
         if any(os.path.exists(word) or os.path.splitext(word)[1][1:2].isalpha() for word in arguments):
             command = "batch" if any(word.startswith("--out-dir") for word in arguments) else "denoise"
-            return f"The command is missing. Usage: {_usage(commands[command], context)}, as in: " + command_line(
-                ["halm", command, *arguments]
-            )
+            example = command_line(["halm", command, *arguments])
+            return f"The command is missing. Usage: {_usage(commands[command], context)}, as in: {example}"
         return f"{message} The commands are {', '.join(commands)}."
     if isinstance(error, click.MissingParameter) or "unexpected extra argument" in message:
         many = " For many files, use halm batch." if context.command.name == "denoise" and "extra" in message else ""

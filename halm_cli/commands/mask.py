@@ -1,6 +1,5 @@
 """Read the file of --mask."""
 
-from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from itertools import combinations
@@ -13,12 +12,8 @@ from halm_cli.files import Picture, open_picture
 from halm_cli.files.common.grids import on_grid_of
 from halm_cli.image.axes import Stack
 from halm_cli.image.masks import marked_pixels
-from halm_cli.image.windows import Box, Read
+from halm_cli.image.windows import Read
 from halm_cli.settings import FileOptions
-
-
-def _axis_count(picture: Picture) -> int:
-    return len(picture.stack_shape + picture.frames[0].shape)
 
 
 def open_mask(path: str, files: FileOptions) -> Picture:
@@ -28,8 +23,8 @@ def open_mask(path: str, files: FileOptions) -> Picture:
 def open_masks(path: str, picture: Picture, files: FileOptions, opened: ExitStack) -> Read:
     """Open the mask, and return a reader of its flags for the picture's frames. Both are matched as displayed."""
     mask = opened.enter_context(open_mask(path, files))
-    has_channels = mask.format == "npy" and _axis_count(mask) == _axis_count(picture)
-    if files.channel_axis is not None and has_channels:
+    axis_counts = {len(own.stack_shape + own.frames[0].shape) for own in (mask, picture)}
+    if files.channel_axis is not None and mask.format == "npy" and len(axis_counts) == 1:  # It has channels too.
         mask = opened.enter_context(open_reference(path, files))
     mask = on_grid_of(mask, picture)
     planes = _planes_for(picture, mask)
@@ -46,11 +41,7 @@ def open_masks(path: str, picture: Picture, files: FileOptions, opened: ExitStac
         return np.ascontiguousarray(marked_pixels(pixels, replace(mask.frames[index], shape=pixels.shape), mask.lossy))
 
     flags = mask.reader_like(picture, flags_of)
-
-    def read(indices: Sequence[int], box: Box) -> Sequence[np.ndarray]:
-        return flags([planes[index] for index in indices], box)
-
-    return read
+    return lambda indices, box: flags([planes[index] for index in indices], box)
 
 
 def _planes_for(picture: Picture, mask: Picture) -> list[int]:

@@ -80,11 +80,8 @@ def tune_file(
             Settings(color=color, backend=settings.backend, threads=settings.threads, data_range=settings.data_range)
         )
     given = {name: value for name, value in asdict(best).items() if value is not None and name != "threads"}
-    reading = {
-        name: value
-        for name in ("channel_axis", "max_pixels")
-        if (value := getattr(files, name)) != getattr(FileOptions, name)
-    }
+    reading = {name: getattr(files, name) for name in ("channel_axis", "max_pixels")}
+    reading = {name: value for name, value in reading.items() if value != getattr(FileOptions, name)}
     return {
         "input": source,
         "reference": reference,

@@ -111,8 +111,5 @@ def _save_mask(request: PanelRequest, letters: str, path: Path, report: Report) 
 
 
 def _write_tiff(path: Path, image: np.ndarray, letters: str, rgb: bool, compression: str | None = None) -> None:
-    axes, photometric = (letters + "YXS", "rgb") if rgb else (letters + "YX", "minisblack")
-    planar = "contig" if rgb else None
-    tifffile.imwrite(
-        path, image, photometric=photometric, planarconfig=planar, compression=compression, metadata={"axes": axes}
-    )
+    layout: dict[str, Any] = {"photometric": "rgb", "planarconfig": "contig"} if rgb else {"photometric": "minisblack"}
+    tifffile.imwrite(path, image, compression=compression, metadata={"axes": letters + "YX" + "S" * rgb}, **layout)

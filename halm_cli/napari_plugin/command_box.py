@@ -25,7 +25,7 @@ class CommandBox(QWidget):
         family = QFontDatabase.systemFont(QFontDatabase.SystemFont.FixedFont).family()
         self.line.setStyleSheet(f"font-family: '{family}'; background: rgba(128, 128, 128, 40); padding: 4px;")
         self.copy, self.save = QPushButton("Copy"), QPushButton("Save files…")
-        self.copy.clicked.connect(self._copy)
+        self.copy.clicked.connect(lambda: QApplication.clipboard().setText(self.line.text().replace(WORD_JOINER, "")))
         self.save.clicked.connect(self._ask_for_folder)
         grid = QGridLayout(self)
         grid.setContentsMargins(0, 8, 0, 0)
@@ -40,11 +40,6 @@ class CommandBox(QWidget):
         self.line.setText(command.line.replace("-", f"-{WORD_JOINER}") if command else "")
         self.advice.setText(paragraph(command.advice) if command else "")
         self.save.setEnabled(is_idle and bool(command and command.files_to_save))
-
-    def _copy(self) -> None:
-        clipboard = QApplication.clipboard()
-        assert clipboard is not None
-        clipboard.setText(self._command.line if self._command else "")
 
     def _ask_for_folder(self) -> None:
         if (command := self._command) is None:

@@ -12,9 +12,9 @@ from superqt import QCollapsible
 from halm_cli import HalmError
 from halm_cli.napari_plugin.axis_roles import axis_along
 from halm_cli.napari_plugin.controls import AxesBox, LayerBox, control_for
-from halm_cli.napari_plugin.layers import ImageLayer, channels_of, full_size, mask_of, placement_of, region_of
+from halm_cli.napari_plugin.layers import ImageLayer, channels_of, full_size, placement_of, region_of
 from halm_cli.napari_plugin.panel_options import OPTIONS
-from halm_cli.napari_plugin.panel_request import PanelRequest
+from halm_cli.napari_plugin.panel_request import Mask, PanelRequest
 
 
 class Form(QWidget):
@@ -73,7 +73,8 @@ class Form(QWidget):
             options["spacing"] = _voxel_from(self.voxel.text()) if self.voxel.text().strip() else spacing
         if not is_model and self.sample.layer is not None:
             options["noise_region"] = region_of(self.viewer, self.sample.layer, placement, pixels.shape[: layer.ndim])
-        mask = None if self.mask_layer.layer is None else mask_of(self.viewer, self.mask_layer.layer)
+        labels = self.mask_layer.layer
+        mask = None if labels is None else Mask(labels.name, full_size(labels), placement_of(labels, self.viewer))
         request = PanelRequest(
             layer.name, pixels, layer.rgb, placement, self.axes.letters, options, mask, floats, self.picture.file
         )
@@ -84,7 +85,7 @@ class Form(QWidget):
         self.sample.setEnabled(self._method == "automatic")
         for keyword, option in OPTIONS.items():
             self.controls[keyword].widget.setEnabled(option.needs in (None, self._method))
-        self.controls["channels"].widget.setText(f"All {len(self._channels)} channels")
+        self.controls["channels"].widget.setText(f"All channels ({len(self._channels)} layers)")
         self.voxel.setPlaceholderText(" × ".join(f"{size:.4g}" for size in self._stated_voxel()))
         shown = {self.controls[keyword].widget: suits for keyword, suits in self._suits.items()}
         for widget, suits in (shown | {self.axes: self._suits["stack"], self.voxel: self._stated_voxel()}).items():
@@ -128,6 +129,7 @@ class Form(QWidget):
             "strength": [("Voxel size", self.voxel)],
             "polish": [("Noise sample", self.sample), ("Fill", self.mask_layer)],
         }
+        self.more.layout().setContentsMargins(0, 0, 0, 0)
         for rows in (more, self._rows):
             rows.setContentsMargins(0, 0, 0, 0)
             rows.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)

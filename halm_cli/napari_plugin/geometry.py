@@ -26,13 +26,6 @@ def to_pixels(placement: np.ndarray, points: np.ndarray) -> np.ndarray:
     return mapped(np.linalg.inv(placement), world)
 
 
-def shifted(placement: np.ndarray, corner: Sequence[int]) -> np.ndarray:
-    """The placement of a part of the layer that starts at that pixel."""
-    shift = np.eye(len(placement))
-    shift[:-1, -1] = corner
-    return placement @ shift
-
-
 def voxel_size(placement: np.ndarray, along: int) -> tuple[float, ...]:
     """Along that axis, the rows and the columns, to as many digits as are worth typing."""
     return tuple(float(f"{size:.6g}") for size in np.linalg.norm(placement[:-1, :-1], axis=0)[[along, -2, -1]])

@@ -10,17 +10,11 @@ from napari.layers import Image, Labels, Layer, Shapes
 from halm_cli import HalmError
 from halm_cli.napari_plugin.axis_roles import guess_letters
 from halm_cli.napari_plugin.geometry import mapped, region_in, to_pixels, voxel_size
-from halm_cli.napari_plugin.panel_request import Mask
 from halm_cli.napari_plugin.pixels import Pixels
 from halm_cli.napari_plugin.source_file import look_at
 
 COLOURS = ("colormap", "contrast_limits", "gamma", "interpolation2d")
 TRANSFORMS = ("scale", "translate", "rotate", "shear", "affine", "units")
-_KEPT = (
-    *COLOURS, *TRANSFORMS, "axis_labels", "blending", "opacity", "rgb", "multiscale", "rendering", "depiction", "plane",
-    "interpolation3d", "iso_threshold", "attenuation", "projection_mode", "experimental_clipping_planes",
-    "custom_interpolation_kernel_2d",
-)  # fmt: skip
 
 
 class ImageLayer:
@@ -72,10 +66,6 @@ def placement_of(layer: Layer, viewer: Viewer | None = None) -> np.ndarray:
     return placement * np.array([*map(_ratio, layer.units, units), 1])[:, None]
 
 
-def mask_of(viewer: Viewer, labels: Labels) -> Mask:
-    return Mask(labels.name, full_size(labels), placement_of(labels, viewer))
-
-
 def region_of(viewer: Viewer, shapes: Shapes, placement: np.ndarray, shape: tuple[int, ...]) -> tuple[int, ...]:
     """The pixels of an image with that placement and shape, under the rectangle that was drawn last."""
     rectangles = [own for own, kind in zip(shapes.data, shapes.shape_type, strict=False) if kind == "rectangle"]
@@ -90,7 +80,7 @@ def add_result(viewer: Viewer, source: Image, image: np.ndarray, told: dict[str,
     state, origin = source.as_layer_data_tuple()[1], str(source.unique_id)
     metadata = {"halm": told, "halm_source": origin}
     data = [_reduced(image, level.shape) for level in source.data] if source.multiscale else image
-    result = Image(data, name=f"{source.name} denoised", metadata=metadata, **{key: state[key] for key in _KEPT})
+    result = Image(data, **state | {"name": f"{source.name} denoised", "metadata": metadata, "visible": True})
     result.contrast_limits_range, result.contrast_limits = source.contrast_limits_range, source.contrast_limits
     earlier = [layer for layer in viewer.layers if layer.metadata.get("halm_source") == origin]
     viewer.layers.insert(viewer.layers.index(source) + 1, result)
@@ -101,8 +91,5 @@ def add_result(viewer: Viewer, source: Image, image: np.ndarray, told: dict[str,
 
 def _reduced(image: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     """A level of that shape for the display, by picking the nearest pixels."""
-    if image.shape == tuple(shape):
-        return image
-    return image[
-        np.ix_(*((2 * np.arange(new) + 1) * old // (2 * new) for old, new in zip(image.shape, shape, strict=True)))
-    ]
+    nearest = ((2 * np.arange(new) + 1) * old // (2 * new) for old, new in zip(image.shape, shape, strict=True))
+    return image if image.shape == tuple(shape) else image[np.ix_(*nearest)]

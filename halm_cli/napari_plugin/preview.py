@@ -12,7 +12,7 @@ from qtpy.QtWidgets import QCheckBox
 
 from halm_cli import HalmError
 from halm_cli.napari_plugin.form import Form
-from halm_cli.napari_plugin.geometry import part_in_view, shifted, to_pixels
+from halm_cli.napari_plugin.geometry import part_in_view, mapped, to_pixels
 from halm_cli.napari_plugin.layers import COLOURS, world_units
 from halm_cli.napari_plugin.panel_request import PanelRequest, Report
 from halm_cli.napari_plugin.runner import Runner
@@ -107,10 +107,11 @@ class Preview(QObject):
         request = self._form.request(alone=True)
         (part, is_cut), units = self._part_in_view(request), world_units(self.viewer, self._form.image.layer)
         cut = paragraph("The preview covers only the middle of the view. Zoom in, or move the view.") if is_cut else ""
+        placement = request.placement.copy()
+        placement[:-1, -1] = mapped(placement, np.array([span.start for span in part]))
 
         def work(report: Report) -> Previewed:
-            result, placement = request.run(report, part), shifted(request.placement, [span.start for span in part])
-            before = request.pixels.read(lambda share: None)[part]
+            result, before = request.run(report, part), request.pixels.read(lambda share: None)[part]
             return Previewed(before, result.image, placement, units, cut + remarks_on(result))
 
         return work, self._show

@@ -15,26 +15,19 @@ def for_panel(remark: Remark) -> str:
     for part in remark.parts:
         if isinstance(part, str):
             text += part if text else _capitalised(part)
-        elif (named := _with_control(text, part)) is not None:
-            text = named
-        else:
+        elif (phrases := _phrases_for(part, text)) is None:
             text, lacking = text + as_keyword(part), lacking or part.name
+        else:
+            (name, action), (before, _, verb) = phrases, text.rstrip().rpartition(" ")
+            if action and verb.lower() in ("pass", "add"):  # That word gives way to the control's own verb.
+                text = f"{before} {action if verb.islower() else _capitalised(action)}".lstrip()
+            else:
+                text += name if text and not text.endswith(". ") else _capitalised(name)
     return f"{text} Only the halm command has {lacking}." if lacking else text
 
 
-def _with_control(text: str, option: Option) -> str | None:
-    """The text so far, and then the option's control, or None if the panel has none. "Pass" gives way to a verb."""
-    before, _, verb = text.rstrip().rpartition(" ")
-    if (phrases := _phrases_for(option, text)) is None:
-        return None
-    name, action = phrases
-    if action and verb.lower() in ("pass", "add"):
-        return f"{before} {action if verb.islower() else _capitalised(action)}".lstrip()
-    return text + (name if text and not text.endswith(". ") else _capitalised(name))
-
-
 def _phrases_for(option: Option, text: str) -> tuple[str, str | None] | None:
-    """How to name the option, and how to say that it should be set."""
+    """How to name the option, and how to say that it should be set. None if the panel has no control for it."""
     (keyword, value), control = option, OPTIONS.get(option.name)
     if option == FLOAT_OUTPUT:
         return "tick “Float output”", None

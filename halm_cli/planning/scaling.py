@@ -42,10 +42,8 @@ def scale_note(frame: Frame, ends: tuple[float, float], scale: Scale, data_range
     if data_range is not None:
         return None
     if scale.own:
-        text = (
-            "the values are not on 0 to 1, so their own range, {:g} to {:g}, is the scale for parameters and metrics."
-        )
-        return Remark(text + " {data_range} sets another.", scale.black, scale.black + scale.span)
+        text = "the values are not on 0 to 1, so their own range, {:g} to {:g}, is the scale for parameters and "
+        return Remark(text + "metrics. {data_range} sets another.", scale.black, scale.black + scale.span)
     if frame.dtype.kind != "f" and not frame.white and scale.span > 255 and ends[0] < ends[1]:
         bits = used_bits(max(ends[1], -ends[0]))
         if 2 ** (bits + 2) <= scale.span + 1:

@@ -2,8 +2,10 @@
 
 import math
 import os
+import warnings
 from collections.abc import Callable, Sequence
 from functools import partial
+from importlib.util import find_spec
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,6 +16,7 @@ from halm_cli.errors import SettingError, missing_extra
 from halm_cli.files.common.guards import display_name
 from halm_cli.image.windows import Box
 from halm_cli.reports import Report
+from halm_cli.reports.summary import summary_rows
 
 View = Callable[[Box], np.ndarray]  # Part of a frame, as channels on the [0, 1] scale.
 
@@ -42,8 +45,6 @@ def drawer_for(name: str) -> Callable[[Path, Scene, Report], None]:
     suffix = os.path.splitext(name)[1].lower()
     if suffix not in (".png", ".pdf", ".svg"):
         raise SettingError(f"--plot must end in .png, .pdf or .svg, and {name!r} does not.")
-    from importlib.util import find_spec
-
     if find_spec("matplotlib") is None:
         raise missing_extra("--plot", "Matplotlib", "plot")
     return partial(_draw, suffix[1:])
@@ -88,11 +89,7 @@ def _draw_pictures(axes: np.ndarray, scene: Scene, noise_region: Sequence[int] |
 
     for row, (where, (noisy, clean)) in zip(axes, views.items(), strict=True):
         titles = f"Input{where}", f"Output{where}", f"Removed{where or f', from −{reach:.2g} to {reach:.2g}'}"
-        panels = [
-            (noisy - black) / (white - black),
-            (clean - black) / (white - black),
-            0.5 + (noisy - clean) / (2 * reach),
-        ]
+        panels = [*((own - black) / (white - black) for own in (noisy, clean)), 0.5 + (noisy - clean) / (2 * reach)]
         for axis, panel, title in zip(row, panels, titles, strict=True):
             smoothing = "nearest" if max(panel.shape) < 300 else "antialiased"
             axis.imshow(np.nan_to_num(panel, nan=0.5).clip(0, 1), cmap="gray", vmin=0, vmax=1, interpolation=smoothing)
@@ -138,12 +135,8 @@ def _draw_curves(axes: np.ndarray, history: Sequence[Record], names: Sequence[st
 
 
 def _draw(format: str, path: Path, scene: Scene, report: Report) -> None:
-    import warnings
-
     from matplotlib import rc_context
     from matplotlib.figure import Figure
-
-    from halm_cli.reports.summary import summary_rows
 
     heights = [4.2, 4.2, 2.6] if scene.cuts else [4.2, 4.2]
     figure = Figure(figsize=(15, sum(heights)), layout="constrained")

@@ -1,23 +1,14 @@
 """JSON that every parser accepts."""
 
 import json
-import math
 
 from halm_cli import __version__
 from halm_cli.reports import Report
 
 
-def _finite(value: object) -> object:
-    if isinstance(value, dict):
-        return {key: _finite(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_finite(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
 def as_json(value: object) -> str:
-    """JSON has no infinity, so the PSNR of two equal pictures becomes null."""
-    return json.dumps(_finite(value), allow_nan=False)
+    """JSON has no NaN or infinity, so the PSNR of two equal pictures becomes null."""
+    return json.dumps(json.loads(json.dumps(value), parse_constant=lambda name: None))
 
 
 def dumps(report: Report) -> str:

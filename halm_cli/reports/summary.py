@@ -68,12 +68,6 @@ def _stack_line(parameters: Report) -> str:
     return ", ".join(parts)
 
 
-def _noise_source_line(parameters: Report) -> str:
-    box = parameters["noise_region"] and f"the box {','.join(map(str, parameters['noise_region']))}"
-    places = [box, "the picture of --noise-from" if parameters["noise_from"] else None]
-    return f"the noise in {' of '.join(filter(None, places))}"
-
-
 def _channel_rows(parameters: Report) -> list[tuple[str, str]]:
     if parameters["automatic"] and parameters["a"] == 0:
         return [("noise", "none to remove")]
@@ -94,8 +88,9 @@ def summary_rows(report: Report, only_channel: int | None = None) -> list[tuple[
         rows = [(label, f"channel {number}: {text}") for number, own in enumerate(each) for label, text in own]
     if parameters.get("stack", "planes") != "planes":
         rows.append(("stack", _stack_line(parameters)))
-    if parameters.get("noise_region") or parameters.get("noise_from"):
-        rows.append(("from", _noise_source_line(parameters)))
+    box = (region := parameters.get("noise_region")) and f"the box {','.join(map(str, region))}"
+    if places := list(filter(None, (box, parameters.get("noise_from") and "the picture of --noise-from"))):
+        rows.append(("from", f"the noise in {' of '.join(places)}"))
     if lines := parameters.get("stripes"):
         removed = f"offsets or gains removed from {lines.replace('both', 'rows and columns')}"
         rows.append(("lines", "any waves over the whole picture removed" if lines == "periodic" else removed))
@@ -103,10 +98,8 @@ def summary_rows(report: Report, only_channel: int | None = None) -> list[tuple[
         rows.append(("polish", "corrected by a fitted network"))
     if parameters.get("nearly_unchanged"):
         rows.append(("result", "nearly unchanged, as hardly any noise was found"))
-    if report["put_back"] >= MUCH_PUT_BACK:
-        rows.append(
-            ("check", f"{report['put_back']:.0%} of what was removed did not look like noise, and was put back")
-        )
+    if (share := report["put_back"]) >= MUCH_PUT_BACK:
+        rows.append(("check", f"{share:.0%} of what was removed did not look like noise, and was put back"))
     counts = {"masked pixel": report["masked_pixels"], "outlier": report["outliers_filled"]}
     if any(counts.values()):
         rows.append(("filled", ", ".join(f"{n:,} {name}{'s' if n > 1 else ''}" for name, n in counts.items() if n)))

@@ -44,14 +44,14 @@ def read(path):
     return {".npy": np.load, ".tif": tifffile.imread}.get(Path(path).suffix, iio.imread)(path)
 
 
-def assert_gives_the_same(command):
+def assert_gives_the_same(command, within=0):
     command.save_files(Path(), lambda step, share: None)
     done = subprocess.run(command.line, shell=True, env=SHELL_ENVIRONMENT, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     (output,) = Path().glob("*_denoised.*")
     expected = command.request.run(lambda step, share: None).image
-    assert not np.array_equal(expected, command.request.pixels.data)
-    np.testing.assert_array_equal(read(output), expected, strict=True)
+    assert not np.array_equal(expected, np.asarray(command.request.pixels.data))
+    np.testing.assert_allclose(read(output), expected, 0, within, strict=True)
 
 
 @pytest.mark.parametrize(
@@ -69,7 +69,6 @@ def assert_gives_the_same(command):
         ("wide.npy", COUNTS.astype(np.int64), {"floats": True}),
         ("signed.tif", GRAY.astype(np.int16) * 99 - 9000, {"floats": True, "a": 0.01, "solver": "fast"}),
         ("twelve.tif", GRAY.astype(np.uint16) * 16, {"floats": True, "a": 0.01, "data_range": 4095.0}),
-        ("specks.png", np.where(np.eye(70, 90)[::-1] * (np.arange(90) % 7 == 0), 255, GRAY // 4), {"floats": True}),
         ("clear.png", np.dstack([RGB, np.full(GRAY.shape, 200, np.uint8)]), {"floats": True}),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
@@ -143,6 +142,12 @@ def test_the_voxel_size_of_a_tiff_is_found_for_one_of_its_channels(name, stated,
     assert look_at(Path(name), HYPERSTACK[0, :, 1], False).voxel == voxel
     with open_picture(name) as picture:
         assert voxel in ((), picture.stacks[0].spacing)
+
+
+def test_with_float_output_filled_pixels_make_the_command_differ_by_less_than_rounding():
+    """The command fills them with whole numbers before it denoises, and the panel with floats."""
+    specks = np.where(np.eye(70, 90)[::-1] * (np.arange(90) % 7 == 0), 255, GRAY // 4)
+    assert_gives_the_same(command_for(request_for(specks, labels=np.eye(70, 90), floats=True)), within=0.5)
 
 
 def test_a_file_that_does_not_name_the_axes_is_not_used():

@@ -31,28 +31,23 @@ CONNECT_SECONDS = 10
 def denoise_bytes(request: Request, contents: dict[str, bytes]) -> tuple[Report, bytes]:
     """On a worker: run the request on copies of its files, and report under their real names."""
     with tempfile.TemporaryDirectory(prefix="halm-") as folder:
-        real: dict[str, str] = {}
-
-        def local_copy(role: str, path: str) -> str:
-            copy = Path(folder, role, os.path.basename(path))
-            copy.parent.mkdir()
+        paths = request.inputs | {"target": request.target}
+        copies: dict[str, Any] = {role: os.path.join(folder, role, os.path.basename(paths[role])) for role in paths}
+        for role, copy in copies.items():
+            os.mkdir(os.path.dirname(copy))
             if role in contents:
-                copy.write_bytes(contents[role])
-            real[display_name(str(copy))] = display_name(path)
-            return str(copy)
+                Path(copy).write_bytes(contents[role])
 
         def renamed(message: str) -> str:
-            for copy, path in real.items():
-                message = message.replace(copy, path)
+            for role, copy in copies.items():
+                message = message.replace(display_name(copy), display_name(paths[role]))
             return message
 
-        copies: dict[str, Any] = {name: local_copy(name, path) for name, path in request.inputs.items()}
-        local = replace(request, target=local_copy("target", request.target), **copies)
-        report = attempt(local)
+        report = attempt(replace(request, **copies))
         if report["error"]:
             return failed_or_skipped(request, renamed(report["error"])), b""
         report |= {key: list(map(renamed, report[key])) for key in ("notes", "warnings")}
-        return report | {"input": request.source, "output": request.target}, Path(local.target).read_bytes()
+        return report | {"input": request.source, "output": request.target}, Path(copies["target"]).read_bytes()
 
 
 def _submit(client: "Client", request: Request) -> "Future":

@@ -164,7 +164,7 @@ def test_all_channels_are_denoised_at_once_and_give_what_their_command_gives(win
     window.choose("stack", "Volume")
     window.control("channels").click()
     assert window.preview().data.shape[0] == 1
-    assert window.control("channels").text() == "All 2 channels"
+    assert window.control("channels").text() == "All channels (2 layers)"
     window.denoise()
     assert "“GFP denoised” (channel 1)" in window.message
     assert "Channel 1: its rows seem to have stripes." in window.message
@@ -173,7 +173,7 @@ def test_all_channels_are_denoised_at_once_and_give_what_their_command_gives(win
     for source, result in zip(sources, results, strict=True):
         np.testing.assert_array_equal(result.data, denoise(source.data, stack="volume", spacing=(2, 1, 1)).image)
         assert (result.name, result.colormap) == (f"{source.name} denoised", source.colormap)
-    assert window.control("channels").text() == "All 2 channels"
+    assert window.control("channels").text() == "All channels (2 layers)"
     monkeypatch.setattr(QFileDialog, "getExistingDirectory", lambda *_: str(here))
     window.panel.command_box.save.click()
     window.wait()
@@ -198,6 +198,7 @@ def test_float_output_keeps_the_light_of_faint_counts(window):
     window.viewer.layers.clear()
     window.viewer.add_image(counts / 2)
     assert (window.control("floats").isHidden(), "--dtype" in window.command) == (True, False)
+    window.canvas()  # napari's renderer can crash if a window is closed before it has drawn a new layer.
 
 
 def test_float_output_in_colour_looks_like_the_rounded_one(window):
