@@ -61,8 +61,8 @@ class Command:
             self.advice = f"{_objection_to(file)} Press “Save files” to save {saved}, and run the command there."
         options = request.keywords | ({"dtype": request.dtype, "keep_values": True} if request.floats else {})
         if request.mask:
-            options["mask"] = f"{stem}_mask.tif"
-            self.files_to_save[options["mask"]] = partial(_save_mask, request, letters)
+            options["mask"] = mask = f"{stem}_mask.tif"
+            self.files_to_save[mask] = partial(_save_mask, request, letters)
         suffix = Path(source).suffix.lower()
         suffix = ".npy" if suffix == ".npy" else ".tif" if request.floats or suffix in (".tif", ".tiff") else ".png"
         names = [f"./{name}" if name.startswith("-") else name for name in (source, f"{stem}_denoised{suffix}")]

@@ -12,7 +12,7 @@ from qtpy.QtWidgets import QCheckBox
 
 from halm_cli import HalmError
 from halm_cli.napari_plugin.form import Form
-from halm_cli.napari_plugin.geometry import part_in_view, mapped, to_pixels
+from halm_cli.napari_plugin.geometry import mapped, part_in_view, to_pixels
 from halm_cli.napari_plugin.layers import COLOURS, world_units
 from halm_cli.napari_plugin.panel_request import PanelRequest, Report
 from halm_cli.napari_plugin.runner import Runner
