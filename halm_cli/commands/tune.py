@@ -76,9 +76,8 @@ def tune_file(
         best = max(trials, key=trials.__getitem__)
         after = score(truth, denoised(best))
         color = settings.color if settings.color in ("independent", "bayer") else None
-        automatic = psnr(
-            Settings(color=color, backend=settings.backend, threads=settings.threads, data_range=settings.data_range)
-        )
+        kept = {name: getattr(settings, name) for name in ("backend", "threads", "data_range")}
+        automatic = psnr(Settings(color=color, **kept))
     given = {name: value for name, value in asdict(best).items() if value is not None and name != "threads"}
     reading = {name: getattr(files, name) for name in ("channel_axis", "max_pixels")}
     reading = {name: value for name, value in reading.items() if value != getattr(FileOptions, name)}

@@ -33,6 +33,5 @@ def guess_letters(stack_shape: Sequence[int], labels: Sequence[str], in_file: st
 def axis_along(stack_shape: Sequence[int], letters: str, stack: str | None) -> int | None:
     """The axis along which `denoise` uses neighbours: the one of that name, else the last unknown, else the other."""
     last = {letter: axis for axis, letter in enumerate(letters) if stack_shape[axis] > 1}
-    return next(
-        (last[letter] for letter in {"volume": "ZQT", "time": "TQZ"}.get(stack or "", "") if letter in last), None
-    )
+    preferred = {"volume": "ZQT", "time": "TQZ"}.get(stack or "", "")
+    return next((last[letter] for letter in preferred if letter in last), None)

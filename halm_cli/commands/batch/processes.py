@@ -60,9 +60,8 @@ def in_processes(requests: Sequence[Request], jobs: int) -> Generator[Report, No
                 except (EOFError, OSError):
                     worker.process.join()
                     remove_leftovers(request.target, worker.pid)
-                    report = failed_or_skipped(
-                        request, "its process was killed, perhaps for lack of memory. Try fewer --jobs."
-                    )
+                    cause = "its process was killed, perhaps for lack of memory. Try fewer --jobs."
+                    report = failed_or_skipped(request, cause)
                     assign(None)
                 yield report
     finally:
