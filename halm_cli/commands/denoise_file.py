@@ -95,7 +95,7 @@ def denoise_file(request: Request, advance: Callable[[float], None] | None = Non
             loop.write_blocks(merging.splitting(output.write_windows(temporary)))
         else:
             output.write(merging.split(loop.frames()), temporary, method.settings.threads or core_count())
-        outcome = outcome_of(method, job, loop.totals, str)
+        outcome = outcome_of(method, job, loop.totals, str, request.uses_scale(picture))
         report = report_on(request, outcome, picture, output, time.perf_counter() - began)
 
         if truth or draw:

@@ -14,6 +14,7 @@ from halm_cli.image.scale import Scale, comparable_scale, recalibrated
 from halm_cli.image.source import Source, parts_of
 from halm_cli.image.windows import Box, Read
 from halm_cli.noise.survey import channels_of, survey_with_range
+from halm_cli.planning.advice import ChannelNames
 from halm_cli.planning.scaling import choose_scale, scale_note
 from halm_cli.reports.metrics import RADIUS, Score, bands
 from halm_cli.settings import Settings
@@ -47,8 +48,9 @@ def with_own_scale(
         first, found = source.frames[indices[0]], survey_with_range(source, indices)
         scales[channel] = choose_scale(first, found, data_range)
         if note := scale_note(first, (found.low, found.high), scales[channel], data_range):
-            notes.append(f"{picture.name}: {note}")
-    return Scaled(picture, source.read, [scales[frame.channel] for frame in picture.frames], picture, settings), notes
+            notes.append((channel, note))
+    told = [f"{picture.name}: {note}" for note in ChannelNames(source.frames, source.stacks).on(notes)]
+    return Scaled(picture, source.read, [scales[frame.channel] for frame in picture.frames], picture, settings), told
 
 
 def on_same_scale(known: Scaled, picture: Picture) -> Scaled:

@@ -163,7 +163,7 @@ class BlockWork:
         callbacks = callbacks.for_frames([self.block.frames[place] for place in places], self.block.window.box)
         outputs = [self._output_for(frame, slab.plan, core) for frame in slab.frames[slab.core]]
         runs, counts = denoise_into(outputs, slab, self.threads, callbacks, core)
-        self.totals.add(Totals(counts=counts, notes=set(slab.plan.notes)))
+        self.totals.add(Totals(counts=counts, notes={(self.frame.channel, note) for note in slab.plan.notes}))
         return outputs, runs
 
     def _with_mask_filled(self, place: int) -> MarkedFrame:
@@ -222,7 +222,8 @@ class BlockWork:
         if frame.dtype.kind != "f" and frame.dtype.itemsize > 1:  # It may not use all its bits.
             totals.ranges[frame.channel] = marked.range_in(self.core)
         if self.channel.outliers.reports_dead_lines and not marked.stripes:
-            totals.has_dead_line = has_dead_line(marked.pixels, frame, self.channel.outliers.detectors, marked.mask)
+            is_seen = has_dead_line(marked.pixels, frame, self.channel.outliers.detectors, marked.mask)
+            totals.dead_lines = {frame.channel} if is_seen else set()
         self.totals.add(totals)
 
     def _count_solve(self, runs: list[Run]) -> None:

@@ -27,9 +27,9 @@ class Totals:
     without_neighbours: int = 0  # Pixels of a series that were denoised as under --stack planes.
     gaps: int = 0  # Between frames that were denoised together.
     likeness: float = 0.0  # The sum over those gaps.
-    has_dead_line: bool = False  # Whether one was seen, and left.
+    dead_lines: set[int] = field(default_factory=set)  # The channels in which one was seen, and left.
     counts: Counts = field(default_factory=dict)
-    notes: set[Remark] = field(default_factory=set)  # Those of the plans that were followed.
+    notes: set[tuple[int, Remark]] = field(default_factory=set)  # Those of the plans followed, with their channels.
     strides: set[int | None] = field(default_factory=set)  # Each slab's `Independence.stride`, or None if it has none.
     measured_apart: dict[int, Sequence[Remark]] = field(default_factory=dict)  # Such frames, with their own warnings.
     light: dict[int, np.ndarray] = field(default_factory=dict)  # By channel: `OutputFrame.light`, less its origin.
@@ -50,7 +50,7 @@ class Totals:
         self.iterations, self.converged = max(self.iterations, other.iterations), self.converged and other.converged
         for name in ("energy", "rises", "pixels", "masked", "outliers", "without_neighbours", "gaps", "likeness"):
             setattr(self, name, getattr(self, name) + getattr(other, name))
-        self.has_dead_line |= other.has_dead_line
+        self.dead_lines |= other.dead_lines
         self.counts = sum_counts([self.counts, other.counts])
         self.notes |= other.notes
         self.strides |= other.strides

@@ -104,12 +104,12 @@ def _channel_notes(job: Job, totals: Totals) -> Iterator[tuple[int, Remark]]:
         yield from ((number, note) for note in channel.notes)
         if _is_nearly_unchanged(channel, totals):
             yield number, Remark("hardly any noise was found, so it comes back nearly as it went in.")
+    yield from sorted(totals.notes, key=lambda own: (own[0], str(own[1])))
+    for number in sorted(totals.dead_lines):
+        yield number, Remark("it seems to have a dead row or column. To fill that, pass {outliers}.", outliers="remove")
 
 
 def _run_notes(job: Job, totals: Totals) -> Iterator[Remark]:
-    yield from sorted(totals.notes, key=str)
-    if totals.has_dead_line:
-        yield Remark("it seems to have a dead row or column. To fill that, pass {outliers}.", outliers="remove")
     if totals.masked > totals.pixels / 2:
         yield Remark(
             f"the mask marks {totals.masked / totals.pixels:.0%} of the picture as unknown. "

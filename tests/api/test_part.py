@@ -74,7 +74,7 @@ def test_the_callback_gets_the_history_of_a_part():
 
 def test_a_dark_part_gives_no_advice_on_the_bit_depth():
     image = RANDOM.poisson(np.repeat([20, 50000], 300)[:, None] * np.ones(40))
-    assert not any("data_range" in note for note in denoise(image.astype("u2"), part=np.s_[:50]).notes)
+    assert not any("data_range" in note for note in denoise(image.astype("u2"), sigma=1e-4, part=np.s_[:50]).notes)
 
 
 @pytest.mark.parametrize(

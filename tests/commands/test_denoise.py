@@ -44,7 +44,7 @@ def test_json_has_its_keys_and_null_metrics_without_a_reference():
     assert list(found) == [
         "input", "output", "parameters", "backend", "planes", "iterations", "converged", "energy", "seconds",
         "psnr", "ssim", "input_psnr", "input_ssim", "notes", "warnings", "outliers_filled", "masked_pixels",
-        "put_back",
+        "put_back", "version",
     ]  # fmt: skip
     assert (found["backend"], found["psnr"], found["ssim"]) == ("native", None, None)
 
@@ -147,7 +147,7 @@ def test_a_surprising_scale_gets_a_note_and_the_metrics_use_it(dtype, top, remed
 def test_the_channels_of_a_hyperstack_share_one_note_on_their_bits():
     channels = np.stack([sample("ball", "noisy") * top for top in (1000, 4000)]).astype("u2")
     tifffile.imwrite("in.tif", channels, imagej=True, metadata={"axes": "CYX"})
-    (note,) = report("denoise", "in.tif", "out.tif")["notes"]
+    (note,) = report("denoise", "in.tif", "out.tif", "--dtype", "uint8")["notes"]
     assert note.endswith("--data-range 4095.")
 
 

@@ -35,6 +35,12 @@ def test_notes_and_warnings_name_their_channels():
     assert denoised(PLAIN, CLEAN, sigma=0.002).warnings[0].startswith("channel 1: sigma=0.002 is far above")
 
 
+def test_what_is_found_during_the_run_names_its_channel():
+    dead = np.where(np.arange(128)[:, None] == 40, 0, PLAIN)
+    assert denoised(PLAIN, dead).notes[-1].startswith("channel 1: it seems to have a dead row")
+    assert denoised(PLAIN, CLEAN, polish=True).notes[-1].startswith("channel 1: polish=True does nothing")
+
+
 def test_what_holds_for_all_channels_names_none():
     assert denoised(STRIPED, STRIPED).notes == denoised(STRIPED).notes != []
 
@@ -64,6 +70,7 @@ def test_each_channels_own_range_is_told_with_its_number():
     tifffile.imwrite("in.tif", np.float32([PLAIN, PLAIN / 7]), imagej=True, metadata={"axes": "CYX"})
     notes = report("denoise", "in.tif", "out.tif", "--a", 0.01, "--solver", "fast")["notes"]
     assert [note.partition(": the values")[0] for note in notes] == ["in.tif: channel 0", "in.tif: channel 1"]
+    assert report("compare", "in.tif", "out.tif")["notes"] == notes
 
 
 def test_a_long_list_of_channels_is_cut_short():

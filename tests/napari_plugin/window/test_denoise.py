@@ -195,10 +195,9 @@ def test_float_output_keeps_the_light_of_faint_counts(window):
     assert (result.dtype, result.sum()) == (np.float32, pytest.approx(counts.sum(), rel=0.01))
     assert "Measured noise: photon noise" in window.message
     assert window.command.endswith("--noise poisson --dtype float32 --keep-values")
-    window.viewer.layers.clear()
-    window.viewer.add_image(counts / 2)
+    window.viewer.add_image(counts / 2, name="floats")
+    window.choose(window.form.image, "floats")
     assert (window.control("floats").isHidden(), "--dtype" in window.command) == (True, False)
-    window.canvas()  # napari's renderer can crash if a window is closed before it has drawn a new layer.
 
 
 def test_float_output_in_colour_looks_like_the_rounded_one(window):
