@@ -5,38 +5,45 @@ from typing import Any, NamedTuple
 
 from napari.layers import Layer
 from qtpy.QtCore import Qt, Signal
-from qtpy.QtWidgets import QCheckBox, QComboBox, QDoubleSpinBox, QGridLayout, QLabel, QPushButton, QWidget
+from qtpy.QtWidgets import QCheckBox, QComboBox, QDoubleSpinBox, QLabel, QVBoxLayout, QWidget
+from superqt import QLabeledDoubleSlider
 
 from halm_cli.napari_plugin.axis_roles import ROLES
-from halm_cli.napari_plugin.panel_options import Choice, Number, PanelOption, Switch
+from halm_cli.napari_plugin.panel_options import Number, PanelOption
+
+LONGEST_SLIDER = 10
 
 
 class Control(NamedTuple):
-    widget: Any  # A check box, a drop-down list or a box for a number.
+    widget: Any  # A check box, a drop-down list, or a slider or box for a number.
     value: Callable[[], object]  # None if nothing is to be passed on.
 
 
-def control_for(option: PanelOption, on_change: Callable[[], None]) -> Control:
-    control: Control
-    if isinstance(option, Switch):
-        check = QCheckBox(option.label)
-        check.toggled.connect(on_change)
-        control = Control(check, lambda: option.value if check.isChecked() else None)
-    elif isinstance(option, Choice):
+def control_for(option: PanelOption, changed: Any) -> Control:
+    """It emits the signal `changed`."""
+    values = option.values
+    if isinstance(values, Number):
+        if values.most <= LONGEST_SLIDER:
+            box = QLabeledDoubleSlider(Qt.Orientation.Horizontal)
+            box.setPageStep(5 * values.step)
+        else:
+            box = QDoubleSpinBox(specialValueText=values.zero)
+        box.setDecimals(values.decimals)
+        box.setRange(0, values.most)
+        box.setSingleStep(values.step)
+        box.setValue(values.start)
+        box.valueChanged.connect(changed)
+        unset = None if option.needs == "model" else values.start
+        control = Control(box, lambda: None if (own := round(box.value(), values.decimals)) == unset else own)
+    elif isinstance(values, dict):
         choices = QComboBox()
-        choices.addItems(list(option.labels.values()))
-        choices.currentIndexChanged.connect(on_change)
-        control = Control(choices, lambda: list(option.labels)[choices.currentIndex()])
+        choices.addItems(list(values.values()))
+        choices.currentIndexChanged.connect(changed)
+        control = Control(choices, lambda: list(values)[choices.currentIndex()])
     else:
-        assert isinstance(option, Number)
-        box = QDoubleSpinBox()
-        box.setDecimals(option.decimals)
-        box.setRange(0, option.most)
-        box.setSingleStep(option.step)
-        box.setValue(option.start)
-        box.setSpecialValueText(option.zero or "")
-        box.valueChanged.connect(on_change)
-        control = Control(box, lambda: (box.value() or None) if option.zero else box.value())
+        check = QCheckBox(option.label)
+        check.toggled.connect(changed)
+        control = Control(check, lambda: values if check.isChecked() else None)
     control.widget.setToolTip(option.tip)
     return control
 
@@ -49,21 +56,6 @@ def text_label() -> QLabel:
     label.setTextFormat(Qt.TextFormat.RichText)
     label.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
     return label
-
-
-class Drawer(QPushButton):
-    """A button that shows and hides its `content`."""
-
-    def __init__(self, title: str) -> None:
-        super().__init__()
-        self.title, self.content = title, QWidget()
-        self.setStyleSheet("text-align: left; background: none; padding-left: 0;")
-        self.clicked.connect(lambda: self._show_content(self.content.isHidden()))
-        self._show_content(False)
-
-    def _show_content(self, is_open: bool) -> None:
-        self.setText(f"{'▾' if is_open else '▸'} {self.title}")
-        self.content.setVisible(is_open)
 
 
 class LayerBox(QComboBox):
@@ -99,17 +91,15 @@ class LayerBox(QComboBox):
 
 
 class AxesBox(QWidget):
-    """A drop-down list for each axis of the stack, with its length beside it."""
+    """A drop-down list for each axis of the stack."""
 
     changed = Signal()
 
     def __init__(self) -> None:
         super().__init__()
         self.boxes: list[QComboBox] = []
-        self._labels: list[QLabel] = []
-        self._grid = QGridLayout(self)
-        self._grid.setContentsMargins(0, 0, 0, 0)
-        self._grid.setColumnStretch(0, 1)
+        self._column = QVBoxLayout(self)
+        self._column.setContentsMargins(0, 0, 0, 0)
         self.setToolTip("What each of the layer's sliders stands for. Each channel gets its own noise measurement.")
 
     @property
@@ -117,14 +107,13 @@ class AxesBox(QWidget):
         return "".join(box.currentData() for box in self.boxes)
 
     def show_axes(self, stack_shape: Sequence[int], letters: str) -> None:
-        for widget in (*self.boxes, *self._labels):
-            widget.hide()
-            widget.deleteLater()
-        self.boxes, self._labels = [QComboBox() for _ in letters], [QLabel(f"{side} long") for side in stack_shape]
-        for row, (box, label, letter) in enumerate(zip(self.boxes, self._labels, letters, strict=True)):
+        for box in self.boxes:
+            box.hide()
+            box.deleteLater()
+        self.boxes = [QComboBox() for _ in letters]
+        for box, side, letter in zip(self.boxes, stack_shape, letters, strict=True):
             for own, role in ROLES.items():
-                box.addItem(role, own)
+                box.addItem(f"{role}, {side} long", own)
             box.setCurrentIndex(box.findData(letter))
             box.currentIndexChanged.connect(self.changed)
-            self._grid.addWidget(box, row, 0)
-            self._grid.addWidget(label, row, 1)
+            self._column.addWidget(box)

@@ -4,11 +4,10 @@ import html
 from typing import Any
 
 from halm_cli import Result
-from halm_cli.napari_plugin.panel_options import OPTIONS, Choice, Switch
+from halm_cli.napari_plugin.panel_options import OPTIONS, Number
 from halm_cli.remarks import FLOAT_OUTPUT, Option, Remark, as_keyword
 
 COLOURS = {"Warning": "#d9901a", "Error": "#e5534b"}  # Legible in the dark theme and in the light one.
-_CONTROLS = {control.keyword: control for control in OPTIONS}
 
 
 def for_panel(remark: Remark) -> str:
@@ -16,43 +15,39 @@ def for_panel(remark: Remark) -> str:
     for part in remark.parts:
         if isinstance(part, str):
             text += part if text else _capitalised(part)
-        elif (named := _with_control(text, part)) is not None:
-            text = named
-        else:
+        elif (phrases := _phrases_for(part, text)) is None:
             text, lacking = text + as_keyword(part), lacking or part.name
+        else:
+            (name, action), (before, _, verb) = phrases, text.rstrip().rpartition(" ")
+            if action and verb.lower() in ("pass", "add"):  # That word gives way to the control's own verb.
+                text = f"{before} {action if verb.islower() else _capitalised(action)}".lstrip()
+            else:
+                text += name if text and not text.endswith(". ") else _capitalised(name)
     return f"{text} Only the halm command has {lacking}." if lacking else text
 
 
-def _with_control(text: str, option: Option) -> str | None:
-    """The text so far, and then the option's control, or None if the panel has none. "Pass" gives way to a verb."""
-    before, _, verb = text.rstrip().rpartition(" ")
-    if (phrases := _phrases_for(option, text)) is None:
-        return None
-    name, action = phrases
-    if action and verb.lower() in ("pass", "add"):
-        return f"{before} {action if verb.islower() else _capitalised(action)}".lstrip()
-    return text + (name if text and not text.endswith(". ") else _capitalised(name))
-
-
 def _phrases_for(option: Option, text: str) -> tuple[str, str | None] | None:
-    """How to name the option, and how to say that it should be set."""
-    (keyword, value), control = option, _CONTROLS.get(option.name)
+    """How to name the option, and how to say that it should be set. None if the panel has no control for it."""
+    (keyword, value), control = option, OPTIONS.get(option.name)
     if option == FLOAT_OUTPUT:
-        return "convert the layer to float32 first", None
+        return "tick “Float output”", None
     if keyword == "noise_region":
         if text.endswith("such as ") and isinstance(value, tuple):
             return "a Noise sample of {2}×{3} pixels from column {0}, row {1}".format(*value), None
         return "the Noise sample", None
     if keyword == "spacing":
         return "the voxel size", None
-    if isinstance(control, Choice) and value:
-        label = control.labels.get(str(value))
-        return (f"{control.label} “{label}”", f"set {control.label} to “{label}”") if label else None
-    if isinstance(control, Switch):
-        return (f"“{control.label}”", f"tick “{control.label}”") if value in (None, control.value) else None
     if control is None:
         return None
-    return (control.label, None) if value is None else (f"{control.label} {value}", f"set {control.label} to {value}")
+    name, values = control.label, control.values
+    if isinstance(values, str | bool):
+        return (f"“{name}”", f"tick “{name}”") if value in (None, values) else None
+    if value is None:
+        return name, None
+    if isinstance(values, Number):
+        return f"{name} {value}", f"set {name} to {value}"
+    label = values.get(str(value))
+    return (f"{name} “{label}”", f"set {name} to “{label}”") if label else None
 
 
 def _capitalised(text: str) -> str:

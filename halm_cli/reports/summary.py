@@ -3,10 +3,11 @@
 import math
 
 from halm_cli.files.common.guards import display_name
-from halm_cli.reports import Report
+from halm_cli.reports import NO_KERNEL, Report
 
 MUCH_PUT_BACK = 0.2
 MOST_LISTED = 6  # Channels.
+MOST_FILES_LISTED = 20
 
 
 def _number(value: float) -> str:
@@ -67,12 +68,6 @@ def _stack_line(parameters: Report) -> str:
     return ", ".join(parts)
 
 
-def _noise_source_line(parameters: Report) -> str:
-    box = parameters["noise_region"] and f"the box {','.join(map(str, parameters['noise_region']))}"
-    places = [box, "the picture of --noise-from" if parameters["noise_from"] else None]
-    return f"the noise in {' of '.join(filter(None, places))}"
-
-
 def _channel_rows(parameters: Report) -> list[tuple[str, str]]:
     if parameters["automatic"] and parameters["a"] == 0:
         return [("noise", "none to remove")]
@@ -93,8 +88,9 @@ def summary_rows(report: Report, only_channel: int | None = None) -> list[tuple[
         rows = [(label, f"channel {number}: {text}") for number, own in enumerate(each) for label, text in own]
     if parameters.get("stack", "planes") != "planes":
         rows.append(("stack", _stack_line(parameters)))
-    if parameters.get("noise_region") or parameters.get("noise_from"):
-        rows.append(("from", _noise_source_line(parameters)))
+    box = (region := parameters.get("noise_region")) and f"the box {','.join(map(str, region))}"
+    if places := list(filter(None, (box, parameters.get("noise_from") and "the picture of --noise-from"))):
+        rows.append(("from", f"the noise in {' of '.join(places)}"))
     if lines := parameters.get("stripes"):
         removed = f"offsets or gains removed from {lines.replace('both', 'rows and columns')}"
         rows.append(("lines", "any waves over the whole picture removed" if lines == "periodic" else removed))
@@ -102,10 +98,8 @@ def summary_rows(report: Report, only_channel: int | None = None) -> list[tuple[
         rows.append(("polish", "corrected by a fitted network"))
     if parameters.get("nearly_unchanged"):
         rows.append(("result", "nearly unchanged, as hardly any noise was found"))
-    if report["put_back"] >= MUCH_PUT_BACK:
-        rows.append(
-            ("check", f"{report['put_back']:.0%} of what was removed did not look like noise, and was put back")
-        )
+    if (share := report["put_back"]) >= MUCH_PUT_BACK:
+        rows.append(("check", f"{share:.0%} of what was removed did not look like noise, and was put back"))
     counts = {"masked pixel": report["masked_pixels"], "outlier": report["outliers_filled"]}
     if any(counts.values()):
         rows.append(("filled", ", ".join(f"{n:,} {name}{'s' if n > 1 else ''}" for name, n in counts.items() if n)))
@@ -128,7 +122,27 @@ def describe_batch(outcome: Report) -> str:
     if scored:
         before, after = (math.fsum(row[key] for row in scored) / len(scored) for key in ("input_psnr", "psnr"))
         text += f"; mean PSNR {before:.2f} -> {after:.2f} dB"
-    return text
+    # The gravest come first, as the list may be cut short.
+    doubted = sorted(outcome["files"], key=lambda row: [not reason for reason in _reasons_to_look(row)])
+    lines = [
+        f"  {display_name(row['input'])}: {reasons}"
+        for row in doubted
+        if (reasons := ", ".join(filter(None, _reasons_to_look(row))))
+    ]
+    if unlisted := lines[MOST_FILES_LISTED:]:
+        lines[MOST_FILES_LISTED:] = [f"  and {len(unlisted)} more. --json tells of every file."]
+    return "\n".join([text, "These files deserve a look:", *lines]) if lines else text
+
+
+def _reasons_to_look(row: Report) -> tuple[str, ...]:
+    """From the gravest down, each empty if it does not hold. A missing kernel says nothing about the file."""
+    warnings, put_back = sum(warning != NO_KERNEL for warning in row.get("warnings", ())), row.get("put_back", 0)
+    return (
+        "failed" if row["error"] else "",
+        f"{warnings} warning{'s' if warnings > 1 else ''}" if warnings else "",
+        f"{put_back:.0%} of what was removed was put back" if put_back >= MUCH_PUT_BACK else "",
+        "nearly unchanged" if row.get("parameters", {}).get("nearly_unchanged") else "",
+    )
 
 
 def describe_comparison(report: Report) -> str:
