@@ -182,6 +182,12 @@ def test_clipped_highlights_stay_clipped_and_hot_pixels_go(make, clips_at):
     assert (developed("out.dng", use_camera_wb=True)[24:46, 34:76] >= 254).all()
 
 
+def test_a_few_glints_do_not_lower_the_white_level():
+    glints = NOISY.copy()
+    glints[0, :60] = np.linspace(36000, 56000, 60)
+    assert frames_of(nef(mosaic=glints))[0].white == frames_of(nef())[0].white > 56000
+
+
 @pytest.mark.parametrize(("name", "dtype"), [("o.tif", "u2"), ("o.png", "u2"), ("o.jpg", "u1"), ("o.npy", "u2")])
 def test_other_formats_get_the_developed_picture(name, dtype):
     run(dng(mosaic=counts(LIGHT / 0.7, 4000)), name)
