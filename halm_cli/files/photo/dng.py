@@ -31,6 +31,7 @@ _SIGNED_RATIONAL, _D65, _COLOUR_SPACE, _SRGB, _SRGB_CURVE = 10, 21, 40961, 1, (2
 _STALE = {50712, 50781, 50972, 51111, *range(50966, 50972), *tags.STORAGE, *tags.YCBCR_CODING}
 _PLAIN_IF_ONE = (tags.SAMPLE_FORMAT, 50974, 50975, 52547)  # LibRaw rescales floats, and leaves interleaving as it is.
 _STILL_CLIPPED = 0.9  # Of white. A clipped pixel that ends up lower was a hot pixel, or was masked.
+_NOTE_ROOM = 60_000  # JPEG holds 64 kB of EXIF. Nikon's maker note has a preview in it, and is longer.
 _EDGE = 0.03  # A camera's crop that takes less than this share of each side only trims the sensor's edge.
 
 
@@ -116,6 +117,9 @@ class Developer(Writer):
         for part in shown.children.get(EXIF_IFD, []):  # The camera may have been set to Adobe RGB.
             part.put(_COLOUR_SPACE, SHORT, [_SRGB])
             part.children.clear()
+            if kind.format == "jpeg" and len(part.raw(ifd.MAKER_NOTE)) > _NOTE_ROOM:
+                part.tags = part.without({ifd.MAKER_NOTE}).tags
+                self.notes.append(f"{picture.name}: the maker note is too long for JPEG, and is left out.")
         shape = picture.raw.raw_image_visible[self._crop].shape
         developed.frames, developed.colour_space = [Frame((*shape, 3), np.dtype(f"uint{self._bits}"), rgb=True)], None
         developed.metadata = replace(picture.metadata, exif=exif.serialise(shown), icc=b"")

@@ -62,14 +62,14 @@ def page(stream, pixels, photometric, tags):
     return directory
 
 
-def camera_file(name, mosaics, main, own, photometric=32803):
+def camera_file(name, mosaics, main, own, photometric=32803, note=ASTRAY):
     """As cameras write them: a preview first, and the mosaic below it."""
     own = {33421: (SHORT, [2, 2]), 33422: (BYTE, [0, 1, 1, 2])} | own
     with open(name, "wb") as stream:
         start_file(stream, [])
         first, shot = page(stream, np.zeros((24, 32, 3), np.uint8), 2, {254: (LONG, [1])} | main), Directory("<")
         shot.put(ISO, SHORT, [6400])
-        shot.put(MAKER_NOTE, UNDEFINED, b"Apple iOS\0" + ASTRAY)
+        shot.put(MAKER_NOTE, UNDEFINED, b"Apple iOS\0" + note)
         first.children = {EXIF_IFD: [shot], SUB_IFDS: [page(stream, each, photometric, own) for each in mosaics]}
         DirectoryWriter(stream, "<").write_file([first])
     return name
@@ -202,6 +202,12 @@ def test_a_developed_picture_keeps_exif_and_orientation():
         assert (image.size, image.getexif()[274], image.getexif().get_ifd(EXIF_IFD)[ISO]) == ((128, 96), 8, 6400)
     run("in.nef", "out.bmp")
     assert pixels_of("out.bmp").shape == (128, 96, 3)
+
+
+def test_a_maker_note_too_long_for_jpeg_does_not_cost_the_other_exif():
+    assert "maker note" in run(dng(note=bytes(70_000)), "out.jpg")["notes"][0]
+    with Image.open("out.jpg") as image:
+        assert image.getexif().get_ifd(EXIF_IFD)[ISO] == 6400
 
 
 def test_given_weights_do_not_mix_the_colours():
