@@ -82,8 +82,9 @@ def _needs_only_black(raw: rawpy.RawPy) -> bool:
     """LibRaw also turns, stretches or corrects the mosaics of a few cameras. This leaves `raw` unfit for use."""
     row, column = np.argwhere(raw.raw_colors_visible[:2, :2] == 0)[0]
     red = raw.raw_image_visible[row::2, column::2].astype(np.int32) - raw.black_level_per_channel[0]
-    plain = {"no_auto_scale": True, "no_auto_bright": True, "gamma": (1, 1), "output_color": rawpy.ColorSpace.raw}
-    theirs = raw.postprocess(half_size=True, output_bps=16, user_flip=0, **plain)[: len(red), : red.shape[1], 0]
+    plain: dict = {"no_auto_scale": True, "no_auto_bright": True, "output_color": rawpy.ColorSpace.raw}
+    theirs = raw.postprocess(half_size=True, output_bps=16, user_flip=0, gamma=(1, 1), **plain)
+    theirs = theirs[: len(red), : red.shape[1], 0]
     return theirs.shape == red.shape and bool(np.abs(theirs - red.clip(0)).mean() < 2)
 
 
@@ -92,5 +93,5 @@ def _clipping_level(raw: rawpy.RawPy) -> int:
     stated = [level for level in raw.camera_white_level_per_channel or () if level > raw.white_level / 2]
     white, values = min([raw.white_level, *stated]), raw.raw_image_visible
     top = int(np.partition(values, -_PILE, axis=None)[-_PILE])
-    at_top, near_top = (np.count_nonzero(values >= share * top) for share in (0.99, 0.97))
-    return int(0.99 * top) if white / 2 < top < white and at_top > 0.75 * near_top else white
+    above, at_top, near_top = (np.count_nonzero(values >= share * top) for share in (1.01, 0.99, 0.97))
+    return int(0.99 * top) if white / 2 < top < white and at_top - above > 0.75 * near_top else white
