@@ -22,7 +22,7 @@ _SIGNATURES = {
     "webp": rb"RIFF....WEBP",
     "gif": rb"GIF8[79]a",
     "dicom": rb".{128}DICM\x02\0",  # Its first 128 bytes are free, and may be a TIFF header.
-    "raw": rb"II\*\0....(CR\x02|IIII)|IIR[OS]|MMOR|IIU\0|FUJIFILMCCD-RAW|....ftypcrx |II....HEAPCCDR|\0MRM|FOVb",
+    "raw": rb"II\*\0....(CR\x02|IIII.waR)|IIR[OS]|MMOR|IIU\0|FUJIFILMCCD-RAW|....ftypcrx |II....HEAPCCDR|\0MRM|FOVb",
     "tiff": rb"II[*+]\0|MM\0[*+]",
     "bmp": rb"BM.{13}\0\0\0",
     "pnm": rb"P[1-6][\s#]",

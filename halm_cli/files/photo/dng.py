@@ -3,7 +3,7 @@
 import copy
 import io
 import struct
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -73,6 +73,7 @@ class Writer(Output):
             content = (b"II" if new.order == "<" else b"MM") + struct.pack(">I", note.fixed_at) + note.value
             new.put(PRIVATE_DATA, BYTE, b"Adobe\0MakN" + struct.pack(">I", len(content)) + content)
             new.children[EXIF_IFD] = [new.children[EXIF_IFD][0].without({ifd.MAKER_NOTE})]
+        new.tags += [tag for tag in source.directory.tags if tag.code == tags.IPTC]
         top, left = sizes.top_margin, sizes.left_margin
         new.put(tags.DNG_VERSION, BYTE, [1, 1, 0, 0])
         new.put(CAMERA, ASCII, (new.raw(272).rstrip(b"\0") or b"Unknown") + b"\0")  # EXIF's name for the model.
@@ -108,15 +109,18 @@ class Developer(Writer):
 
     def __init__(self, kind: type[Output], picture: Reader, path: str, *options: Any) -> None:
         super().__init__(picture, path, *options)
-        left, top = _pair(self._tags, CROP_ORIGIN) or (0, 0)
-        width, height = _pair(self._tags, CROP_SIZE) or picture.frames[0].shape[::-1]
+        left, top = _pair(self._tags, CROP_ORIGIN, (0, 0))
+        width, height = _pair(self._tags, CROP_SIZE, picture.frames[0].shape[::-1])
         self._crop, self.can = np.s_[top : top + height, left : left + width], kind.can
+        shape = picture.raw.raw_image_visible[self._crop].shape
+        if 0 in shape or picture.raw.sizes.pixel_aspect != 1:  # LibRaw would stretch the picture under the crop.
+            flaw = "states an invalid crop" if 0 in shape else "has oblong pixels"
+            raise FileError(f"{picture.name} {flaw}, so halm cannot develop it. Write .dng.")
         self._bits = 16 if kind.can.any_array or ("uint16" in kind.can.dtypes and not kind.can.quality) else 8
         developed, shown = copy.copy(picture), exif.parse(picture.metadata.exif)
         for part in shown.children.get(EXIF_IFD, []):  # The camera may have been set to Adobe RGB.
             part.put(_COLOUR_SPACE, SHORT, [_SRGB])
             part.children.clear()
-        shape = picture.raw.raw_image_visible[self._crop].shape
         developed.frames, developed.colour_space = [Frame((*shape, 3), np.dtype(f"uint{self._bits}"), rgb=True)], None
         developed.metadata = replace(picture.metadata, exif=exif.serialise(shown), icc=b"")
         self._inner = kind(developed, path, *options)
@@ -134,7 +138,9 @@ def _fractions(values: np.ndarray, order: str) -> bytes:
     return np.array([(round(value * 1e6), 10**6) for value in values.tolist()], order + "i4").tobytes()
 
 
-def _pair(directory: Directory, code: int) -> list[int]:
-    """Two whole numbers, which may be stored as fractions."""
-    values = directory.integers(code)
-    return [values[0] // values[1], values[2] // values[3]] if len(values) == 4 else values
+def _pair(directory: Directory, code: int, default: Sequence[int]) -> Sequence[int]:
+    """Two whole numbers, which may be stored as fractions. Zeros if the tag holds anything else."""
+    values = directory.integers(code) or default
+    if len(values) == 4 and values[1] and values[3]:
+        return values[0] // values[1], values[2] // values[3]
+    return values if len(values) == 2 else (0, 0)

@@ -92,5 +92,6 @@ def _clipping_level(raw: rawpy.RawPy) -> int:
     stated = [level for level in raw.camera_white_level_per_channel or () if level > raw.white_level / 2]
     white, values = min([raw.white_level, *stated]), raw.raw_image_visible
     top = int(np.partition(values, -_PILE, axis=None)[-_PILE])
-    at_top, near_top = (np.count_nonzero(values >= share * top) for share in (0.99, 0.97))
-    return int(0.99 * top) if white / 2 < top < white and at_top > 0.75 * near_top else white
+    near = values[(values >= 0.97 * top) & (values <= 1.01 * top)]  # Stars and hot pixels spread far above the top.
+    is_pile = np.count_nonzero(near >= 0.99 * top) >= max(_PILE, 0.75 * near.size)
+    return int(0.99 * top) if is_pile and white / 2 < top < white else white

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import rawpy
 import tifffile
-from PIL import Image
+from PIL import Image, TiffImagePlugin
 
 from benchmarks import raw as simulated
 from halm_cli.errors import FileError
@@ -182,6 +182,36 @@ def test_clipped_highlights_stay_clipped_and_hot_pixels_go(make, clips_at):
     assert (developed("out.dng", use_camera_wb=True)[24:46, 34:76] >= 254).all()
 
 
+def test_stars_of_many_brightnesses_are_not_taken_for_clipped_highlights():
+    mosaic = NOISY.copy()
+    mosaic.flat[:8000:100] = np.linspace(25000, 60000, 80)
+    assert_same(pixels_of(nef(mosaic=mosaic)), mosaic)
+
+
+UNDEVELOPABLE = {
+    "oblong pixels": ({50718: (RATIONAL, [2, 1, 1, 1])}, "oblong pixels"),
+    "crop outside": ({50719: (SHORT, [500, 500])}, "crop"),
+    "empty crop": ({50720: (SHORT, [0, 0])}, "crop"),
+    "one side": ({50720: (SHORT, [100])}, "crop"),
+    "no denominator": ({50720: (RATIONAL, [100, 0, 80, 0])}, "crop"),
+}
+
+
+@pytest.mark.parametrize("case", UNDEVELOPABLE)
+def test_a_dng_that_cannot_be_cropped_is_not_developed_but_still_becomes_a_dng(case):
+    own, reason = UNDEVELOPABLE[case]
+    with pytest.raises(FileError, match=f"{reason}.*Write .dng"):
+        run(dng(own=own), "out.png", strength=0)
+    run("in.dng", "out.dng", strength=0)
+    assert_same(sensor("out.dng"), NOISY)
+
+
+def test_a_caption_in_iptc_reaches_the_dng():
+    caption = b"\x1c\x02\x78\0\x07A comet"
+    run(nef(main={33723: (UNDEFINED, caption)}), "out.dng", strength=0)
+    assert tags_of("out.dng").raw(33723) == caption
+
+
 @pytest.mark.parametrize(("name", "dtype"), [("o.tif", "u2"), ("o.png", "u2"), ("o.jpg", "u1"), ("o.npy", "u2")])
 def test_other_formats_get_the_developed_picture(name, dtype):
     run(dng(mosaic=counts(LIGHT / 0.7, 4000)), name)
@@ -221,6 +251,17 @@ def test_a_plain_mosaic_with_a_cameras_name_stays_a_tiff():
     tifffile.imwrite("in.tif", NOISY, photometric="cfa", extratags=[(271, "s", 0, "Canon")])
     run("in.tif", "out.tif", strength=0)
     assert_same(tifffile.imread("out.tif"), NOISY)
+
+
+def test_first_pixels_that_spell_a_cameras_signature_do_not_make_a_raw_file(here, monkeypatch):
+    monkeypatch.setattr(TiffImagePlugin, "WRITE_LIBTIFF", True)  # libtiff puts the pixels right after the header.
+    pixels = np.full((30, 30), ord("I"), np.uint8)
+    Image.fromarray(pixels).save("in.tif")
+    data = (here / "in.tif").read_bytes()
+    assert_same(pixels_of("in.tif"), pixels)
+    (here / "in.tif").write_bytes(data[:12] + b"CwaR" + data[16:])  # As Phase One's files go on.
+    with pytest.raises(FileError, match="camera raw"):
+        frames_of("in.tif")
 
 
 def test_a_batch_writes_dng(here):

@@ -13,7 +13,7 @@ _EXIF_ROOM = 60_000  # JPEG holds 64 kB, and the other tags follow the maker not
 _NATIVE = {
     301: "the transfer function",
     319: "chromaticities",
-    33723: "IPTC",
+    tags.IPTC: "IPTC",
     34377: "Photoshop resources",
     34735: "the georeferencing",
     tags.GDAL_METADATA: "GDAL's metadata",
