@@ -45,7 +45,7 @@ _EXTRAS = {
     "heic": ("HEIC", "pi_heif"),
     "raw": ("camera raw", "rawpy"),
 }
-_SCIENCE = {"npy", *_EXTRAS} - {"heic", "raw"}
+_SCIENCE = {"npy", "lsm", *_EXTRAS} - {"heic", "raw"}
 # A pipe that brings more than this waits in a temporary file.
 _PIPE_BYTES_IN_MEMORY = 1 << 24
 
@@ -82,18 +82,17 @@ def open_picture(
     stream = io.BytesIO() if is_folder else _open_seekable(path, name, streams)
     try:
         with reading(name):
-            if streams and _is_video(stream):
-                return _module("y4m", name).Streamed(Input(stream, name, max_pixels, None, path, as_mask))
-            start = stream.read(START_BYTES)
-            if start.startswith(GZIP) and start[2:3] == b"\x08":
+            if is_streamed := streams and _is_video(stream):
+                format = "y4m"
+            elif (start := stream.read(START_BYTES)).startswith(GZIP + b"\x08"):
                 stream, format = _unzipped(stream, path, name)
             else:
                 format = "zarr" if is_folder else identify(start, path, name)
-            if format == "tiff" and _module(format, name).is_camera_raw(stream):
-                format = "raw"
+            if format == "tiff":
+                format = _module(format, name).variety_of(stream)
         if channel_axis is not None and format != "npy":
             raise SettingError(f"--channel-axis is for .npy files, and {name} is not one.")
-        reader = _module(format, name).Reader
+        reader = getattr(_module(format, name), "Streamed" if is_streamed else "Reader")
         with reading(name):
             return reader(Input(stream, name, max_pixels, channel_axis, path, as_mask))
     except BaseException:

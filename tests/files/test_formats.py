@@ -159,6 +159,12 @@ def test_wrong_setting_names_its_flag(tmp_path, name, options, flag):
         plan_output(picture, name, **options)
 
 
+def test_channel_axis_is_refused_for_a_video_that_streams(tmp_path):
+    (tmp_path / "in.y4m").write_bytes(b"YUV4MPEG2 W2 H2 Cmono\nFRAME\n1234")
+    with pytest.raises(SettingError, match="--channel-axis"):
+        frames_of(tmp_path / "in.y4m", channel_axis=0, streams=True)
+
+
 def test_channel_axis_is_only_for_npy(tmp_path):
     with pytest.raises(SettingError, match="--channel-axis"):
         frames_of(saved(tmp_path / "in.png", smooth()), channel_axis=0)

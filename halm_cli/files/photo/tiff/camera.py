@@ -1,4 +1,4 @@
-"""Tell a camera's raw file that is a TIFF inside from an ordinary TIFF, which may hold a plain mosaic."""
+"""Tell a camera's or a microscope's own file, which is a TIFF inside, from an ordinary TIFF or a plain mosaic."""
 
 from typing import BinaryIO
 
@@ -20,9 +20,14 @@ def is_mosaic(directory: Directory) -> bool:
     return has_filters and is_two_by_two and directory.integer(tags.SAMPLES, 1) == 1
 
 
-def is_camera_raw(stream: BinaryIO) -> bool:
-    """A camera's own file has its mosaic beside a preview, in a compression of its own, or where no page points."""
+def variety_of(stream: BinaryIO) -> str:
+    """The format to read a file as that starts like a TIFF."""
     chain = DirectoryReader(stream, lenient=True).all()
+    return "raw" if _is_camera_raw(chain) else "lsm" if chain and chain[0].find(tags.ZEISS_LSM) else "tiff"
+
+
+def _is_camera_raw(chain: list[Directory]) -> bool:
+    """A camera's own file has its mosaic beside a preview, in a compression of its own, or where no page points."""
     pages = [own for directory in chain for own in (directory, *directory.children.get(SUB_IFDS, []))]
     if any(page.find(tags.DNG_VERSION) for page in pages):
         return True
