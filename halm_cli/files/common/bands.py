@@ -44,6 +44,15 @@ def map_in_order(work: Callable[[T], R], items: Sequence[T], threads: int) -> It
             yield pending.popleft().result()
 
 
+def weigh_by_alpha(pixels: np.ndarray, white: int, *, undo: bool) -> None:
+    """Multiply the colours by alpha, which is the last sample, or divide them by it."""
+    for band in bands_of(pixels):
+        colours, alpha = pixels[band, :, :-1], pixels[band, :, -1:] / np.float64(white)
+        with np.errstate(all="ignore"):
+            weighed = colours / np.where(alpha > 0, alpha, 1) if undo else colours * alpha
+            colours[...] = weighed if pixels.dtype.kind == "f" else np.rint(weighed).clip(max=white)
+
+
 def read_array(stream: BinaryIO, offset: int, shape: tuple[int, ...], stored: np.dtype) -> np.ndarray:
     """Read raw samples into a new array of native byte order."""
     array = np.empty(shape, stored.newbyteorder("="))

@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from halm_cli.files.common.bands import bands_of
 from halm_cli.files.common.guards import interruptible, silence_log
 from halm_cli.files.common.picture import Input, Picture
 from halm_cli.image.frame import Frame
@@ -72,13 +71,6 @@ class BoxedPicture(Picture):
 
     def _decode(self, index: int) -> np.ndarray:
         return self._pixels.copy()
-
-
-def divide_by_alpha(pixels: np.ndarray, white: int) -> None:
-    for band in bands_of(pixels):
-        colours, alpha = pixels[band, :, :-1], pixels[band, :, -1:] / np.float64(white)
-        plain = colours / np.where(alpha > 0, alpha, 1)
-        colours[...] = plain if pixels.dtype.kind == "f" else np.rint(plain).clip(max=white)
 
 
 def bits_of(frame: Frame) -> int:

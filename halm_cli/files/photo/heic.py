@@ -5,8 +5,9 @@ import io
 import numpy as np
 from pi_heif import open_heif, set_orientation
 
+from halm_cli.files.common.bands import weigh_by_alpha
 from halm_cli.files.photo import exif
-from halm_cli.files.photo.boxes import BoxedPicture, divide_by_alpha
+from halm_cli.files.photo.boxes import BoxedPicture
 
 
 class Reader(BoxedPicture):
@@ -30,6 +31,6 @@ class Reader(BoxedPicture):
     def _decode_all(self, data: bytes) -> np.ndarray:
         pixels = np.array(self._image)
         if self._image.premultiplied_alpha:
-            divide_by_alpha(pixels, 2**self.bits - 1)
+            weigh_by_alpha(pixels, 2**self.bits - 1, undo=True)
         del self._image  # It holds the pixels too.
         return pixels

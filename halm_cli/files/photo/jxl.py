@@ -7,11 +7,11 @@ import numpy as np
 from imagecodecs import jpegxl_decode, jpegxl_encode
 
 from halm_cli.errors import FileError
-from halm_cli.files.common.bands import bands_of
+from halm_cli.files.common.bands import bands_of, weigh_by_alpha
 from halm_cli.files.common.guards import interruptible
 from halm_cli.files.common.metadata import COLOUR_SPACE, EXIF, XMP
 from halm_cli.files.common.output import Capabilities, Output
-from halm_cli.files.photo.boxes import Box, BoxedPicture, bits_of, boxes_in, divide_by_alpha, joined
+from halm_cli.files.photo.boxes import Box, BoxedPicture, bits_of, boxes_in, joined
 
 _CODESTREAM = b"\xff\x0a"
 _HEADER_BYTES = 256
@@ -165,7 +165,7 @@ class Reader(BoxedPicture):
         header = self.header
         pixels = _from_linear_light(_split(data)[0], header) if header.is_linear else jpegxl_decode(data)
         if header.is_premultiplied:
-            divide_by_alpha(pixels, _white(pixels, header.bits))
+            weigh_by_alpha(pixels, _white(pixels, header.bits), undo=True)
         return pixels
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from tifffile import TiffPage
 
-from halm_cli.files.common.bands import bands_of
+from halm_cli.files.common.bands import weigh_by_alpha
 from halm_cli.files.common.palette import Palette
 from halm_cli.files.photo.tiff import tags
 from halm_cli.image.frame import Frame
@@ -142,14 +142,8 @@ class Samples:
             samples[..., 1:3] ^= 2 ** (self.bits - 1)
 
     def _weigh(self, pixels: np.ndarray, *, undo: bool) -> None:
-        """Multiply the colours by alpha, or divide them by it."""
-        is_float = pixels.dtype.kind == "f"
-        opaque = 1 if is_float else min(2**self.bits - 1, np.iinfo(pixels.dtype).max)
-        for band in bands_of(pixels):
-            colours, alpha = pixels[band, :, :-1], pixels[band, :, -1:].astype(np.float64) / opaque
-            with np.errstate(all="ignore"):
-                weighed = colours / np.where(alpha > 0, alpha, 1) if undo else colours * alpha
-                colours[...] = weighed if is_float else np.rint(weighed).clip(max=opaque)
+        opaque = 1 if pixels.dtype.kind == "f" else min(2**self.bits - 1, np.iinfo(pixels.dtype).max)
+        weigh_by_alpha(pixels, opaque, undo=undo)
 
 
 def _palette_of(page: TiffPage, kind: str) -> Palette | None:
