@@ -53,20 +53,19 @@ class Reader(Picture):
         self._check_size(first.integer(tags.HEIGHT, 0), first.integer(tags.WIDTH, 0))
         self._check_last(reader.end)
         self.convention = descriptions.convention_of(first.raw(tags.DESCRIPTION))
-        self._is_ome = self.convention == "OME"
         self._file = self._open_alone(first.raw(tags.DESCRIPTION))
-        series_list = self._series = series_of(self._file)
-        self.pages = self._pages(series_list)
+        self._series = series_of(self._file)
+        self.pages = self._pages()
         self.shown = [page for page in self.pages if not page.is_copied]
         if not self.shown:
             raise ValueError("it holds only a transparency mask")
-        self._check_complete(series_list)
+        self._check_complete()
         self.frames = [page.frame for page in self.shown]
         self.inverted = any(page.samples.is_inverted for page in self.shown)
-        pictures = [series for series in series_list if not series.side_picture]
-        if len(pictures) == 1 and pictures[0].offsets == [
-            page.directory.offset for page in self.shown if not page.plane
-        ]:
+        # The index of each directory's first frame, by the directory's offset.
+        self._firsts = {page.directory.offset: index for index, page in enumerate(self.shown) if not page.plane}
+        pictures = [series for series in self._series if not series.side_picture]
+        if len(pictures) == 1 and pictures[0].offsets == list(self._firsts):
             self.stack_shape = pictures[0].stack.frames.shape
         main = self.shown[0]
         self.colour_space = main.samples.colour_space
@@ -76,7 +75,7 @@ class Reader(Picture):
         items = self._file.pages.first.tags.valueof(tags.IMAGEJ_METADATA)  # Bytes, if tifffile cannot parse them.
         self.imagej_items = {} if items is None and self.convention == "ImageJ" else items
         self.unmovable = self._unmovable()
-        self.side_pictures = [*dict.fromkeys(series.side_picture for series in series_list if series.side_picture)]
+        self.side_pictures = [*dict.fromkeys(series.side_picture for series in self._series if series.side_picture)]
         if self.side_pictures:
             self.notes.append(f"{self.name}: these are not denoised: {', '.join(self.side_pictures).lower()}.")
         self.metadata.native += [f"the {part}" for part in (*self.unmovable, *map(str.lower, self.side_pictures))]
@@ -88,7 +87,7 @@ class Reader(Picture):
     def _open_alone(self, description: bytes) -> TiffFile:
         """tifffile would open the other files that this one names, so it is not told of any."""
         options: dict[str, Any] = {"is_mmstack": False, "is_ndtiff": False, "is_ome": False}
-        if self._is_ome and not descriptions.ome_names_other_files(description):
+        if self.convention == "OME" and not descriptions.ome_names_other_files(description):
             xml = descriptions.ome_renamed(description, None).rstrip(b"\0 \r\n")
             options |= {"is_ome": True, "omexml": xml.decode(errors="replace")}
         self._stream.seek(0)
@@ -105,10 +104,9 @@ class Reader(Picture):
     @property
     def stacks(self) -> list[Stack]:
         """A series that lacks planes is a stack up to its first gap, so that nothing is closed up."""
-        firsts = {page.directory.offset: index for index, page in enumerate(self.shown) if not page.plane}
         found = []
         for series in (series for series in self._series if series.stack.frames.size > 1):
-            starts = [firsts.get(offset, -series.planes_per_page) for offset in series.offsets]
+            starts = [self._firsts.get(offset, -series.planes_per_page) for offset in series.offsets]
             frames = np.add.outer(starts, range(series.planes_per_page)).reshape(series.stack.frames.shape)
             if whole := np.cumprod(frames.reshape(len(frames), -1).min(axis=1) >= 0).sum():
                 found.append(replace(series.stack, frames=frames[:whole]))
@@ -148,21 +146,21 @@ class Reader(Picture):
             page.subsampling = 1, 1  # Aperio's tag tells what the codec did, and tifffile would refuse the page for it.
         return page
 
-    def _pages(self, series_list: list[PageSeries]) -> list[Page]:
+    def _pages(self) -> list[Page]:
         places = {
             offset: (number, place)
-            for number, series in enumerate(series_list)
+            for number, series in enumerate(self._series)
             for place, offset in enumerate(series.offsets)
         }
         # Where the OME axes are unknown, as in one file of a set, any two pages may be different channels.
-        unknown_axes = self._is_ome and not any(series.kind == "ome" for series in series_list)
+        unknown_axes = self.convention == "OME" and not any(series.kind == "ome" for series in self._series)
         channels: dict[object, int] = {}
         pages = []
         directories = list(self.directories)
         for directory in directories:
             directories += directory.children.get(SUB_IFDS, [])
             number, place = places.get(directory.offset, (-1, 0))
-            series = series_list[number] if number >= 0 else PageSeries("", Stack.of(()), [])
+            series = self._series[number] if number >= 0 else PageSeries("", Stack.of(()), [])
             page = self._page(directory, series)
             for plane in range(series.planes_per_page):
                 key = (number, place if unknown_axes else series.stack.channels.flat[place + plane], page.frame)
@@ -177,7 +175,7 @@ class Reader(Picture):
             self._check_size(parsed.tilelength, parsed.tilewidth)
         self._check_supported(parsed)
         self._check_data(parsed, series.planes_per_page)
-        kind = "ome" if self._is_ome else "imagej" if self._file.is_imagej else series.kind
+        kind = "ome" if self.convention == "OME" else "imagej" if self._file.is_imagej else series.kind
         samples = Samples.of_page(parsed, independent=series.independent_samples, kind=kind)
         frame = replace(samples.frame(parsed.imagelength, parsed.imagewidth), mosaic=is_mosaic(directory))
         with suppress(AttributeError, ValueError):  # No tag, or no number. tifffile's own `nodata` is then 0.
@@ -214,9 +212,9 @@ class Reader(Picture):
         if not all(start and length for start, length in spans) and note not in self.notes:
             self.notes.append(note)
 
-    def _check_complete(self, series_list: list[PageSeries]) -> None:
+    def _check_complete(self) -> None:
         claim = re.match(rb"(?s)ImageJ=.*?\nimages=(\d+)", self.directories[0].raw(tags.DESCRIPTION))
-        if claim and int(claim[1]) > len(self.pages) and not self._is_ome:
+        if claim and int(claim[1]) > len(self.pages):
             raise EOFError
-        if missing := sum(series.offsets.count(0) for series in series_list):
+        if missing := sum(series.offsets.count(0) for series in self._series):
             self.notes.append(f"{self.name}: {missing} of the planes that it describes are not in the file.")

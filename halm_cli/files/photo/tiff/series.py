@@ -62,9 +62,9 @@ def _voxel_size(file: TiffFile, series: int) -> list[float]:
     """Depth, height and width in one unit, or nothing if the file does not say."""
     try:
         sizes, units = _from_ome(file.ome_metadata, series) if file.ome_metadata else _from_imagej(file)
-        return (
-            sizes if len(set(units)) == 1 else [size * _METRES[unit] for size, unit in zip(sizes, units, strict=True)]
-        )
+        if len(set(units)) == 1:
+            return sizes
+        return [size * _METRES[unit] for size, unit in zip(sizes, units, strict=True)]
     except (LookupError, ValueError, TypeError, ZeroDivisionError):
         return []
 
@@ -79,7 +79,7 @@ def _from_ome(xml: str, series: int) -> tuple[list[float], list[str]]:
 def _from_imagej(file: TiffFile) -> tuple[list[float], list[str]]:
     """ImageJ leaves out a spacing of 1."""
     fields, page = file.imagej_metadata or {}, file.pages.first
-    resolutions = (page.tags.valueof(code, (1, 1)) for code in (tags.Y_RESOLUTION, tags.X_RESOLUTION))
+    resolutions = (page.tags.valueof(name, (1, 1)) for name in ("YResolution", "XResolution"))
     depth = fields["spacing"] if "unit" not in fields else fields.get("spacing", 1)
     sizes = [abs(float(depth)), *(length / count for count, length in resolutions)]
     return sizes, [fields.get(f"{axis}unit", fields.get("unit", "")) for axis in "zyx"]
