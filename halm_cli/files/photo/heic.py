@@ -14,6 +14,7 @@ class Reader(BoxedPicture):
     format = "heic"
 
     def _read_header(self, data: bytes) -> int:
+        self._check_unrepeated(data, 16)
         file = open_heif(io.BytesIO(data), convert_hdr_to_8bit=False, hdr_to_16bit=False)
         self._image, info, metadata = file[file.primary_index], file.info, self.metadata
         self._check_size(*self._image.size[::-1])

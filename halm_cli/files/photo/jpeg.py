@@ -18,6 +18,7 @@ from halm_cli.image.frame import Frame
 _APP0, _APP1, _APP2, _APP11, _APP13, _APP14, _COM = 0xE0, 0xE1, 0xE2, 0xEB, 0xED, 0xEE, 0xFE
 _FRAME_HEADERS = set(range(0xC0, 0xD0)) - {0xC4, 0xC8, 0xCC}
 _JFIF, _XMP, _ICC, _MPF = b"JFIF\0", b"http://ns.adobe.com/xap/1.0/\0", b"ICC_PROFILE\0", b"MPF\0"
+_MORE_XMP = b"http://ns.adobe.com/xmp/extension/\0"  # Phones keep depth maps and the unblurred picture there.
 _START, _END = b"\xff\xd8", b"\xff\xd9"
 _MARKER = re.compile(rb"\xff[\xc0-\xcf\xd9-\xfe]")  # One that has a segment, or the end. No scan holds these bytes.
 _MAX_SEGMENT = 65533
@@ -166,6 +167,7 @@ def _with_new_index(main: bytes, old: Markers) -> bytes:
 
 def _metadata_of(main: Markers) -> Metadata:
     metadata = Metadata(xmp=main.first(_APP1, _XMP), native=["IPTC"] if main.all(_APP13) else [])
+    metadata.native += ["the extended XMP"] if main.all(_APP1, _MORE_XMP) else []
     metadata.icc = b"".join(part[2:] for part in sorted(main.all(_APP2, _ICC)))  # Each starts with two counters.
     metadata.comment = b"\n".join(comment.rstrip(b"\0") for comment in main.all(_COM))
     unit, x, y = struct.unpack_from(">2xBHH", main.first(_APP0, _JFIF) + bytes(7))

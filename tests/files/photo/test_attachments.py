@@ -99,6 +99,14 @@ def test_another_format_keeps_the_xmp_but_for_what_declares_attachments(tmp_path
     assert b"hdr-gain-map" not in xmp
 
 
+def test_extended_xmp_stays_in_a_jpeg_and_is_named_where_it_is_lost(tmp_path):
+    content = b"http://ns.adobe.com/xmp/extension/\0" + bytes(40) + b"<GDepth:Data/>"
+    segment = struct.pack(">2sH", b"\xff\xe1", len(content) + 2) + content
+    source = saved(tmp_path / "in.jpg", smooth(), extra=segment)
+    assert segment in rewritten(source, change=np.invert).read_bytes()
+    assert "leaves out the extended XMP" in notes_for(source, "out.png")
+
+
 @pytest.mark.parametrize("suffix", ["jpg", "webp", "avif"])
 def test_a_lossy_file_is_copied_unless_a_pixel_changes_or_a_quality_is_given(tmp_path, suffix):
     exif = Image.Exif()

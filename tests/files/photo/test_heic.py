@@ -66,3 +66,9 @@ def test_a_truncated_or_oversized_file_is_refused():
     Path("in.heic").write_bytes(TURNED)
     with pytest.raises(FileError, match="max-pixels"):
         frames_of("in.heic", max_pixels=100)
+
+
+def test_pictures_in_a_row_are_refused():
+    Path("in.heic").write_bytes(TURNED + DEEP)
+    with pytest.raises(FileError, match="several pictures"):
+        frames_of("in.heic")
