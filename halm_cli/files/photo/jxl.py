@@ -1,6 +1,5 @@
 """JPEG XL, written lossless. imagecodecs tells nothing of the header, so its first fields are read here."""
 
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -56,9 +55,7 @@ class Fields:
         return bits
 
 
-@dataclass
 class CodestreamHeader:
-    size: tuple[int, int]
     bits: int = 8
     is_supported: bool = True  # Not with animation, a preview, or extra channels other than alpha.
     is_premultiplied: bool = False
@@ -68,31 +65,29 @@ class CodestreamHeader:
     transfer: int | None = _SRGB
     transfer_place: int | None = None  # Of the last four bits that code it.
 
-    @classmethod
-    def of(cls, codestream: bytes) -> "CodestreamHeader":
+    def __init__(self, codestream: bytes) -> None:
         fields = Fields(codestream)
-        header = cls(fields.size())
+        self.size = fields.size()
         if fields.take(1):
-            return header
+            return
         if fields.take(1):
             fields.take(3)  # The orientation, which the decoder applies.
             if fields.take(1):
                 fields.size()
-            header.is_supported = not fields.take(2)
-        header.depth_place = fields.place + 1
-        header.bits = fields.depth()
+            self.is_supported = not fields.take(2)
+        self.depth_place = fields.place + 1
+        self.bits = fields.depth()
         fields.take(1)  # Whether the decoder can work in 16 bits.
         extras = fields.choice((0, 0), (1, 0), (2, 4), (1, 12))
         if extras and not fields.take(1):
             kind, _, shift = fields.enum(), fields.depth(), fields.choice((0, 0), (3, 0), (4, 0), (1, 3))
             fields.take(8 * fields.choice((0, 0), (0, 4), (16, 5), (48, 10)))  # Its name.
-            header.is_supported &= kind == shift == 0
-            header.is_premultiplied = bool(fields.take(1))
-        header.is_supported &= extras < 2
+            self.is_supported &= kind == shift == 0
+            self.is_premultiplied = bool(fields.take(1))
+        self.is_supported &= extras < 2
         is_xyb, is_srgb = fields.take(1), fields.take(1)
         if not is_srgb:
-            header._read_colour(fields, bool(is_xyb))
-        return header
+            self._read_colour(fields, bool(is_xyb))
 
     def _read_colour(self, fields: Fields, is_xyb: bool) -> None:
         has_profile, space = fields.take(1), fields.enum()
@@ -144,7 +139,7 @@ class Reader(BoxedPicture):
     def _read_header(self, data: bytes) -> int:
         self._check_unrepeated(data, 8)
         codestream, boxes = _split(data)
-        header = self.header = CodestreamHeader.of(codestream)
+        header = self.header = CodestreamHeader(codestream)
         self._check_size(*header.size)
         if not header.is_supported:
             raise FileError(
@@ -192,7 +187,7 @@ class Writer(Output):
 
     def _with_transfer(self, codestream: bytes) -> bytes:
         """imagecodecs marks all but 8-bit samples as linear light, which would make viewers show them too bright."""
-        header = CodestreamHeader.of(codestream)
+        header = CodestreamHeader(codestream)
         if header.transfer is None or header.transfer_place is None:
             return codestream
         return _with_bits_flipped(codestream, ((header.transfer - 2) ^ (self._transfer - 2)) << header.transfer_place)

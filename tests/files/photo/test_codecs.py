@@ -88,7 +88,7 @@ def test_jpeg_xl_is_marked_as_its_input_was_and_keeps_its_exif(here):
     image, exif = noise((24, 32, 3), "uint16"), Box(b"Exif", bytes(4) + b"II*\0\x08\0\0\0\0\0\0\0\0\0")
 
     def transfer(path):
-        return CodestreamHeader.of(dict(boxes_in(path.read_bytes()))[b"jxlc"]).transfer
+        return CodestreamHeader(dict(boxes_in(path.read_bytes()))[b"jxlc"]).transfer
 
     (here / "in.png").write_bytes(imagecodecs.png_encode(image))
     assert transfer(rewritten(here / "in.png", "out.jxl")) == 13  # sRGB.
@@ -144,7 +144,7 @@ def test_premultiplied_jpeg_xl_is_divided_by_its_alpha(here):
         box.content[4 * (box.kind == b"jxlp") :] for box in boxes_in(codestream) if box.kind in (b"jxlc", b"jxlp")
     )
     # After the depth come 11 bits on the picture, and 16 on its alpha channel, before the flag.
-    marked = _with_bits_flipped(codestream, 1 << CodestreamHeader.of(codestream).depth_place + 27)
+    marked = _with_bits_flipped(codestream, 1 << CodestreamHeader(codestream).depth_place + 27)
     (here / "in.jxl").write_bytes(marked)
     round_trip("in.jxl", "out.jxl")
     np.testing.assert_allclose(imagecodecs.jpegxl_decode((here / "out.jxl").read_bytes()), plain, atol=1)
