@@ -129,7 +129,7 @@ class Developer(Writer):
     def write(self, frames: Iterable[np.ndarray], target: Path, threads: int = 1) -> None:
         self._encode(iter(frames), stream := io.BytesIO())
         stream.seek(0)
-        options = {"output_bps": self._bits, "gamma": _SRGB_CURVE, "use_camera_wb": True, "adjust_maximum_thr": 0}
+        options: dict = {"output_bps": self._bits, "gamma": _SRGB_CURVE, "use_camera_wb": True, "adjust_maximum_thr": 0}
         pixels = rawpy.imread(stream).postprocess(user_flip=0, no_auto_bright=True, **options)
         self._inner.write([pixels[self._crop]], target, threads)
 

@@ -82,7 +82,7 @@ def _needs_only_black(raw: rawpy.RawPy) -> bool:
     """LibRaw also turns, stretches or corrects the mosaics of a few cameras. This leaves `raw` unfit for use."""
     row, column = np.argwhere(raw.raw_colors_visible[:2, :2] == 0)[0]
     red = raw.raw_image_visible[row::2, column::2].astype(np.int32) - raw.black_level_per_channel[0]
-    plain = {"no_auto_scale": True, "no_auto_bright": True, "gamma": (1, 1), "output_color": rawpy.ColorSpace.raw}
+    plain: dict = {"no_auto_scale": True, "no_auto_bright": True, "gamma": (1, 1), "output_color": rawpy.ColorSpace.raw}
     theirs = raw.postprocess(half_size=True, output_bps=16, user_flip=0, **plain)[: len(red), : red.shape[1], 0]
     return theirs.shape == red.shape and bool(np.abs(theirs - red.clip(0)).mean() < 2)
 
