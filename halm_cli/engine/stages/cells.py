@@ -8,8 +8,8 @@ from halm_cli.engine.tile_work import TileWork
 from halm_cli.image.colour import mix, unmixing
 
 # Where the four sub-grids lie, and where they go so that each cell holds the pixels of a shifted one.
-_OWN = np.s_[0, ..., 1:, 1:], np.s_[1, ..., 1:, :], np.s_[2, ..., 1:], np.s_[3]
-_SHIFTED = np.s_[0, ..., :-1, :-1], np.s_[1, ..., :-1, :], np.s_[2, ..., :-1], np.s_[3]
+_OWN: tuple = np.s_[0, ..., 1:, 1:], np.s_[1, ..., 1:, :], np.s_[2, ..., 1:], np.s_[3]
+_SHIFTED: tuple = np.s_[0, ..., :-1, :-1], np.s_[1, ..., :-1, :], np.s_[2, ..., :-1], np.s_[3]
 
 
 def smooth_in_both_cells(stages: Sequence[Callable[[TileWork], None]], work: TileWork) -> None:

@@ -5,14 +5,16 @@ import io
 import numpy as np
 from pi_heif import open_heif, set_orientation
 
+from halm_cli.files.common.bands import weigh_by_alpha
 from halm_cli.files.photo import exif
-from halm_cli.files.photo.boxes import BoxedPicture, divide_by_alpha
+from halm_cli.files.photo.boxes import BoxedPicture
 
 
 class Reader(BoxedPicture):
     format = "heic"
 
     def _read_header(self, data: bytes) -> int:
+        self._check_unrepeated(data, 16)
         file = open_heif(io.BytesIO(data), convert_hdr_to_8bit=False, hdr_to_16bit=False)
         self._image, info, metadata = file[file.primary_index], file.info, self.metadata
         self._check_size(*self._image.size[::-1])
@@ -30,6 +32,6 @@ class Reader(BoxedPicture):
     def _decode_all(self, data: bytes) -> np.ndarray:
         pixels = np.array(self._image)
         if self._image.premultiplied_alpha:
-            divide_by_alpha(pixels, 2**self.bits - 1)
+            weigh_by_alpha(pixels, 2**self.bits - 1, undo=True)
         del self._image  # It holds the pixels too.
         return pixels
