@@ -41,7 +41,6 @@ def main() -> NoReturn:
     # halm has its own threads. OpenBLAS's would only slow the start and spin beside them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(50_000)  # Imports make many objects and no garbage.
-    bytes(2**24)  # Once it has freed a block this large, glibc keeps smaller ones for reuse, which saves page faults.
     set_up_streams()
     raise_on_signals()
     try:

@@ -8,14 +8,12 @@ import numpy as np
 
 from halm_cli.errors import ImageError
 from halm_cli.image import tiles
-from halm_cli.image.frame import NO_DATA_FROM, Frame, colours, hidden, is_missing
+from halm_cli.image.frame import Frame, colours, hidden, is_missing
 from halm_cli.image.regions import grown
 from halm_cli.image.scale import Rescaling, Scale, type_scale
 from halm_cli.image.windows import Box, whole_box, widened, within
 from halm_cli.noise.survey import joined_range, value_range
 from halm_cli.outliers.impulses import Impulses, with_guesses
-
-LARGEST_VALUE = float(np.nextafter(np.float32(NO_DATA_FROM), 0))  # A result beyond it would be read as missing.
 
 
 @dataclass(frozen=True)
@@ -95,15 +93,8 @@ class OutputFrame:
     def store(self, box: Box, channels: np.ndarray) -> None:
         """Take a part of the frame, as channels on the [0, 1] scale."""
         source, target = self.source_in(box), self.pixels[box]
-        values = self.output_scale.from_unit(channels, self.output)
-        if self.output.dtype.kind != "f":
-            exact, rounded = (x.sum(axis=2).sum(axis=1, dtype=np.float64) for x in (channels, values))
-            rounded = (rounded - channels[0].size * self.output_scale.black) / self.output_scale.span
-            self._tile_sums[box[0].start, box[1].start] = np.array([exact, rounded])
-        elif abs(self.output_scale.black) + self.output_scale.span > LARGEST_VALUE / 1e3:
-            values = values.clip(-LARGEST_VALUE, LARGEST_VALUE)
-        for channel, plane in zip(colours(target, self.frame), values, strict=True):
-            channel[:] = plane
+        if (sums := self.output_scale.store(channels, colours(target, self.frame), self.output)) is not None:
+            self._tile_sums[box[0].start, box[1].start] = sums
         if self.output_scale == self.scale:
             avoid_nodata(colours(target, self.frame), colours(source, self.frame), self.frame.nodata)
         for mask in (flags for flags in (hidden(source, self.frame), self._padding_in(box)) if flags is not None):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from halm_cli.kernel import kernel, uses_kernel
+from halm_cli.kernel import in_kernel, kernel, uses_kernel
 
 OPPONENT = np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[3], [2], [6]])
 
@@ -16,9 +16,14 @@ def mix(matrix: np.ndarray | None, planes: np.ndarray) -> np.ndarray:
         return np.tensordot(matrix, planes, 1)
     if not uses_kernel(planes):
         return np.einsum("pc,c...->p...", matrix, planes, order="C")
-    result = np.empty(planes.shape, np.float32)
-    kernel.mix(matrix, np.ascontiguousarray(planes), result)
-    return result
+    return in_kernel(kernel.mix, planes, matrix)
+
+
+def blend(first: np.ndarray, second: np.ndarray, share: float) -> np.ndarray:
+    """That share of the way from the first to the second."""
+    if uses_kernel(first, second):
+        return in_kernel(kernel.blend, first, np.ascontiguousarray(second), share)
+    return first + share * (second - first)
 
 
 def unmixing(matrix: np.ndarray | None) -> np.ndarray | None:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from halm_cli.kernel import kernel, takes_view
 from halm_cli.settings import Settings
 
 
@@ -79,11 +80,17 @@ def colours(pixels: np.ndarray, frame: Frame) -> np.ndarray:
     return np.moveaxis(pixels[..., : frame.shape[2] - frame.alpha], -1, 0)
 
 
+def _largest_size(floats: np.ndarray) -> float:
+    """NaN if any of them is."""
+    rows = floats.reshape(1, len(floats), -1) if floats.size and floats[0].flags.c_contiguous else floats
+    return kernel.largest_size(rows) if takes_view(rows) else np.maximum(-floats.min(), floats.max())
+
+
 def hidden(pixels: np.ndarray, frame: Frame) -> np.ndarray | None:
     """Where `colours` are transparent, missing or not finite, or None if nowhere."""
     values = colours(pixels, frame)
     mask: np.ndarray | np.bool_ = np.False_
-    if frame.dtype.kind == "f" and not -NO_DATA_FROM < pixels.min() <= pixels.max() < NO_DATA_FROM:
+    if frame.dtype.kind == "f" and not _largest_size(pixels) < NO_DATA_FROM:
         mask = is_missing(values)
     if len(frame.nodata) > 2:  # A range of integers, as in DICOM.
         mask = mask | np.isin(values, frame.nodata)

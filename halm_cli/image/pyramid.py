@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from halm_cli.kernel import kernel, uses_kernel
+from halm_cli.kernel import in_kernel, kernel, uses_kernel
 
 # The weight of each neighbour when a coarse plane is blurred for doubling. Its finest detail is aliased,
 # and the finer level does better there. `python -m benchmarks.constants` derives it again.
@@ -65,4 +65,6 @@ def double(planes: np.ndarray) -> np.ndarray:
 def with_coarse(plane: np.ndarray, coarse: np.ndarray) -> np.ndarray:
     """`plane`, with its low frequencies replaced by those of `coarse`, which is half its size."""
     rows, columns = plane.shape[-2:]
+    if uses_kernel(plane, coarse) and coarse.strides[-1] == 4:
+        return in_kernel(kernel.with_coarse, plane, rows, columns, coarse if coarse.ndim == 3 else coarse[None], BLUR)
     return plane + double(blur(coarse - halve(plane), BLUR))[..., :rows, :columns]

@@ -6,7 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import DTypeLike
 
-from halm_cli.image.frame import Frame
+from halm_cli.image.frame import NO_DATA_FROM, Frame
+from halm_cli.kernel import kernel, takes_view, uses_kernel
+
+LARGEST_VALUE = float(np.nextafter(np.float32(NO_DATA_FROM), 0))  # A result beyond it would be read as missing.
 
 
 class Scale(NamedTuple):
@@ -19,9 +22,17 @@ class Scale(NamedTuple):
         """Where a stored 0 lies on the [0, 1] scale."""
         return -self.black / self.span
 
+    @property
+    def is_plain(self) -> bool:
+        """Whether it is just a factor, and one that is safe in float32."""
+        return self.black == 0 and 1e-30 < self.span < 1e30
+
     def to_unit(self, pixels: np.ndarray, dtype: DTypeLike) -> np.ndarray:
         """A new array of floats in C order."""
-        if self.black == 0 and 1e-30 < self.span < 1e30:
+        if self.is_plain and dtype == np.float32 and takes_view(pixels):
+            kernel.to_unit(pixels, self.span, values := np.empty(pixels.shape, np.float32))
+            return values
+        if self.is_plain:
             return np.divide(pixels, self.span, dtype=dtype, order="C")
         with np.errstate(over="ignore"):
             shifted = np.subtract(pixels, self.black, dtype=np.float64, order="C")
@@ -40,6 +51,23 @@ class Scale(NamedTuple):
         limits = np.iinfo(frame.dtype)
         top = frame.white or (limits.max if limits.bits < 64 else np.nextafter(float(limits.max), 0))
         return np.rint(values, out=values).clip(frame.black or limits.min, top, out=values)
+
+    def store(self, channels: np.ndarray, target: np.ndarray, frame: Frame) -> np.ndarray | None:
+        """Fill `target` as `from_unit` says. Integers give each channel's sum on [0, 1], before and after rounding."""
+        is_usual = self.is_plain and not (self.own or frame.black) and channels.strides[-1] == 4
+        if is_usual and uses_kernel(channels) and takes_view(target):
+            white = frame.white or 2 ** (8 * target.itemsize) - 1
+            kernel.from_unit(channels, self.span, white, target, sums := np.zeros((2, len(channels))))
+            return None if frame.dtype.kind == "f" else sums / [[1], [self.span]]
+        values = self.from_unit(channels, frame)
+        if frame.dtype.kind == "f" and abs(self.black) + self.span > LARGEST_VALUE / 1e3:
+            values = values.clip(-LARGEST_VALUE, LARGEST_VALUE)
+        for channel, plane in zip(target, values, strict=True):
+            channel[:] = plane
+        if frame.dtype.kind == "f":
+            return None
+        exact, rounded = (x.sum(axis=2).sum(axis=1, dtype=np.float64) for x in (channels, values))
+        return np.array([exact, (rounded - channels[0].size * self.black) / self.span])
 
 
 class Rescaling(NamedTuple):

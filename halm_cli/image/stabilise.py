@@ -9,6 +9,7 @@ import numpy as np
 
 from halm_cli.image.colour import mix
 from halm_cli.image.residual import restore_dim_edges, restore_light
+from halm_cli.kernel import in_kernel, kernel, uses_kernel
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,8 @@ class ClippedGaussian(Gaussian):
         return ClippedGaussian(low, high, remaining / math.sqrt(1 - 4 / 3 * share))
 
     def inverse(self, values: np.ndarray) -> np.ndarray:
+        if uses_kernel(values):
+            return in_kernel(kernel.map_values, values, kernel.UNCLIP, self.low, self.high, self.sigma)
         for limit, inwards in ((self.low, 1), (self.high, -1)):
             if math.isfinite(limit):
                 depth = (inwards / self.sigma * (values - limit)).clip(0, 10)
@@ -117,11 +120,15 @@ class Poisson:
     level: float
 
     def forward(self, values: np.ndarray) -> np.ndarray:
+        if uses_kernel(values):
+            return in_kernel(kernel.map_values, values, kernel.ANSCOMBE, self.gain, self.zero, self.level)
         counts = (values - self.zero) / self.gain
         return self.level * (2 * np.sqrt(np.maximum(counts, 0) + 3 / 8) + np.minimum(counts, 0))
 
     def inverse(self, values: np.ndarray) -> np.ndarray:
         """Mäkitalo and Foi's closed form (2011) of the exact unbiased inverse."""
+        if uses_kernel(values):
+            return in_kernel(kernel.map_values, values, kernel.FROM_ANSCOMBE, self.gain, self.zero, self.level)
         root = math.sqrt(3 / 2)  # The image of 0 counts.
         mapped = values / self.level
         z = np.maximum(mapped, root)

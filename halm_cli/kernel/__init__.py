@@ -4,7 +4,7 @@ A run chooses once, with `using_backend`. Every function that has a form in the 
 """
 
 import importlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any
@@ -16,6 +16,8 @@ try:
     kernel = importlib.import_module("halm_cli.kernel._native")
 except ImportError:
     kernel = None
+
+bytes(2**24)  # Once it has freed a block this large, glibc keeps smaller ones for reuse, which saves page faults.
 
 USUAL_BACKEND = "numpy" if kernel is None else "native"
 _backend = ContextVar("backend", default=USUAL_BACKEND)
@@ -34,6 +36,18 @@ def using_backend(name: str) -> Iterator[None]:
 def uses_kernel(*arrays: np.ndarray) -> bool:
     """Whether this run uses the kernel, and the kernel can take these arrays as they are."""
     return _backend.get() == "native" and all(own.dtype == np.float32 and own.size for own in arrays)
+
+
+def takes_view(stored: np.ndarray) -> bool:
+    """The same for a function that takes (planes, rows, columns) of the usual stored types, however they lie."""
+    is_usual = stored.dtype in (np.uint8, np.uint16, np.float32) and stored.flags.aligned
+    return uses_kernel() and is_usual and stored.ndim == 3 and stored.size > 0
+
+
+def in_kernel(function: Callable[..., None], values: np.ndarray, *others: object) -> np.ndarray:
+    """The result of a function of the kernel whose last argument takes an array of the same shape as its first."""
+    function(np.ascontiguousarray(values), *others, result := np.empty(values.shape, np.float32))
+    return result
 
 
 def working_type() -> type[np.floating]:

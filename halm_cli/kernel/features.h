@@ -243,6 +243,8 @@ INLINE float cell_mean(const float *at, ptrdiff_t pitch, float *variance) {
     return mean;
 }
 
+enum { CELL_STEPS = 1024 };
+
 static void cell_features(Survey *s, const int32_t *used, ptrdiff_t count) {
     ptrdiff_t columns = s->job->size.columns, across = columns / BLOCK, step = count / MOST_BLOCKS_OF_CELLS + 1, n = 0;
     float *means = s->scratch, *small = means + CELLS * MOST_BLOCKS_OF_CELLS;
@@ -261,6 +263,7 @@ static void cell_features(Survey *s, const int32_t *used, ptrdiff_t count) {
     quantiles(small, n, CELL_QUANTILES + 2, 5, s->order, s->own, 1);
     quantiles(large, n / 4, CELL_QUANTILES + 1, 5, s->order, s->own + 5, 1);
     for (ptrdiff_t i = 0; i < n; i++) small[i] = log_of(small[i] + LEAST_POWER);
+    for (ptrdiff_t i = 0; i < n; i++) means[i] = rintf(means[i] * CELL_STEPS) / CELL_STEPS;
     group_means((Table){small, n}, 1, means, BY_BRIGHTNESS, s->order, s->own + 18);
     for (int k = 0; k < 9; k++) levels[k] = means[s->order[(ptrdiff_t)(CELL_QUANTILES[k] * n)].row];
     for (int k = 0; k < 8; k++) s->own[10 + k] = (levels[k + 1] - levels[k]) * (levels[k + 1] - levels[k]);

@@ -23,7 +23,8 @@ static void biharmonic_row(const Grid *grid, ptrdiff_t i, float inertia, float s
 
 /* `schedule` holds an inertia and a step for each of `count` sweeps. They follow each other down the image. */
 static void smooth_holes(const Grid *g, const float *schedule, int count) {
-    clear_margins(g);
+    clear_last_margin(g);
+    for (ptrdiff_t i = 0; i < g->rows; i++) clear_margins(g, row_at(g, i));
     for (ptrdiff_t i = 0; i < g->rows; i++) {
         float *row = row_at(g, i).here;
         extend_scalar(g, PLANE(row, U));

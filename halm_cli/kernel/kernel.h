@@ -43,6 +43,16 @@ enum { BLOCK = 8, STRIDE = 4, GROUP = 16, MOST_OFFSETS = 1024 };
 
 typedef struct { ptrdiff_t rows, columns; } Size;
 
+/* An array of (planes, rows, columns) as it lies. The strides, `apart`, `pitch` and `step`, are in bytes. */
+typedef struct {
+    char *data;
+    ptrdiff_t planes;
+    Size size;
+    ptrdiff_t apart, pitch, step;
+    int bytes; /* 1 or 2 for unsigned integers, and 4 for floats. */
+} View;
+
+typedef enum { UNCLIP, ANSCOMBE, FROM_ANSCOMBE } ValueMap;
 typedef enum { HALVE, BLUR, DOUBLE } Resampling;
 static inline ptrdiff_t resampled_size(Resampling kind, Size s) {
     return kind == HALVE ? (s.rows + 1) / 2 * ((s.columns + 1) / 2) : (kind == DOUBLE ? 4 : 1) * s.rows * s.columns;
@@ -128,7 +138,7 @@ typedef struct {
 
 typedef struct {
     const char *name;
-    float (*start)(const Grid *, Energy);
+    int (*start)(const Grid *, Energy, Sums *);
     int (*fast_iterations)(const Grid *, Energy, Steps, int current, const float *inertia, int count, Team *,
                            int threads, Sums *);
     int (*paper_iteration)(const Grid *, Energy, float inverse_tau, int current, int sweeps, int extrapolate, Team *,
@@ -153,6 +163,13 @@ typedef struct {
     int (*plane_features)(const FeatureJob *, float *features);
     void (*find_ratios)(const float *sums, ptrdiff_t count, float *ratios);
     void (*predict)(const Perceptron *, const float *inputs, ptrdiff_t count, float *outputs);
+    void (*to_unit)(const View *stored, float span, float *to);
+    void (*from_unit)(const View *channels, float span, float white, const View *stored, double *sums);
+    float (*largest_size)(const View *);
+    void (*map_values)(ValueMap, const float *from, ptrdiff_t count, const float fields[3], float *to);
+    void (*blend)(const float *first, const float *second, ptrdiff_t count, float share, float *to);
+    int (*with_coarse)(const float *planes, Size, const View *coarse, float weight, float *to);
+    void (*move_back)(const View *given, const View *shares, const View *result, double energies[2]);
 } Routines;
 
 extern const Routines baseline_routines, avx2_routines, avx512_routines;

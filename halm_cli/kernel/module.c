@@ -59,6 +59,39 @@ static int writable(PyObject *object, void *array) { return take_array(object, a
 #define IN(array) readable, &(array)
 #define OUT(array) writable, &(array)
 
+/* The same for a `View`. It must have three axes, none of them empty, and be aligned. */
+static int take_view(PyObject *object, View *v, int for_writing) {
+    PyObject *interface = PyObject_GetAttrString(object, "__array_interface__");
+    PyObject *strides = interface ? PyObject_GetAttrString(object, "strides") : NULL;
+    PyObject *parts = strides ? Py_BuildValue("NNNO", PyMapping_GetItemString(interface, "data"),
+                                              PyMapping_GetItemString(interface, "shape"),
+                                              PyMapping_GetItemString(interface, "typestr"), strides) : NULL;
+    unsigned long long address;
+    const char *type;
+    int read_only, taken = parts && PyArg_ParseTuple(parts, "(Kp)(nnn)s(nnn)", &address, &read_only, &v->planes,
+                                                     &v->size.rows, &v->size.columns, &type, &v->apart, &v->pitch,
+                                                     &v->step);
+    if (taken) {
+        v->data = (char *)(uintptr_t)address;
+        v->bytes = !strcmp(type, "|u1") ? 1 : !strcmp(type + 1, "u2") ? 2 : !strcmp(type + 1, "f4") ? 4 : 0;
+        if (v->size.columns == 1) v->step = v->bytes; /* NumPy's may then be any number. */
+        taken = require(v->bytes && v->planes && v->size.rows && v->size.columns && !(for_writing && read_only),
+                        "an array is empty, read-only or of another type");
+    }
+    Py_DecRef(interface), Py_DecRef(strides), Py_DecRef(parts);
+    return taken;
+}
+
+static int readable_view(PyObject *object, void *view) { return take_view(object, view, 0); }
+static int writable_view(PyObject *object, void *view) { return take_view(object, view, 1); }
+#define VIEW_IN(view) readable_view, &(view)
+#define VIEW_OUT(view) writable_view, &(view)
+
+/* Whether it has that shape, and each of its rows is a run of floats. */
+static int has_rows(View v, ptrdiff_t planes, Size s) {
+    return v.planes == planes && v.size.rows == s.rows && v.size.columns == s.columns && v.bytes == 4 && v.step == 4;
+}
+
 static int holds(Array array, ptrdiff_t count) { return array.bytes == 4 * count; }
 
 static void release_grid(Grid *g) { PyMem_Free(g->counted); }
@@ -115,11 +148,12 @@ static PyObject *start(PyObject *self, PyObject *args) {
     PyObject *grid;
     Grid held;
     Energy e;
-    float largest_q;
+    Sums sums = {0};
+    int done;
     if (!PyArg_ParseTuple(args, "O!(O&ffff)", GRID(grid), ENERGY(e)) || !hold_grid(grid, &held, W, U)) return NULL;
-    COMPUTE(largest_q = routines->start(&held, e))
+    COMPUTE(done = routines->start(&held, e, &sums))
     release_grid(&held);
-    return PyFloat_FromDouble(largest_q);
+    return done ? PyFloat_FromDouble(sums.largest_q) : PyErr_NoMemory();
 }
 
 static PyObject *fast_iterations(PyObject *self, PyObject *args) {
@@ -240,9 +274,92 @@ static PyObject *resample(PyObject *self, PyObject *args) {
     return finish_call(fits, done);
 }
 
+static PyObject *with_coarse(PyObject *self, PyObject *args) {
+    Array planes, to;
+    View coarse;
+    Size s;
+    float weight;
+    if (!PyArg_ParseTuple(args, "O&nnO&fO&", IN(planes), &s.rows, &s.columns, VIEW_IN(coarse), &weight, OUT(to)))
+        return NULL;
+    Size half = {(s.rows + 1) / 2, (s.columns + 1) / 2};
+    int done = 0, fits = has_rows(coarse, plane_count(planes, s), half) && to.bytes == planes.bytes;
+    if (fits) {
+        COMPUTE(done = routines->with_coarse(planes.data, s, &coarse, weight, to.data))
+    }
+    return finish_call(fits, done);
+}
+
+static PyObject *to_unit(PyObject *self, PyObject *args) {
+    View stored;
+    Array to;
+    float span;
+    if (!PyArg_ParseTuple(args, "O&fO&", VIEW_IN(stored), &span, OUT(to))) return NULL;
+    int fits = plane_count(to, stored.size) == stored.planes;
+    if (fits) {
+        COMPUTE(routines->to_unit(&stored, span, to.data))
+    }
+    return finish_call(fits, 1);
+}
+
+static PyObject *from_unit(PyObject *self, PyObject *args) {
+    View channels, stored;
+    Array sums;
+    float span, white;
+    if (!PyArg_ParseTuple(args, "O&ffO&O&", VIEW_IN(channels), &span, &white, VIEW_OUT(stored), OUT(sums))) return NULL;
+    int fits = has_rows(channels, stored.planes, stored.size) && holds(sums, 4 * stored.planes) &&
+               (stored.bytes == 4 || (0 <= white && white < 1 << 8 * stored.bytes));
+    if (fits) {
+        COMPUTE(routines->from_unit(&channels, span, white, &stored, sums.data))
+    }
+    return finish_call(fits, 1);
+}
+
+static PyObject *largest_size(PyObject *self, PyObject *args) {
+    View values;
+    float size;
+    if (!PyArg_ParseTuple(args, "O&", VIEW_IN(values))) return NULL;
+    if (values.bytes != 4) return finish_call(0, 1);
+    COMPUTE(size = routines->largest_size(&values))
+    return PyFloat_FromDouble(size);
+}
+
+static PyObject *map_values(PyObject *self, PyObject *args) {
+    Array from, to;
+    float p[3];
+    int map;
+    if (!PyArg_ParseTuple(args, "O&ifffO&", IN(from), &map, p, p + 1, p + 2, OUT(to))) return NULL;
+    int fits = UNCLIP <= map && map <= FROM_ANSCOMBE && to.bytes == from.bytes;
+    if (fits) {
+        COMPUTE(routines->map_values(map, from.data, from.bytes / 4, p, to.data))
+    }
+    return finish_call(fits, 1);
+}
+
+static PyObject *blend(PyObject *self, PyObject *args) {
+    Array first, second, to;
+    float share;
+    if (!PyArg_ParseTuple(args, "O&O&fO&", IN(first), IN(second), &share, OUT(to))) return NULL;
+    int fits = first.bytes == to.bytes && second.bytes == to.bytes;
+    if (fits) {
+        COMPUTE(routines->blend(first.data, second.data, to.bytes / 4, share, to.data))
+    }
+    return finish_call(fits, 1);
+}
+
+static PyObject *move_back(PyObject *self, PyObject *args) {
+    View given, shares, result;
+    double energies[2] = {0};
+    if (!PyArg_ParseTuple(args, "O&O&O&", VIEW_IN(given), VIEW_IN(shares), VIEW_OUT(result))) return NULL;
+    Size s = given.size;
+    if (!has_rows(given, given.planes, s) || !has_rows(shares, 1, s) || !has_rows(result, given.planes, s))
+        return finish_call(0, 1);
+    COMPUTE(routines->move_back(&given, &shares, &result, energies))
+    return Py_BuildValue("dd", energies[0], energies[1]);
+}
+
 static PyObject *mix(PyObject *self, PyObject *args) {
     Array matrix, from, to;
-    if (!PyArg_ParseTuple(args, "O&O&O&", IN(matrix), IN(from), OUT(to))) return NULL;
+    if (!PyArg_ParseTuple(args, "O&O&O&", IN(from), IN(matrix), OUT(to))) return NULL;
     ptrdiff_t pixels = from.bytes / 4 / 3;
     int fits = holds(matrix, 9) && holds(from, 3 * pixels) && holds(to, 3 * pixels);
     if (fits) {
@@ -557,6 +674,13 @@ static PyMethodDef methods[] = {
     {"paper_iteration", paper_iteration, METH_VARARGS, "Run one iteration. Returns the sums and the largest q."},
     {"smooth_holes", smooth_holes, METH_VARARGS, "Sweep the unknown pixels towards a biharmonic surface."},
     {"resample", resample, METH_VARARGS, "Halve, blur or double planes."},
+    {"with_coarse", with_coarse, METH_VARARGS, "Give planes the low frequencies of coarser ones."},
+    {"to_unit", to_unit, METH_VARARGS, "Bring stored values to the [0, 1] scale."},
+    {"from_unit", from_unit, METH_VARARGS, "Store values from the [0, 1] scale, and sum them up."},
+    {"largest_size", largest_size, METH_VARARGS, "The greatest magnitude, or NaN if there is one."},
+    {"map_values", map_values, METH_VARARGS, "Apply a stabiliser, or its inverse."},
+    {"blend", blend, METH_VARARGS, "Go a share of the way from one array to another."},
+    {"move_back", move_back, METH_VARARGS, "Give back shares of what was removed. Returns its energy before and after."},
     {"mix", mix, METH_VARARGS, "Apply a 3×3 matrix to three planes."},
     {"standing_out", standing_out, METH_VARARGS, "Mark the pixels that lie far above or below their neighbours."},
     {"find_spots", find_spots, METH_VARARGS, "Mark the places where more was removed than noise explains."},
@@ -592,5 +716,6 @@ PyMODINIT_FUNC PyInit__native(void) {
 #define EXPORT(name) if (result && PyModule_AddIntConstant(result, #name, name) < 0) Py_CLEAR(result);
     EACH_PLANE(EXPORT) EXPORT(WEIGHT) EXPORT(MARGIN) EXPORT(MOST_SWEEPS)
     EXPORT(HALVE) EXPORT(BLUR) EXPORT(DOUBLE) EXPORT(STATISTICS) EXPORT(OWN_FEATURES) EXPORT(SHARED_FEATURES)
+    EXPORT(UNCLIP) EXPORT(ANSCOMBE) EXPORT(FROM_ANSCOMBE)
     return result;
 }

@@ -31,15 +31,13 @@ static void run_paper_stage(const Pass *pass, int stage, ptrdiff_t i, Sums *sums
     }
 }
 
-static Margins paper_margins(int stage) { return (Margins){stage, stage}; }
-
 /* update_image is Chebyshev's iteration on (I − αΔ) u = RIGHT, whose eigenvalues lie in [1, 1 + α‖Δ‖]. It starts from
  * the last u or, to `extrapolate`, from that plus its last change. Returns 0 if memory runs out. */
 static int paper_iteration(const Grid *grid, Energy e, float inverse_tau, int current, int sweeps, int extrapolate,
                            Team *team, int threads, Sums *sums) {
     double half_bound = grid->inverse_gaps ? bound_at(grid, 0) / 2 : 4;
     double centre = 1 + half_bound * e.alpha, radius = half_bound * e.alpha / centre, omega = 2;
-    Pass pass = {grid, run_paper_stage, paper_margins, (sweeps ? sweeps : 1) + 3, 1};
+    Pass pass = {grid, run_paper_stage, even_margins, (sweeps ? sweeps : 1) + 3, 1};
     Iteration job = {pass, e, inverse_tau, centre, {1}, current, sweeps, extrapolate};
     for (int k = 1; k < sweeps; k++) job.weights[k] = omega = 1 / (1 - radius * radius * omega / 4);
     return run_pass(&job.pass, team, threads, sums);

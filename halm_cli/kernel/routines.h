@@ -8,6 +8,7 @@
 #include "solver.h"
 #include "paper.h"
 #include "holes.h"
+#include "values.h"
 #include "pyramid.h"
 #include "colour.h"
 #include "outliers.h"
@@ -32,5 +33,5 @@
 const Routines ROUTINES = {
     NAME, start, fast_iterations, paper_iteration, smooth_holes, resample, mix, standing_out, find_spots,
     describe_blocks, examine, shares_from, match, shrink, follow, match_cubes, shrink_cubes, add_convolution,
-    plane_features, find_ratios, predict,
+    plane_features, find_ratios, predict, to_unit, from_unit, largest_size, map_values, blend, with_coarse, move_back,
 };

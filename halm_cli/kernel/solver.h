@@ -1,24 +1,37 @@
 /* The first iterate of both solvers, and the fast solver's iterations. */
 
-static void clear_margins(const Grid *g) {
-    ptrdiff_t tail = g->stride - MARGIN - g->columns, lines = g->depth * g->rows * g->planes;
-    for (ptrdiff_t k = 0; k < lines; k++) {
-        float *line = g->work + k * g->stride;
-        memset(line, 0, MARGIN * sizeof(float));
-        memset(line + MARGIN + g->columns, 0, tail * sizeof(float));
+INLINE void clear_margins(const Grid *g, Row r) {
+    for (int plane = 0; plane < g->planes; plane++) {
+        memset(PLANE(r.here, plane) - MARGIN, 0, MARGIN * sizeof(float));
+        memset(PLANE(r.here, plane) + g->columns, 0, (g->stride - MARGIN - g->columns) * sizeof(float));
     }
-    memset(g->work + lines * g->stride, 0, MARGIN * sizeof(float));
 }
 
-/* Given F, set the first iterate. Returns the largest q. */
-static float start(const Grid *grid, Energy e) {
-    ptrdiff_t layers = layer_count(grid);
+INLINE void clear_last_margin(const Grid *g) {
+    memset(g->work + g->depth * g->rows * g->planes * g->stride, 0, MARGIN * sizeof(float));
+}
+
+typedef struct { Pass pass; Energy energy; } StartPass;
+
+static void run_start_stage(const Pass *pass, int stage, ptrdiff_t i, Sums *sums) {
+    const Grid *grid = pass->grid;
+    Energy e = ((const StartPass *)pass)->energy;
     vec most = {0};
-    clear_margins(grid);
-    for (ptrdiff_t i = 0; i < layers; i++) ON_LAYER(i, start_image_row(g, r));
-    for (ptrdiff_t i = 0; i < layers; i++) ON_LAYER(i, start_field_row(g, r, &most));
-    for (ptrdiff_t i = 0; i < layers; i++) ON_LAYER(i, start_bending_row(g, r, e));
-    return largest(most);
+    if (stage == 0) ON_LAYER(i, (clear_margins(g, r), start_image_row(g, r)));
+    else if (stage == 1) ON_LAYER(i, start_field_row(g, r, &most));
+    else ON_LAYER(i, start_bending_row(g, r, e));
+    if (stage == 1) sums->largest_q = largest(most);
+}
+
+/* For stages that each look at the layers above and below. */
+static Margins even_margins(int stage) { return (Margins){stage, stage}; }
+
+/* Given F, set the first iterate, and find the largest q. Returns 0 if memory runs out. */
+static int start(const Grid *grid, Energy e, Sums *sums) {
+    StartPass job = {{grid, run_start_stage, even_margins, 3, 1}, e};
+    Team alone = {0};
+    clear_last_margin(grid);
+    return run_pass(&job.pass, &alone, 1, sums);
 }
 
 typedef struct {

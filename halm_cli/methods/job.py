@@ -28,7 +28,7 @@ from halm_cli.planning.pattern_choice import plan_patterns
 from halm_cli.planning.stacks import neighbours_to_try
 from halm_cli.planning.tiling import Volume, probe_window
 from halm_cli.remarks import Remark
-from halm_cli.system.threads import core_count
+from halm_cli.system.threads import Threads, core_count
 
 SUSPECT_RANGE = 1.5  # A range this many times the sample's may be set by outliers that the sample missed.
 
@@ -38,7 +38,9 @@ def plan_job(source: Source, method: Method, layout: Layout | None = None, threa
     layout = layout or method.lay_out(source)
     source = source._replace(frames=layout.frames)
     threads = source.defer(_threads_for)(method, layout, method.settings.threads or threads or core_count())
-    channels = [_plan_channel(source, method, layout, own) for own in survey.channels_of(layout.frames).values()]
+    channels = [
+        _plan_channel(source, method, layout, own, threads) for own in survey.channels_of(layout.frames).values()
+    ]
     tried = neighbours_to_try(layout.stacks) if method.is_automatic and method.settings.stack is None else {}
     samples = [read_patches(source, own, frame_windows(layout.frames[own[0]])) for own in tried.values()]
     remarks = _channel_notes(source, layout) if method.is_automatic and method.settings.color is None else []
@@ -86,7 +88,7 @@ def _make_job(
     return Job(layout, channels, threads, [*([stack_note(better)] if better else layout.notes), *remarks])
 
 
-def _plan_channel(source: Source, method: Method, layout: Layout, indices: list[int]) -> ChannelPlan:
+def _plan_channel(source: Source, method: Method, layout: Layout, indices: list[int], threads: int) -> ChannelPlan:
     defer, settings, frame = source.defer, method.settings, layout.frames[indices[0]]
     found = survey.take_survey(source, indices, method.survey_patches, read_shown(source, indices, settings))
     found = _survey_without_hits(source, layout, indices, found) if method.finds_hits else found
@@ -107,12 +109,12 @@ def _plan_channel(source: Source, method: Method, layout: Layout, indices: list[
         volume = defer(Volume)(len(series.frames), series.spacing, probe)
     frames, found = [layout.frames[index] for index in indices], defer(survey.with_ranges)(found, ranges)
     sample = defer(Sample)(frames, found, patterns, detectors, volume, source.masks is not None, layout)
-    return defer(_plan_from)(method, sample, layout)
+    return defer(_plan_from)(method, sample, layout, threads)
 
 
-def _plan_from(method: Method, sample: Sample, layout: Layout) -> ChannelPlan:
+def _plan_from(method: Method, sample: Sample, layout: Layout, threads: int) -> ChannelPlan:
     try:
-        return method.plan(sample)
+        return Threads(threads).map(method.plan, [sample])[0]  # The others wait in `idle_threads`.
     except ImageError as error:  # Its cause lies in this channel's pixels.
         about = sample.frames[0].channel, Remark("{}", *error.args)
         raise ImageError(*ChannelNames(layout.frames, layout.stacks).on([about])) from None

@@ -32,6 +32,7 @@ from halm_cli.noise.blocks import (
 )
 from halm_cli.noise.padding import tidied
 from halm_cli.noise.survey import spread
+from halm_cli.system.threads import idle_threads
 from halm_cli.texture.groups import cosine_basis
 
 REGION = 4  # Blocks a side, and so one block at quarter size.
@@ -43,6 +44,7 @@ QUANTILES = np.array([0.02, 0.2, 0.5, 0.8, 0.98])
 MOST_REPEATED = 0.9  # Of the lines of an enlargement. A drawing on a coarser grid repeats more.
 MOST_PERIODOGRAMS, MOST_BLOCKS_OF_CELLS = 24, 192
 CELL_QUANTILES = np.array([0.003, 0.02, 0.08, 0.25, 0.5, 0.75, 0.92, 0.98, 0.997])
+CELL_STEPS = 1024  # Cells' means are rounded to this part of a deviation, so equal ones stay equal on any scale.
 LEAST_INTACT = 0.1  # With a smaller share of blocks that are burnt out in no channel, all blocks are used.
 LEAST_POWER = 1e-4  # Of the reference. Less is rounding.
 
@@ -108,8 +110,8 @@ def measure_features(patches: np.ndarray, joint: bool, stabilised: bool) -> Feat
         powers[1:][blocks.variance[1:] < 1e-12 * (blocks.mean[0] ** 2 + blocks.variance[0])] = 0
 
     extents = np.ptp(ranges, axis=1) if not joint else [np.ptp(ranges)] * 3
-    own_blocks = map(blocks._replace(powers=powers, equal=marks).select, range(len(planes)))
-    each = map(_plane_features, planes, own_blocks, extents)
+    blocks = blocks._replace(powers=powers, equal=marks)
+    each = idle_threads().map(lambda k: _plane_features(planes[k], blocks.select(k), extents[k]), range(len(planes)))
     own, shared, references, darks, means = map(np.array, zip(*each, strict=True))
     # Texture hardly reaches the chrominances, so they tell much about the luminance's noise, and the other way.
     others = np.array([shared[1:].mean(axis=0), shared[0], shared[0]]) if joint else np.zeros_like(shared)
@@ -210,7 +212,7 @@ def _group_means(table: np.ndarray, key: np.ndarray, ends: tuple[float, ...]) ->
     """Sort the rows by `key`, and average each group. With few rows, groups share one."""
     starts = [int(end * len(key)) for end in (0, *ends)]
     counts = [[max(stop - start, 1)] for start, stop in pairwise(starts)]
-    return np.add.reduceat(table.take(key.argsort(), axis=0), starts[:-1], dtype=np.float64) / counts
+    return np.add.reduceat(table.take(key.argsort(kind="stable"), axis=0), starts[:-1], dtype=np.float64) / counts
 
 
 def _quantiles(table: np.ndarray) -> np.ndarray:
@@ -228,6 +230,7 @@ def _cell_features(plane: np.ndarray, used: np.ndarray, reference: float) -> lis
     means = halve(pixels)
     variances = halve(np.square(pixels - means.repeat(2, axis=0).repeat(2, axis=1)))
     larger = halve(variances + np.square(means - halve(means).repeat(2, axis=0).repeat(2, axis=1)))
+    means = np.rint(means * CELL_STEPS) / CELL_STEPS
     small, large, levels = (np.sort(x, None)[(CELL_QUANTILES * x.size).astype(int)] for x in (variances, larger, means))
     by_brightness = _group_means(np.log(variances.reshape(-1, 1) + LEAST_POWER), means.ravel(), BY_BRIGHTNESS)
     return [np.log(np.r_[small[2:7], large[1:6], np.diff(levels) ** 2] + LEAST_POWER), by_brightness]

@@ -108,3 +108,12 @@ def shares_from(clues: np.ndarray, weights: np.ndarray) -> np.ndarray:
         square = np.square(np.einsum("k...,k...", own[:CLUES], clues) + own[CLUES])
         shares += np.outer(down, across) * (1 - 1 / (1 + square))
     return shares
+
+
+def move_back(given: np.ndarray, shares: np.ndarray, result: np.ndarray) -> tuple[float, float]:
+    """Move the result's channels towards the given ones, in place. Gives the energy between them, before and after."""
+    if uses_kernel(given, shares, result) and given.strides[-1] == result.strides[-1] == 4:
+        return kernel.move_back(given, shares[None], result)
+    before = np.square(given - result).sum(dtype=np.float64)
+    result += shares * (given - result)
+    return float(before), float(np.square(given - result).sum(dtype=np.float64))

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from halm_cli.image.frame import Frame, colours, hidden, largest_shape
+from halm_cli.image.scale import Scale
 from halm_cli.image.source import Source, parts_of
 from halm_cli.image.tiles import Tile
 from halm_cli.image.windows import Box, Read, row_bands
@@ -110,7 +111,8 @@ def frame_windows(frame: Frame) -> list[Box]:
 def as_patches(pieces: Sequence[np.ndarray], frame: Frame, unknown: Sequence[np.ndarray | None] = ()) -> np.ndarray:
     """`unknown` holds each piece's flags, (channels or 1, rows, columns)."""
     stack = np.array(pieces) if len(pieces) > 1 else pieces[0][None]
-    patches = colours(stack, frame).astype(np.promote_types(frame.dtype, np.float32), order="C")
+    patches, floats = colours(stack, frame), np.promote_types(frame.dtype, np.float32)
+    patches = patches.astype(floats, order="C") if len(pieces) > 1 else Scale().to_unit(patches[:, 0], floats)[:, None]
     if (mask := hidden(stack, frame)) is not None:
         patches[mask] = np.nan
     if frame.dtype == np.float32 and max(map(abs, visible_range(patches))) > LARGEST_FLOAT32:

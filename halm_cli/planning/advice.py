@@ -14,7 +14,7 @@ from halm_cli.image.stabilise import ReadNoise, Stabiliser
 from halm_cli.noise.measure import measure_noise
 from halm_cli.noise.noise import Noise
 from halm_cli.noise.survey import Survey
-from halm_cli.patterns.stripes import lines_with_stripes
+from halm_cli.patterns.stripes import LOOKED_AT, lines_with_stripes
 from halm_cli.planning.scaling import used_bits
 from halm_cli.remarks import Option, Remark
 
@@ -119,7 +119,7 @@ def mosaic_notes(evidence: str | None) -> Iterator[Remark]:
 
 
 def stripes_notes(survey: Survey) -> Iterator[Remark]:
-    if seen := lines_with_stripes(survey.patches.mean(axis=0)):
+    if seen := lines_with_stripes(survey.some_patches(LOOKED_AT).mean(axis=0)):
         lines = turned_lines(seen, survey.orientation)
         what = f"its {lines.replace('both', 'rows and columns')} seem to have stripes"
         what = "waves seem to lie over all of it" if lines == "periodic" else what

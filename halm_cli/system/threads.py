@@ -32,6 +32,7 @@ class Threads:
     def __init__(self, count: int) -> None:
         self.count, self._outer = count, _serving.get()
         self._failures: list[BaseException] = []
+        self.for_each = 1  # How many threads each item of the current `map` may use.
 
     def stop_if_failed(self) -> None:
         if self._failures:
@@ -42,6 +43,7 @@ class Threads:
     def map(self, work: Callable[[Item], Outcome], items: Sequence[Item]) -> list[Outcome]:
         outcomes: dict[int, Outcome] = {}
         waiting, lock = iter(enumerate(items)), threading.Lock()
+        self.for_each = max(self.count // max(len(items), 1), 1)
 
         def take() -> tuple[int, Item] | None:
             self.stop_if_failed()
@@ -72,6 +74,11 @@ class Threads:
 
 
 _serving: ContextVar[Threads | None] = ContextVar("serving", default=None)  # Whose work this thread is doing.
+
+
+def idle_threads() -> Threads:
+    """The calling thread, with its share of those for which the `map` that it serves has no item."""
+    return Threads(outer.for_each if (outer := _serving.get()) else 1)
 
 
 def wait_for(threads: Sequence[threading.Thread]) -> None:

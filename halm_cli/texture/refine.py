@@ -10,6 +10,7 @@ from functools import cache
 import numpy as np
 
 from halm_cli.elastica.operators import Plane
+from halm_cli.image.colour import blend
 from halm_cli.texture.groups import BLOCK, STRIDE, Groups, cosine_basis, haar_basis
 from halm_cli.texture.routines import routines
 
@@ -66,7 +67,7 @@ def search_for(variance: Plane, reach: int) -> tuple[np.ndarray, np.ndarray]:
 
 def find_groups(noisy: Plane, smooth: Plane, variance: Plane, skewed: bool = False) -> Groups:
     """If the noise is `skewed`, as sparse counts are, none is put back: empty blocks would only match each other."""
-    guide = smooth if skewed else smooth + NOISE_IN_GUIDE * (noisy - smooth)
+    guide = smooth if skewed else blend(smooth, noisy, NOISE_IN_GUIDE)
     return routines().match(padded(guide), *search_for(variance, REACH))
 
 
@@ -93,7 +94,7 @@ def filter_groups(
     if threshold:
         limits = threshold**2 * COSINES_IN_WAVELETS @ variance @ COSINES_IN_WAVELETS.T
         thresholded = shrink(noisy, None, found, False, limits, WINDOW, gains)
-        pilot = elastica_share * pilot + (1 - elastica_share) * thresholded
+        pilot = blend(thresholded, pilot, elastica_share)
     return pilot, shrink(noisy, pilot, found, bool(threshold), wiener * variance, WINDOW, gains)
 
 

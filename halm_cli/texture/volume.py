@@ -8,6 +8,7 @@ frames are alike as they lie, a Wiener filter on groups of cubes is blended in, 
 import numpy as np
 
 from halm_cli.elastica.operators import Plane
+from halm_cli.image.colour import blend
 from halm_cli.texture.cubes import CUBE
 from halm_cli.texture.groups import BLOCK, STRIDE, Groups, cosine_basis
 from halm_cli.texture.refine import filter_groups, offsets_within, padded, search_for
@@ -43,7 +44,7 @@ def _motion(guide: Plane) -> np.ndarray:
 
 def find_groups(noisy: Plane, smooth: Plane, variance: Plane, skewed: bool, whole: bool) -> Groups:
     """As `refine.find_groups`, for each frame. `whole` says that the whole of each group will be used."""
-    guide = np.ascontiguousarray(padded(smooth if skewed else smooth + NOISE_IN_GUIDE * (noisy - smooth)))
+    guide = np.ascontiguousarray(padded(smooth if skewed else blend(smooth, noisy, NOISE_IN_GUIDE)))
     motion, search, chosen = _motion(guide), search_for(variance, REACH), routines()
     reach = FRAMES if whole else FRAMES // 2
     return np.stack([chosen.follow(guide, k, chosen.match(own, *search), motion, reach) for k, own in enumerate(guide)])
@@ -91,7 +92,9 @@ def refine_volume(
         cube_groups = _cube_groups(result, shares)
         gains = None if local_variance is None else padded(local_variance).ravel()[cube_groups[:, 0]]
         variance = CUBE_WIENER * _CUBE_IN_BLOCK @ variance @ _CUBE_IN_BLOCK.T
-        sums, corners = routines().shrink_cubes(noisy, (pilot + result) / 2, cube_groups, variance, CUBE_WINDOW, gains)
+        sums, corners = routines().shrink_cubes(
+            noisy, blend(pilot, result, 0.5), cube_groups, variance, CUBE_WINDOW, gains
+        )
         sums /= np.maximum(_under_cubes(corners), 1e-30)
         result += shares[:, None, None] * (sums - result)
     return result[:, :rows, :columns]

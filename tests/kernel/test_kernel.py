@@ -318,7 +318,14 @@ def test_arrays_that_do_not_fit_are_refused():
         add_convolution(np.zeros((16, 15, 16), "f4"), plane[..., None], Filters(plane[:1, None, None], plane[0]))
     flags = np.zeros((16, 15), bool)
     for function, arguments in {
-        kernel.mix: (plane[0, :9], plane, plane),
+        kernel.mix: (plane, plane[0, :9], plane),
+        kernel.with_coarse: (plane, 16, 16, plane[None], 0.2, plane),
+        kernel.to_unit: (plane[None], 1, plane[:8]),
+        kernel.from_unit: (plane[None], 1, 256, np.zeros((1, 16, 16), "u1"), np.zeros(2)),
+        kernel.largest_size: (np.zeros((1, 16, 16), "u2"),),
+        kernel.map_values: (plane, 0, 1, 1, 1, flags),
+        kernel.blend: (plane, plane[:8], 0.5, plane),
+        kernel.move_back: (plane[None], plane[None], plane.T[None]),
         kernel.standing_out: (plane, 16, 16, 1, flags),
         kernel.find_spots: (plane, plane, plane, 16, 16, 1, flags),
         kernel.examine: (plane, plane, 16, 16, 1, plane, plane),

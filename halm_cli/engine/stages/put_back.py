@@ -5,6 +5,7 @@ import numpy as np
 from halm_cli.engine.tile_work import TileWork
 from halm_cli.noise.blocks import BLOCK
 from halm_cli.noise.check import Evidence, context_of, gather_evidence
+from halm_cli.noise.removed import move_back
 
 
 def put_back(work: TileWork) -> None:
@@ -22,12 +23,11 @@ def put_back_components(work: TileWork) -> None:
 def _move_back(work: TileWork, given: np.ndarray, result: np.ndarray, evidence: Evidence) -> None:
     inner = (..., *work.tile.inner)
     given, result, shares = given[inner], result[inner], evidence.shares()[inner]
-    removed = given - result
-    work.counts["removed"] += _energy(removed)
-    result += shares * removed
-    work.counts["left out"] += _energy(given - result)
-    if work.callbacks.on_put_back:
-        for place, own in enumerate(shares):
+    for place, own in enumerate(shares):
+        before, after = move_back(given[:, place], own, result[:, place])
+        work.counts["removed"] += before
+        work.counts["left out"] += after
+        if work.callbacks.on_put_back:
             work.callbacks.on_put_back(place, work.tile.core, own)
 
 
@@ -52,7 +52,3 @@ def _evidence_on_planes(work: TileWork, noisy: np.ndarray, result: np.ndarray) -
 
 def _core_frames(work: TileWork, planes: np.ndarray) -> np.ndarray:
     return planes[:, work.slab.core] if work.neighbours else planes[:, None]
-
-
-def _energy(values: np.ndarray) -> float:
-    return float(np.einsum("...x,...x", values, values).sum(dtype=np.float64))
