@@ -4,6 +4,7 @@ import numpy as np
 
 from halm_cli.commands.calibration import calibrate
 from halm_cli.commands.paths import check_distinct_files, open_input, output_for
+from halm_cli.commands.request import recipe_of
 from halm_cli.commands.scoring import with_own_scale
 from halm_cli.engine.output_frame import OutputFrame
 from halm_cli.files.common.atomic import check_not_in_use
@@ -34,8 +35,9 @@ def add_noise_to_file(
     check_distinct_files({"IN": source}, {"OUT": target}, files.overwrite)
     check_not_in_use(target)
     rng = np.random.default_rng(seed)
+    recipe = recipe_of("noise", {"noise": kind, "sigma": sigma, "seed": seed, "data_range": data_range}, files)
     with open_input(source, files) as picture:
-        output = output_for(picture, target, files, f"halm noise --noise {kind} --sigma {sigma} --seed {seed}")
+        output = output_for(picture, target, files, recipe)
         with output.atomically(target) as temporary:
             scaled, notes = with_own_scale(picture, data_range)
             conversion = calibrate(output, scaled, files)

@@ -8,6 +8,13 @@ from halm_cli.reports import NO_KERNEL, Report
 from halm_cli.settings import FileOptions, Settings, as_flags
 
 
+def recipe_of(command: str, options: dict[str, object], files: FileOptions) -> str:
+    """What an output records: the command, with those of the file options that change the pixels."""
+    reading = {"channel_axis": files.channel_axis}
+    writing = {"dtype": files.dtype, "keep_values": files.keep_values or None, "quality": files.quality}
+    return " ".join(["halm", command, *as_flags(options | reading | writing)])
+
+
 @dataclass(frozen=True)
 class Request:
     source: str
@@ -30,9 +37,8 @@ class Request:
     @property
     def recipe(self) -> str:
         """The command, as far as it decides the result, and with no file's name."""
-        files = {"mask": self.mask and "FILE", "noise_from": self.noise_from and "FILE"}
-        flags = as_flags(asdict(self.settings) | {"threads": None} | files)
-        return " ".join(["halm", "inpaint" if self.inpainting else "denoise", *flags])
+        unnamed = {"threads": None, "mask": self.mask and "FILE", "noise_from": self.noise_from and "FILE"}
+        return recipe_of("inpaint" if self.inpainting else "denoise", asdict(self.settings) | unnamed, self.files)
 
     def uses_scale(self, picture: Picture) -> bool:
         """Whether the 0 to 1 scale shows in the scores, or in the output's values. Floats keep their units."""

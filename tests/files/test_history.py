@@ -14,6 +14,7 @@ from astropy.io import fits
 from halm_cli import __version__
 from tests.files.science.test_zarr import VERSIONS
 from tests.files.support import assert_same, noise, run
+from tests.support import halm
 
 pytestmark = pytest.mark.usefixtures("here")
 
@@ -114,3 +115,12 @@ def test_it_depends_on_no_name(suffix):
     one, other = (np.fromfile(denoised(f"{name}.npy", name + suffix), np.uint8) for name in ("one", "other"))
     assert_same(one, other)
     assert RECORD.encode() in one.tobytes()
+
+
+@pytest.mark.parametrize("command", ["denoise --a 0.05 --max-iter 3", "noise --noise gaussian --sigma 0.1 --seed 2"])
+@pytest.mark.parametrize("flags", ["--data-range 9.0 --channel-axis 0 --dtype uint8", "--dtype float32 --keep-values"])
+def test_it_names_the_file_options_that_change_the_pixels_and_no_others(command, flags):
+    np.save("in.npy", VALUES)
+    others = "--format", "tiff", "--max-pixels", 999, "--overwrite"
+    halm(*command.split(), "in.npy", "out.tif", *flags.split(), *others)
+    assert first_page("out.tif")["Software"] == f"halm {command} {flags} (version {__version__})"
