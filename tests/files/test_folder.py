@@ -124,6 +124,12 @@ def test_a_new_type_keeps_each_file_s_physical_values():
         ["z0p25", "z0p5", "z0p75", "z1p0"],
         ["z0,25", "z0,5", "z0,75", "z1,0"],
         ["w1p8", "w1p9", "w1p10", "w1p11"],
+        ["w1.8", "w1.9", "w1.10", "w1.11"],
+        ["img_12-30-05", "img_12-30-35", "img_12-31-05", "img_12-31-35"],
+        ["img_12_58_05", "img_12_59_06", "img_13_00_05", "img_13_01_05"],
+        ["12-30-05.123", "12-30-35.456", "12-31-05.001", "12-31-35.300"],
+        ["9 12.30.05", "9 12.30.47", "9 12.31.05", "9 12.45.47"],
+        ["24-01-31_23-59-10", "24-01-31_23-59-40", "24-02-01_00-00-10", "24-02-01_00-00-40"],
         ["1_t0.0", "2_t1.3", "3_t2.5", "4_t3.9"],
         ["2024-01-31_23-59-10", "2024-01-31_23-59-40", "2024-02-01_00-00-10", "2024-02-01_00-00-40"],
     ],
@@ -143,6 +149,11 @@ def test_gaps_are_named():
     assert "gap of 3 between 2.png and 5.png" in run("numbered", "out", **COPY)["notes"][0]
 
 
+def test_a_date_that_all_names_share_hides_no_gap():
+    write_pictures([f"20240131_z{z}.png" for z in (1, 2, 5, 6)])
+    assert "gap of 3 between 20240131_z2.png" in run("in", "out", **COPY)["notes"][0]
+
+
 @pytest.mark.parametrize(
     ("write", "spoil", "words"),
     [
@@ -156,6 +167,11 @@ def test_gaps_are_named():
         (list, lambda: write_pictures(["z1_c1.png", "z1_c2.png", "z2_c1.png"]), "2 numbers run"),
         (list, lambda: write_pictures(["1_c1.png", "2_c2.png", "3_c1.png", "4_c2.png"]), "2 numbers run"),
         (list, lambda: write_pictures(["t1p1.png", "t1p2.png", "t2p1.png", "t2p2.png"]), "2 numbers run"),
+        (list, lambda: write_pictures([f"01-0{t}-0{z}.png" for t in "12" for z in "12"]), "2 numbers run"),
+        (list, lambda: write_pictures([f"0{t}_0{z}_00.png" for t in "12" for z in "05"]), "2 numbers run"),
+        (list, lambda: write_pictures([f"12-30-{s}5_c{c}.png" for s in "03" for c in "12"]), "2 numbers run"),
+        (list, lambda: write_pictures(["23-59-40.png", "00-00-10.png", "00-00-40.png"]), "pass midnight"),
+        (list, lambda: write_pictures(["23h59m40.png", "00h00m10.png", "00h00m40.png"]), "pass midnight"),
         (list, lambda: write_pictures(["z0p25.png", "z0p5.png", "z1p0.png"]), "decimals or two numbers"),
         (list, lambda: Path("in/deeper").mkdir(parents=True), "no images.*folder in it"),
         (write_series, lambda: write_slice("e", VOLUME[0], 4, SeriesInstanceUID="1.2.4"), "2 series"),

@@ -1,18 +1,25 @@
 """The order of a folder's files, and what breaks it: several series, or gaps."""
 
+import math
 import re
 from collections.abc import Sequence
 from decimal import Decimal
-from itertools import accumulate, pairwise
-from statistics import multimode
+from itertools import accumulate, compress, pairwise
+from statistics import median_low, multimode
 
 from halm_cli.errors import FileError
 from halm_cli.files.common.guards import display_name
 
 _NUMBER = re.compile(r"([0-9]+(?:\.[0-9]+)?)")
 _POINT = re.compile(r"(?<=[0-9])[pP,](?=[0-9])")  # It may stand for a decimal point, as in z0p25.
+_DATE = re.compile(r"(?<!\d)(19|20)\d\d([-_.: Thm]?\d\d){2,}")
 # A date or a time of day, whose parts start again as those of several counters do.
-_STAMP = re.compile(r"(?<!\d)(19|20)\d\d([-_.: Thm]?\d\d){2,}|\d\d[:h]\d\d[:m]\d\d")
+_STAMP = re.compile(rf"{_DATE.pattern}|\d\d[:h]\d\d[:m]\d\d")
+# What may be a time of day, or else three counters.
+_TIME = re.compile(r"(?<!\d)(?P<h>[01]\d|2[0-3])([-_.:h])(?P<m>[0-5]\d)(\2|m)(?P<s>[0-5]\d)(?!\d)")
+_DAY = 86400  # In seconds.
+_LONGEST_WAIT = 3  # In usual steps. A clock goes from one minute to the next within that, and a counter jumps further.
+_RENUMBER = "Number the files 1, 2, 3"
 OWN_FOLDERS = "Put each in a folder of its own, or denoise the files one by one with halm batch"
 
 
@@ -45,25 +52,45 @@ def _steps(names: Sequence[str]) -> list[list[Decimal]]:
     return list(filter(any, ([after - before for before, after in pairwise(column)] for column in columns)))
 
 
+def _order_of(names: Sequence[str]) -> list[int]:
+    return sorted(range(len(names)), key=lambda number: natural_key(names[number]))
+
+
+def _with_times(folder: str, names: Sequence[str]) -> Sequence[str]:
+    """The names, with colons in what runs as a clock does, such as 12-30-05. It refuses times that pass midnight."""
+    times = [time for name in names if (time := _TIME.search(name)) and not _DATE.search(name)]
+    if len(times) < max(len(names), 2):
+        return names
+    clock = [3600 * int(time["h"]) + 60 * int(time["m"]) + int(time["s"]) for time in times]
+    waits = [(after - before) % _DAY for before, after in pairwise(clock)]
+    if max(waits) > _DAY / 2 and len({time.string[: time.start()] for time in times}) == 1:
+        raise FileError(f"{folder}: the times in the names may pass midnight, so their order is unknown. {_RENUMBER}.")
+    restarts = (after["m"] < before["m"] or after["s"] < before["s"] for before, after in pairwise(times))
+    is_clock = min(compress(waits, restarts), default=math.inf) <= _LONGEST_WAIT * median_low(waits)
+    return [_TIME.sub(r"\g<h>:\g<m>:\g<s>", name) for name in names] if is_clock else names
+
+
 def in_order(folder: str, names: Sequence[str], notes: list[str]) -> list[int]:
     """The order of names that come in natural order. It refuses several series, and adds a note on any gaps."""
     plain, patterns = list(range(len(names))), {tuple(natural_key(name)[0][::2]): name for name in names}
-    decimals = [_POINT.sub(".", name) for name in names]
-    order = sorted(plain, key=lambda number: natural_key(decimals[number]))
     if 1 < len(patterns) < len(names):
         raise several_series(folder, len(patterns), *list(patterns.values())[:2])
     if len(patterns) > 1:
         return plain
-    if all(len(set(steps)) == 1 for steps in _steps([decimals[number] for number in order])):
-        return order
-    counters, span = _steps(names), f"from {display_name(names[0])} to {display_name(names[-1])}"
+    timed = _with_times(folder, names)
+    as_decimals, as_counters = [_POINT.sub(".", name) for name in timed], [name.replace(".", "_") for name in timed]
+    for spelt in (as_decimals, as_counters):
+        if all(len(set(steps)) == 1 for steps in _steps(sorted(spelt, key=natural_key))):
+            return _order_of(spelt)
+    counters, span = _steps(timed), f"from {display_name(names[0])} to {display_name(names[-1])}"
     visits = ([0, *accumulate(filter(None, steps))] for steps in counters)
     if any(len(set(values)) < len(values) for values in visits):  # A number comes back to a value that it has left.
         cause = f"{len(counters)} numbers run through the names {span}"
         raise FileError(f"{folder} holds several series, as {cause}. {OWN_FOLDERS}.")
-    if order != plain and any(len(set(steps)) > 1 for steps in counters):
-        raise FileError(f"{folder}: the names {span} may hold decimals or two numbers. Number the files 1, 2, 3.")
-    if len(counters) == 1 and not _STAMP.search(names[0]):
+    if _order_of(as_decimals) != plain and any(len(set(steps)) > 1 for steps in counters):
+        raise FileError(f"{folder}: the names {span} may hold decimals or two numbers. {_RENUMBER}.")
+    stamps = {stamp[0] for name in timed for stamp in _STAMP.finditer(name)}
+    if len(counters) == 1 and len(stamps) < 2:  # A date or a time that changes has no even steps.
         usual = min(multimode(steps := counters[0]))
         if uneven := [place for place, step in enumerate(steps) if step != usual]:
             notes.append(gap_note(folder, names, uneven, [f"{step:g}" for step in steps], f"{usual:g}"))
