@@ -87,14 +87,15 @@ class Reader(ArrayPicture):
         is_gray_jpeg = dataset.SamplesPerPixel == 1 and self.syntax in uid.JPEGTransferSyntaxes  # It may have 12 bits.
         self._needs_imagecodecs = is_gray_jpeg or self.syntax in _BEYOND_PYDICOM
         self._check_supported(source.as_mask)
-        if not self.syntax.is_compressed and len(dataset[self.keyword].value) < get_expected_length(dataset):
-            raise EOFError
+        count = int(dataset.get("NumberOfFrames") or 1)
+        if not self.syntax.is_compressed:
+            self._check_length(count)
         self._stored = pixel_dtype(dataset, self.keyword != "PixelData").newbyteorder("=")
         self.has_palette, shape = dataset.PhotometricInterpretation == "PALETTE COLOR", (dataset.Rows, dataset.Columns)
         rgb = self.has_palette or dataset.SamplesPerPixel == 3
         dtype, nodata = (np.dtype("u1"), ()) if self.has_palette else (self._stored, _padding(dataset, self._stored))
         frame = Frame((*shape, 3) if rgb else shape, dtype, rgb, nodata=nodata)
-        self._add_frames(frame, int(dataset.get("NumberOfFrames") or 1))
+        self._add_frames(frame, count)
         self.metadata.native.append("the DICOM header")
         if dataset.PhotometricInterpretation == "MONOCHROME1":
             self.metadata.native.append("the rule that low values are white, so viewers will show a negative")
@@ -139,6 +140,13 @@ class Reader(ArrayPicture):
             raise FileError(f"{self.name} keeps its samples in the high bits, which is not supported.")
         if not self._needs_imagecodecs and not get_decoder(self.syntax).is_available:
             raise FileError(f"{self.name} uses {self.syntax.name}, which is not supported. Unpack it: gdcmconv --raw.")
+
+    def _check_length(self, count: int) -> None:
+        length, expected = len(self.dataset[self.keyword].value), get_expected_length(self.dataset)
+        if length < expected:
+            raise EOFError
+        if count > 0 and length - expected >= max(expected // count, 2):  # One byte may make the length even.
+            raise FileError(f"{self.name} holds more frames than the {count} in its header. Correct NumberOfFrames.")
 
     def _decode(self, index: int) -> np.ndarray:
         dataset, frame = self.dataset, self.frames[index]

@@ -13,7 +13,7 @@ from pydicom.datadict import keyword_for_tag
 
 from halm_cli.image.axes import Description, Stack
 
-_SAME_PLACE = 0.01  # In millimetres.
+_SAME_PLACE = 0.01  # In millimetres. In micro-CT, whose slices lie closer, a tenth of a pixel takes its place.
 _ON_GRID = 0.2  # How far a slice may lie from where an affine puts it, in millimetres.
 _SAME_INTERVAL = 0.05  # In seconds.
 _SAME_DIRECTION = 0.01  # In each cosine.
@@ -197,7 +197,8 @@ def arrange(places: Sequence[Place], as_stored: bool = True) -> Volumes | None:
         slices = _ranks([place.slice for place in places])
     else:
         order, ranks = np.argsort(depths), np.zeros(len(places), int)
-        ranks[order[1:]] = np.cumsum(np.diff(depths[order]) > _SAME_PLACE)
+        tolerance = min([_SAME_PLACE, *(side / 10 for side in places[0].pixel if side > 0)])
+        ranks[order[1:]] = np.cumsum(np.diff(depths[order]) > tolerance)
         slices = ranks.tolist()
     times, kinds = _ranks([place.time for place in places]), _ranks([(place.contrast, place.kind) for place in places])
     for channels in (kinds, [0] * len(places)):

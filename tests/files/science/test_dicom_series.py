@@ -216,3 +216,18 @@ def test_values_that_a_signed_type_has_shifted_still_compare_as_the_same():
     tifffile.imwrite("in.tif", VALUES[0, 0])
     round_trip("in.tif", "out.tif", dtype="int16")
     assert report("compare", "in.tif", "out.tif")["images"][0]["psnr"] is None
+
+
+@pytest.mark.parametrize("step", [0.004, 0.01])
+def test_the_slices_of_micro_ct_are_not_taken_for_time_points(step):
+    thin = lambda t, z: {"ImagePositionPatient": [1, 2, round(7 + step * z, 4)]}  # noqa: E731
+    write_series(VALUES[:1], thin, PixelSpacing=[step, step])
+    assert converted().header.get_zooms() == pytest.approx([step] * 3)
+    np.testing.assert_array_equal(converted().get_fdata().T, VALUES[0])
+
+
+@pytest.mark.parametrize("stated", [None, 3])
+def test_frames_that_the_header_does_not_count_are_not_dropped(stated):
+    dataset_of(VALUES[0], NumberOfFrames=stated).save_as("in.dcm", enforce_file_format=True)
+    with pytest.raises(FileError, match="more frames than"):
+        round_trip("in.dcm", "out.dcm")
