@@ -3,10 +3,9 @@
 from collections.abc import Sequence
 
 from halm_cli.commands.paths import check_distinct_files, open_reference
-from halm_cli.commands.scoring import Scaled, check_comparable, on_same_scale, score, with_own_scale
+from halm_cli.commands.scoring import Scaled, check_comparable, on_same_scale, paired_with, score, with_own_scale
 from halm_cli.errors import FileError, SettingError
 from halm_cli.files import Picture
-from halm_cli.files.common.grids import on_grid_of
 from halm_cli.noise.survey import value_range
 from halm_cli.reports import Report
 from halm_cli.settings import FileOptions
@@ -34,8 +33,7 @@ def compare_files(reference: str, images: Sequence[str], data_range: float | Non
             row: Report = {"image": path, "psnr": None, "ssim": None, "error": None}
             try:
                 with open_reference(path, files) as stored:
-                    other = on_grid_of(stored, picture)
-                    other.align_with(picture)
+                    other = paired_with(picture, stored)
                     check_comparable(picture, other)
                     found = score(*_on_one_scale(truth, other, data_range))
                 row |= {"psnr": found.psnr, "ssim": found.ssim}

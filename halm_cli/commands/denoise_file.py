@@ -1,7 +1,7 @@
 """Denoise or inpaint one file, with its metrics, log and plot. Whatever can be refused is refused first."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from functools import partial
@@ -14,21 +14,20 @@ from halm_cli.commands.mask import open_masks
 from halm_cli.commands.merging import Merging
 from halm_cli.commands.paths import check_distinct_files, open_input, open_reference, output_for
 from halm_cli.commands.request import Request, report_on
-from halm_cli.commands.scoring import Scaled, check_comparable, on_same_scale, reference_tiles, score
+from halm_cli.commands.scoring import Scaled, check_comparable, on_same_scale, paired_with, reference_tiles, score
 from halm_cli.engine.block_loop import BlockLoop
 from halm_cli.engine.callbacks import Callbacks
 from halm_cli.engine.output_frame import Conversion
 from halm_cli.errors import FileError, HalmError, SettingError
 from halm_cli.files import Output, Picture, atomic_output, open_written
 from halm_cli.files.common.atomic import check_not_in_use
-from halm_cli.files.common.grids import on_grid_of
 from halm_cli.files.common.picture import CAMERA_RAW
 from halm_cli.files.common.signatures import format_by_name
 from halm_cli.files.photo.y4m import Streamed
-from halm_cli.image.frame import has_rgb
+from halm_cli.image.frame import Frame, has_rgb
 from halm_cli.image.scale import type_scale
 from halm_cli.kernel import using_backend
-from halm_cli.methods import resolve
+from halm_cli.methods import Method, resolve
 from halm_cli.methods.job import plan_job
 from halm_cli.methods.outcome import outcome_of
 from halm_cli.remarks import flag
@@ -39,13 +38,10 @@ from halm_cli.system.threads import core_count
 
 def denoise_file(request: Request, advance: Callable[[float], None] | None = None) -> dict[str, Any]:
     """Returns the report that --json prints."""
-    began, files, method = time.perf_counter(), request.files, resolve(request.settings, request.inpainting)
+    began, files, method = time.perf_counter(), request.reading, resolve(request.settings, request.inpainting)
     inputs = {"IN" if name == "source" else flag(name): path for name, path in request.inputs.items()}
     check_distinct_files(inputs, {"OUT": request.target, "--log": request.log, "--plot": request.plot}, files.overwrite)
     check_not_in_use(request.target, request.log, request.plot)
-    channel_axis, spectral = None, method.settings.color == "spectral"
-    if spectral and not request.source.lower().endswith(".npy"):  # Only that format's reader takes a channel axis.
-        channel_axis, files = files.channel_axis, replace(files, channel_axis=None)
     write_log = log.writer_for(request.log) if request.log is not None else None
     draw = None
     if request.plot is not None:
@@ -60,15 +56,14 @@ def denoise_file(request: Request, advance: Callable[[float], None] | None = Non
         output = output_for(picture, request.target, files, request.recipe)
         if isinstance(picture, Streamed):
             with _errors_naming(picture):
-                outcome = denoise_video(picture, request.target, method, advance)
+                outcome = denoise_video(picture, request.target, _suited(method, request, picture.frames), advance)
             return report_on(request, outcome, picture, output, time.perf_counter() - began)
         if picture.colour_space == CAMERA_RAW:
             request = _for_camera_raw(request, output, method.is_automatic)
             method = resolve(request.settings, request.inpainting)
         clean = None
         if request.reference is not None:
-            clean = on_grid_of(opened.enter_context(open_reference(request.reference, files)), picture)
-            clean.align_with(picture)
+            clean = paired_with(picture, opened.enter_context(open_reference(request.reference, files)))
             check_comparable(clean, picture, request.settings)
         masks = open_masks(request.mask, picture, files, opened) if request.mask is not None else None
         temporary = written.enter_context(output.atomically(request.target))
@@ -78,11 +73,8 @@ def denoise_file(request: Request, advance: Callable[[float], None] | None = Non
             noise = opened.enter_context(open_reference(request.noise_from, files)).as_source()
         source = picture.as_source(whole_frames=not output.can.windows)._replace(masks=masks, noise=noise)
         opened.enter_context(_errors_naming(picture))
-        merging = Merging(source, method.settings, channel_axis)
-        source = merging.source
-        suits = {"joint": has_rgb(source.frames), "spectral": any(frame.shape[2:] for frame in source.frames)}
-        if request.in_batch and not suits.get(str(request.settings.color), True):
-            method = resolve(replace(request.settings, color="separate"))
+        merging = Merging(source, method.settings, request.merged_axis)
+        source, method = merging.source, _suited(method, request, merging.source.frames)
         job = plan_job(source, method)
         scales = [job.plan_for(index).alone.scale for index in merging.index_of]
         noisy = Scaled(picture, picture.read_windows, scales, picture, request.settings)
@@ -119,6 +111,14 @@ def _may_stream(request: Request) -> bool:
     format = request.files.format or ("y4m" if request.target == "-" else format_by_name(request.target))
     needs_all = request.inputs.keys() - {"source"} or request.log or request.plot or request.settings.stack == "volume"
     return format == "y4m" and not needs_all
+
+
+def _suited(method: Method, request: Request, frames: Sequence[Frame]) -> Method:
+    """A batch may hold files of all kinds, so there --color is passed over where it cannot apply."""
+    suits = {"joint": has_rgb(frames), "spectral": any(frame.shape[2:] for frame in frames)}
+    if request.in_batch and not suits.get(str(request.settings.color), True):
+        return resolve(replace(request.settings, color="separate"))
+    return method
 
 
 def _for_camera_raw(request: Request, output: Output, is_automatic: bool) -> Request:

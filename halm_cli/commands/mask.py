@@ -7,9 +7,9 @@ from itertools import combinations
 import numpy as np
 
 from halm_cli.commands.paths import open_reference
+from halm_cli.commands.scoring import paired_with
 from halm_cli.errors import FileError
 from halm_cli.files import Picture, open_picture
-from halm_cli.files.common.grids import on_grid_of
 from halm_cli.image.axes import Stack
 from halm_cli.image.masks import marked_pixels
 from halm_cli.image.windows import Read
@@ -26,7 +26,7 @@ def open_masks(path: str, picture: Picture, files: FileOptions, opened: ExitStac
     axis_counts = {len(own.stack_shape + own.frames[0].shape) for own in (mask, picture)}
     if files.channel_axis is not None and mask.format == "npy" and len(axis_counts) == 1:  # It has channels too.
         mask = opened.enter_context(open_reference(path, files))
-    mask = on_grid_of(mask, picture)
+    mask = paired_with(picture, mask)
     planes = _planes_for(picture, mask)
     for plane, frame in zip(planes, picture.frames, strict=True):
         if (own := mask.displayed_shape(mask.frames[plane])) != (theirs := picture.displayed_shape(frame)):
@@ -47,7 +47,6 @@ def open_masks(path: str, picture: Picture, files: FileOptions, opened: ExitStac
 def _planes_for(picture: Picture, mask: Picture) -> list[int]:
     """The mask's plane for each of the picture's frames."""
     if len(mask.frames) == len(picture.frames):
-        mask.align_with(picture)
         return list(range(len(mask.frames)))
     planes = np.full(len(picture.frames), 0 if len(mask.frames) == 1 else -1)
     if len(mask.frames) > 1 and len(mask.stacks) == len(picture.stacks):

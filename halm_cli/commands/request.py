@@ -1,6 +1,6 @@
 """What is asked of one file, and the report on it."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 
 from halm_cli.files import Output, Picture
 from halm_cli.methods.outcome import Outcome
@@ -33,6 +33,17 @@ class Request:
     def inputs(self) -> dict[str, str]:
         """The files that it reads, by their fields."""
         return {name: path for name in ("source", "reference", "mask", "noise_from") if (path := getattr(self, name))}
+
+    @property
+    def merged_axis(self) -> int | None:
+        """--channel-axis, where it is for `Merging`. Of the formats' readers, only that of .npy takes it."""
+        is_merged = self.settings.color == "spectral" and not self.source.lower().endswith(".npy")
+        return self.files.channel_axis if is_merged else None
+
+    @property
+    def reading(self) -> FileOptions:
+        """The options with which its files are opened."""
+        return self.files if self.merged_axis is None else replace(self.files, channel_axis=None)
 
     @property
     def recipe(self) -> str:

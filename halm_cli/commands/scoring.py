@@ -9,6 +9,7 @@ import numpy as np
 from halm_cli.engine.callbacks import Reference
 from halm_cli.errors import FileError
 from halm_cli.files import Frame, Picture
+from halm_cli.files.common.grids import on_grid_of
 from halm_cli.image.frame import as_read, colours, hidden
 from halm_cli.image.scale import Scale, comparable_scale, recalibrated
 from halm_cli.image.source import Source, parts_of
@@ -74,6 +75,13 @@ def on_same_scale(known: Scaled, picture: Picture) -> Scaled:
         if theirs != ours and ours[0]:  # Their physical values are compared.
             scales[index] = recalibrated(known.scales[index], theirs, ours)
     return Scaled(picture, picture.reader_like(known.turned_as), scales, known.turned_as, known.settings)
+
+
+def paired_with(other: Picture, picture: Picture) -> Picture:
+    """`picture`, with its axes turned and its frames ordered as those of `other` are."""
+    turned = on_grid_of(picture, other)
+    turned.align_with(other)
+    return turned
 
 
 def _layout(picture: Picture, frame: Frame, settings: Settings | None) -> tuple[int, ...]:

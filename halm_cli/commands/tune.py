@@ -7,7 +7,7 @@ from dataclasses import asdict, replace
 import numpy as np
 
 from halm_cli.commands.paths import check_distinct_files, open_input, open_reference
-from halm_cli.commands.scoring import Scaled, check_comparable, on_same_scale, score, with_own_scale
+from halm_cli.commands.scoring import Scaled, check_comparable, on_same_scale, paired_with, score, with_own_scale
 from halm_cli.elastica.models import MODELS
 from halm_cli.engine.block_loop import BlockLoop
 from halm_cli.engine.callbacks import Callbacks
@@ -39,12 +39,8 @@ def tune_file(
 ) -> Report:
     backend = resolve(replace(settings, a=1)).backend  # This checks the options as they would be beside --a.
     check_distinct_files({"IN": source, "--reference": reference}, {}, False)
-    with (
-        using_backend(backend),
-        open_input(source, files) as picture,
-        open_reference(reference, files) as clean,
-    ):
-        clean.align_with(picture)
+    with using_backend(backend), open_input(source, files) as picture, open_reference(reference, files) as given_clean:
+        clean = paired_with(picture, given_clean)
         check_comparable(clean, picture, settings)
         noisy, notes = with_own_scale(picture, settings.data_range, settings)
         truth = on_same_scale(noisy, clean)

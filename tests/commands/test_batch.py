@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import tifffile
 from astropy.io import fits
 from PIL import Image
 
@@ -167,6 +168,14 @@ def test_a_cluster_writes_the_same_files_and_reports_under_the_real_names(cluste
         assert [row.get(key) for row in there["files"]] == [row.get(key) for row in local["files"]]
     assert tree("there") == ["a.png", "deep/b.png"]
     assert Path("there/a.png").read_bytes() == Path("local/a.png").read_bytes()
+
+
+def test_a_cluster_takes_the_channel_axis_of_a_spectral_tiff(cluster):
+    tifffile.imwrite("bands.tif", noise((5, 32, 32)))
+    flags = "--color", "spectral", "--channel-axis", 0
+    halm("batch", "bands.tif", "--out-dir", "there", "--scheduler", cluster.scheduler_address, *flags)
+    halm("denoise", "bands.tif", "alone.tif", *flags)
+    assert Path("there/bands.tif").read_bytes() == Path("alone.tif").read_bytes()
 
 
 def test_a_worker_that_dies_in_mid_batch_loses_no_file(cluster):

@@ -1,4 +1,5 @@
 import imageio.v3 as iio
+import nibabel
 import numpy as np
 import pytest
 from skimage.metrics import peak_signal_noise_ratio, structural_similarity
@@ -95,3 +96,10 @@ def test_data_range_goes_to_the_deeper_picture_in_either_order():
 def test_gray_compares_with_its_webp_which_is_stored_as_rgb():
     expected = report("denoise", "in.png", "out.webp", "--reference", "clean.png")["psnr"]
     assert report("compare", "clean.png", "out.webp")["images"][0]["psnr"] == pytest.approx(expected)
+
+
+def test_tune_turns_its_reference_by_its_affine():
+    volume = nibabel.Nifti1Image(np.random.default_rng(0).random((6, 7, 2), np.float32), np.eye(4))
+    volume.to_filename("in.nii")
+    volume.as_reoriented(np.array([(0, -1), (1, 1), (2, 1)])).to_filename("flipped.nii")
+    assert "nothing to tune" in refusal("tune", "in.nii", "--reference", "flipped.nii", code=1)

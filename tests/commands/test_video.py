@@ -210,3 +210,10 @@ def test_the_other_commands_and_options_take_a_video_as_a_stack(here):
     halm("denoise", "noisy.y4m", "out.tif", "--stack", "time")
     stack = tifffile.imread("out.tif")
     assert np.array_equal(stack, planes_in(Path("out.y4m").read_bytes(), stack)[0])
+
+
+@pytest.mark.parametrize("color", ["joint", "spectral"])
+def test_a_batch_passes_over_a_colour_option_that_does_not_suit_a_video(color, here):
+    Path("in.y4m").write_bytes(given := video(with_noise([SCENE] * 2)))
+    halm("batch", "in.y4m", "--out-dir", "out", "--color", color)
+    assert Path("out/in.y4m").read_bytes() == piped(given, "--color", "separate").stdout

@@ -54,9 +54,9 @@ def _submit(client: "Client", request: Request) -> "Future":
     """Headers are checked here first, so that a file that cannot be read fails in the usual words."""
     if any(map(os.path.isdir, request.inputs.values())):
         raise FileError("A Zarr store cannot be sent to a cluster. Leave out --scheduler, or use denoise_dask.")
-    open_input(request.source, request.files).close()
+    open_input(request.source, request.reading).close()
     if request.reference:
-        open_reference(request.reference, request.files).close()
+        open_reference(request.reference, request.reading).close()
     contents = {name: Path(path).read_bytes() for name, path in request.inputs.items()}
     with warnings.catch_warnings():
         # Dask would have large arguments scattered, but scattered data dies with its worker.
