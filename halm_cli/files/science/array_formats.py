@@ -27,8 +27,6 @@ class ArrayPicture(Picture):
         super().__init__(source)
         self.frames: list[Frame] = []
         self.arrays: list[Stack] = []
-        self._firsts: list[int] = []
-        self._channel_count = 0
 
     @property
     def stacks(self) -> list[Stack]:
@@ -36,8 +34,8 @@ class ArrayPicture(Picture):
 
     def locate(self, index: int) -> tuple[int, int]:
         """The number of a frame's array, and its place in that, in C order."""
-        number = bisect_right(self._firsts, index) - 1
-        return number, index - self._firsts[number]
+        number = bisect_right(self.arrays, index, key=lambda stack: stack.frames.item(0)) - 1
+        return number, index - self.arrays[number].frames.item(0)
 
     def _add_array(
         self,
@@ -55,13 +53,11 @@ class ArrayPicture(Picture):
             raise FileError(f"{self.name} has no pixels: its shape is {shape + frame.shape}.")
         if count > max(self._max_pixels // _PIXELS_FOR_EACH_FRAME, 1000):
             raise FileError(f"{self.name} claims {count:,} planes. If that is right, raise --max-pixels.")
-        stack = Stack.of(shape, axes, spacing)
-        each = [replace(frame, channel=self._channel_count + k) for k in range(stack.channels.max() + 1)]
+        stack, first_channel = Stack.of(shape, axes, spacing), self.frames[-1].channel + 1 if first else 0
+        each = [replace(frame, channel=first_channel + k) for k in range(stack.channels.max() + 1)]
         self.frames += [each[channel] for channel in stack.channels.ravel().tolist()]
         self.arrays.append(replace(stack, frames=stack.frames + first, description=description or Description()))
         self.calibrations = [*self.calibrations, *[calibration] * count] if calibration else ()
-        self._firsts.append(first)
-        self._channel_count += len(each)
         self.stack_shape = () if first else shape
 
     def _check_stored(self, start: int, shape: Sequence[int], stored: np.dtype) -> None:
@@ -74,10 +70,8 @@ class ArrayPicture(Picture):
 
     def _read_raw(self, index: int, start: int, stored: np.dtype) -> np.ndarray:
         """A frame of the array that begins at `start`."""
-        shape = self.frames[index].shape
-        return read_array(
-            self._stream, start + self.locate(index)[1] * math.prod(shape) * stored.itemsize, shape, stored
-        )
+        shape, (_, place) = self.frames[index].shape, self.locate(index)
+        return read_array(self._stream, start + place * math.prod(shape) * stored.itemsize, shape, stored)
 
     def bytes_at(self, start: int, stop: int) -> bytes:
         self._stream.seek(start)

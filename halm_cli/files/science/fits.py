@@ -5,7 +5,8 @@ import math
 import re
 import warnings
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from itertools import islice
 from typing import BinaryIO, TypeAlias
 
 import numpy as np
@@ -72,26 +73,14 @@ def _other_signedness(values: np.ndarray) -> np.ndarray:
     return (values.view(top_bit.dtype) ^ top_bit).view(f"{'u' if values.dtype.kind == 'i' else 'i'}{values.itemsize}")
 
 
-@dataclass(frozen=True)
-class Image:
-    """An HDU that holds a picture."""
-
-    hdu: Hdu
-    start: int  # Of its data.
-    stored: np.dtype
-    shift: int  # What is added to the stored values to give those of its frames.
-    calibration: tuple[float, float]  # From its frames to physical values.
-
-
 class Reader(ArrayPicture):
     format = "fits"
 
     def __init__(self, source: Input) -> None:
         super().__init__(source)
-        self.images: list[Image] = []
+        self.images: list[Hdu] = []  # Those that are denoised.
         self.parts: list[range | int] = []  # The bytes to copy, and between them the numbers of the images.
-        end, skipped = 0, []
-        has_data = False
+        end, skipped, has_data = 0, [], False
         for hdu in fits.open(self._stream, memmap=False, do_not_scale_image_data=True):
             place = hdu.fileinfo()
             end = place["datLoc"] + place["datSpan"]
@@ -118,7 +107,7 @@ class Reader(ArrayPicture):
             self.notes.append(
                 f"{self.name}: by their names or values, these hold flags or the like, and are copied: {names}."
             )
-        if len(names_denoised := dict.fromkeys(image.hdu.name for image in self.images)) > 1:
+        if len(names_denoised := dict.fromkeys(image.name for image in self.images)) > 1:
             self.notes.append(f"{self.name}: these are taken for pictures: {', '.join(names_denoised)}.")
         has_others = len(self.parts) > len(self.images) + 1
         self.metadata.native.append("the FITS headers and other HDUs" if has_others else "the FITS headers")
@@ -138,7 +127,7 @@ class Reader(ArrayPicture):
     def _holds_flags(self, hdu: Hdu) -> bool:
         """Whether an extension after the file's first data holds flags, judged by its middle frame."""
         header = hdu.header
-        names = {"SCI", *(image.hdu.name for image in self.images)}
+        names = {"SCI", *(image.name for image in self.images)}
         is_result = any(str(line).startswith("halm ") for line in header.get("HISTORY", ()))
         if header["BITPIX"] < 0 or header.get("BSCALE", 1) != 1 or hdu.name in names - {""} or is_result:
             return False
@@ -150,7 +139,7 @@ class Reader(ArrayPicture):
         header, stored = hdu.header, np.dtype(_TYPES[hdu.header["BITPIX"]])
         if not isinstance(hdu, fits.CompImageHDU):
             self._check_stored(start, hdu.shape, stored)
-        dtype, shift = stored.newbyteorder("="), 0
+        dtype, shift = stored.newbyteorder("="), 0  # The shift leads from the stored values to those of the frames.
         slope, intercept = header.get("BSCALE", 1), header.get("BZERO", 0)
         if dtype.kind != "f":
             other = _other_signedness(np.zeros(1, dtype)).dtype
@@ -166,17 +155,18 @@ class Reader(ArrayPicture):
         self._add_array(frame, hdu.shape[:-2], axes, spacing, calibration)
         if hdu.shape[:-2] == (3,) and re.match(r"(?i)RGB|COLOU?R|BAND|FILTER|\s*$", str(header.get("CTYPE3", ""))):
             self.arrays[-1] = replace(self.arrays[-1], may_be_rgb=True)
-        self.images.append(Image(hdu, start, stored, shift, calibration))
+        self.images.append(hdu)
 
     def _decode(self, index: int) -> np.ndarray:
         number, place = self.locate(index)
-        image = self.images[number]
-        if isinstance(image.hdu, fits.CompImageHDU):
-            position = tuple(map(int, np.unravel_index(place, image.hdu.shape[:-2])))
-            pixels = np.array(image.hdu.section[(*position, slice(None), slice(None))], image.stored.newbyteorder("="))
+        hdu = self.images[number]
+        stored = np.dtype(_TYPES[hdu.header["BITPIX"]])
+        if isinstance(hdu, fits.CompImageHDU):
+            position = tuple(map(int, np.unravel_index(place, hdu.shape[:-2])))
+            pixels = np.array(hdu.section[(*position, slice(None), slice(None))], stored.newbyteorder("="))
         else:
-            pixels = self._read_raw(index, image.start, image.stored)
-        return _other_signedness(pixels) if image.shift else pixels
+            pixels = self._read_raw(index, hdu.fileinfo()["datLoc"], stored)
+        return pixels if stored.kind == self.frames[index].dtype.kind else _other_signedness(pixels)
 
 
 class Writer(ArrayOutput):
@@ -190,7 +180,7 @@ class Writer(ArrayOutput):
             self._shape = self._gray_stack().frames.shape + source.displayed_shape(self._frames[0])
             self._calibration = self._take_calibration()
             return
-        if any(isinstance(image.hdu, fits.CompImageHDU) for image in source.images):
+        if any(isinstance(image, fits.CompImageHDU) for image in source.images):
             self.notes.append(f"{source.name}: compressed images are written uncompressed, so as to lose nothing.")
         if self._converted:
             self.calibration_groups = [source.locate(index)[0] for index in range(len(self._frames))]
@@ -202,19 +192,19 @@ class Writer(ArrayOutput):
             if not isinstance(source, Reader):
                 header = fits.PrimaryHDU(np.broadcast_to(np.uint8(0), self._shape)).header  # The array takes no memory.
                 calibration = self._put_type(header, self._calibration, 0)
-                self._write_image(header, self._frames, calibration, frames, stream)
+                self._write_image(header, calibration, frames, stream)
                 return
             for part in source.parts:
                 if isinstance(part, range):
                     for band in bands(len(part), 1):
                         stream.write(source.bytes_at(part[band].start, part[band].stop))
                     continue
-                image, planned = source.images[part], [self._frames[index] for index in source.arrays[part].frames.flat]
+                indices = source.arrays[part].frames.ravel().tolist()
                 with reading(source.name):  # astropy checks each card only when it is written.
-                    header, calibration = _uncompressed_header(image), image.calibration
+                    header, calibration = _uncompressed_header(source.images[part]), source.calibrations[indices[0]]
                     calibration = self._put_type(header, calibration, part) if self._converted else calibration
                     header.tostring()
-                self._write_image(header, planned, calibration, frames, stream)
+                self._write_image(header, calibration, islice(frames, len(indices)), stream)
 
     def _put_type(self, header: fits.Header, calibration: tuple[float, float], number: int) -> tuple[float, float]:
         """Returns the calibration that leads from the new frames to physical values."""
@@ -229,12 +219,7 @@ class Writer(ArrayOutput):
         return slope, intercept
 
     def _write_image(
-        self,
-        header: fits.Header,
-        planned: list[Frame],
-        calibration: tuple[float, float],
-        frames: Iterator[np.ndarray],
-        stream: BinaryIO,
+        self, header: fits.Header, calibration: tuple[float, float], frames: Iterator[np.ndarray], stream: BinaryIO
     ) -> None:
         header.add_history(self._made_by)
         if is_checked := "CHECKSUM" in header or "DATASUM" in header:
@@ -242,14 +227,12 @@ class Writer(ArrayOutput):
         start, stored, ends = stream.tell(), np.dtype(_TYPES[header["BITPIX"]]), list[float]()
         stream.write(header.tostring().encode("ascii"))
         extremes, blank = [key for key in _EXTREMES if key in header], header.get("BLANK")
-        for frame in planned:
-            pixels = next(frames)
-            shift = _stored_type(frame.dtype)[1]
+        slope, intercept = calibration
+        for pixels in frames:
+            shift = _stored_type(pixels.dtype)[1]
             if extremes:
-                visible = Frame(frame.shape, frame.dtype, nodata=(blank + shift,) if isinstance(blank, int) else ())
-                ends += [
-                    calibration[0] * end + calibration[1] for end in value_range(pixels, visible) if math.isfinite(end)
-                ]
+                visible = Frame(pixels.shape, pixels.dtype, nodata=(blank + shift,) if isinstance(blank, int) else ())
+                ends += [slope * end + intercept for end in value_range(pixels, visible) if math.isfinite(end)]
             write_array(stream, _other_signedness(pixels) if shift else pixels, stored)
         stream.write(bytes((start - stream.tell()) % _BLOCK))
         header.update({key: _EXTREMES[key](ends) for key in extremes if ends})
@@ -260,11 +243,11 @@ class Writer(ArrayOutput):
                 _overwrite(stream, start, written[-1].header)
 
 
-def _uncompressed_header(image: Image) -> fits.Header:
-    header = image.hdu.header.copy()
-    if isinstance(image.hdu, fits.CompImageHDU):  # It may have been a primary HDU, and is an extension now.
-        header = fits.ImageHDU(np.broadcast_to(np.zeros((), image.stored), image.hdu.shape), header).header
-        header.update({key: image.hdu.header[key] for key in _VALUE_CARDS if key in image.hdu.header})
+def _uncompressed_header(hdu: Hdu) -> fits.Header:
+    header = hdu.header.copy()
+    if isinstance(hdu, fits.CompImageHDU):  # It may have been a primary HDU, and is an extension now.
+        header = fits.ImageHDU(np.broadcast_to(np.zeros((), _TYPES[header["BITPIX"]]), hdu.shape), header).header
+        header.update({key: hdu.header[key] for key in _VALUE_CARDS if key in hdu.header})
     return header
 
 

@@ -68,10 +68,7 @@ class Reader(ArrayPicture):
 
     def _spacing(self) -> list[float]:
         header = self.header
-        sizes = [
-            length / max(int(count), 1)
-            for length, count in zip(header.cella.item(), (header.mx, header.my, header.mz), strict=True)
-        ]
+        sizes = np.divide(header.cella.item(), np.maximum([header.mx, header.my, header.mz], 1)).tolist()
         axes = [int(header.maps), int(header.mapr), int(header.mapc)]
         return [sizes[axis - 1] for axis in (axes if sorted(axes) == [1, 2, 3] else (3, 2, 1))]
 
@@ -103,10 +100,8 @@ class Writer(ArrayOutput):
 
     def _add_labels(self) -> None:
         """Record the command after the labels that are there."""
-        room, added = (
-            self._header.label,
-            textwrap.wrap(self._made_by, self._header.label.itemsize, break_on_hyphens=False),
-        )
+        room = self._header.label
+        added = textwrap.wrap(self._made_by, room.itemsize, break_on_hyphens=False)
         labels = [label for label in room if label.strip(b" \0")] + [line.encode() for line in added]
         if len(labels) > len(room):
             self.notes.append(f"{self._picture.name}: its header has too few free labels to record the command.")

@@ -5,9 +5,9 @@ import os
 import shutil
 from collections.abc import Iterable, Sequence
 from contextlib import AbstractContextManager
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import zarr
@@ -32,8 +32,7 @@ _OME_XML = Path("OME", "METADATA.ome.xml")  # As bioformats2raw writes it.
 _METADATA = ("zarr.json", ".zarray", ".zattrs")
 
 
-@dataclass(frozen=True)
-class Level:
+class Level(NamedTuple):
     """One array of pixels."""
 
     path: str  # In the store.
@@ -53,9 +52,6 @@ class Level:
         if math.prod(whole := self.array.shape[self.depth : self.depth + 2]) <= most:
             return *lengths, *whole
         return *lengths, *(max(min(math.isqrt(most), LONGEST_WINDOW) // side, 1) * side for side in sides)
-
-    def select(self, places: Sequence[int], box: Box) -> Selection:
-        return Selection(self.array.shape[: self.depth], self.array.shape[self.depth :], places, box)
 
     def around(self, piece: Piece) -> Piece:
         """The piece, with as much more of its blocks as may be kept for the next read."""
@@ -143,7 +139,8 @@ class Reader(ArrayPicture):
     def select(self, indices: Sequence[int], box: Box) -> tuple[int, Selection]:
         """The number of the level that holds these frames, and their pieces in it."""
         numbers, places = zip(*map(self.locate, indices), strict=True)
-        return numbers[0], self.levels[numbers[0]].select(places, box)
+        _, array, depth = self.levels[numbers[0]]
+        return numbers[0], Selection(array.shape[:depth], array.shape[depth:], places, box)
 
     def _read_stored(self, indices: Sequence[int], box: Box) -> list[np.ndarray]:
         number, selection = self.select(indices, box)
