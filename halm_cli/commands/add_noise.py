@@ -7,7 +7,6 @@ from halm_cli.commands.paths import check_distinct_files, open_input, output_for
 from halm_cli.commands.request import recipe_of
 from halm_cli.commands.scoring import with_own_scale
 from halm_cli.engine.output_frame import OutputFrame
-from halm_cli.files.common.atomic import check_not_in_use
 from halm_cli.image.windows import whole_box
 from halm_cli.settings import FileOptions
 from halm_cli.system.threads import core_count
@@ -33,7 +32,6 @@ def add_noise_to_file(
 ) -> list[str]:
     """Returns the notes for the user."""
     check_distinct_files({"IN": source}, {"OUT": target}, files.overwrite)
-    check_not_in_use(target)
     rng = np.random.default_rng(seed)
     recipe = recipe_of("noise", {"noise": kind, "sigma": sigma, "seed": seed, "data_range": data_range}, files)
     with open_input(source, files) as picture:

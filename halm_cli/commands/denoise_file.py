@@ -20,7 +20,6 @@ from halm_cli.engine.callbacks import Callbacks
 from halm_cli.engine.output_frame import Conversion
 from halm_cli.errors import FileError, HalmError, SettingError
 from halm_cli.files import Output, Picture, atomic_output, open_written
-from halm_cli.files.common.atomic import check_not_in_use
 from halm_cli.files.common.picture import CAMERA_RAW
 from halm_cli.files.common.signatures import format_by_name
 from halm_cli.files.photo.y4m import Streamed
@@ -41,7 +40,6 @@ def denoise_file(request: Request, advance: Callable[[float], None] | None = Non
     began, files, method = time.perf_counter(), request.reading, resolve(request.settings, request.inpainting)
     inputs = {"IN" if name == "source" else flag(name): path for name, path in request.inputs.items()}
     check_distinct_files(inputs, {"OUT": request.target, "--log": request.log, "--plot": request.plot}, files.overwrite)
-    check_not_in_use(request.target, request.log, request.plot)
     write_log = log.writer_for(request.log) if request.log is not None else None
     draw = None
     if request.plot is not None:

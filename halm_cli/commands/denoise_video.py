@@ -30,7 +30,7 @@ OVERLAP = 4  # Under --stack time, so many frames before and after a piece help 
 
 def denoise_video(video: Streamed, target: str, method: Method, advance: Callable[[float], None] | None) -> Outcome:
     """The parameters in the outcome are those of the noisiest piece."""
-    totals, remarks, planes, done, noisiest = Totals(), _Remarks(), 0, 0, None
+    totals, notes, warnings, planes, done, noisiest = Totals(), _Remarks(), _Remarks(), 0, 0, None
     with _streamed_output(target) as stream:
         for piece, core in _pieces_of(video, OVERLAP * (method.settings.stack == "time")):
             count = core.stop - core.start
@@ -39,14 +39,15 @@ def denoise_video(video: Streamed, target: str, method: Method, advance: Callabl
             loop = _denoise_piece(piece, core, method, callbacks, stream)
             loop.totals.measured_apart.clear()  # In a video, it is no news that the noise changes.
             outcome = outcome_of(method, loop.job, loop.totals, str)
-            remarks.add(outcome, done, count)
+            notes.add(outcome.notes, done, count)
+            warnings.add(outcome.warnings, done, count)
             totals.add(loop.totals)
             planes, done = planes + outcome.planes, done + count
             noisiest = max(noisiest or loop.job, loop.job, key=_deviation)
             gc.collect()  # A picture and its cache refer to each other, so nothing else frees the last piece soon.
     assert noisiest
     whole = outcome_of(method, noisiest, totals, str)
-    return whole._replace(planes=planes, notes=remarks.told("notes", done), warnings=remarks.told("warnings", done))
+    return whole._replace(planes=planes, notes=notes.told(done), warnings=warnings.told(done))
 
 
 def _pieces_of(video: Streamed, overlap: int) -> Iterator[tuple[Reader, slice]]:
@@ -76,22 +77,20 @@ def _denoise_piece(piece: Reader, core: slice, method: Method, callbacks: Callba
 
 
 class _Remarks:
-    """Each note and warning is told once, as the first piece worded it, and says how much of the video it concerns."""
+    """Each note or warning is told once, as the first piece worded it, and says how much of the video it concerns."""
 
     def __init__(self) -> None:
-        self._seen: dict[tuple[str, str], tuple[str, int, int]] = {}
+        self._seen: dict[str, tuple[str, int, int]] = {}  # By its words without their numbers.
 
-    def add(self, outcome: Outcome, start: int, count: int) -> None:
-        for kind in ("notes", "warnings"):
-            for words, text in {re.sub(r"(?<!channel )\d[\d.]*", "", x): x for x in getattr(outcome, kind)}.items():
-                text, first, frames = self._seen.get((kind, words), (text, start, 0))
-                self._seen[kind, words] = text, first, frames + count
+    def add(self, texts: list[str], start: int, count: int) -> None:
+        for words, text in {re.sub(r"(?<!channel )\d[\d.]*", "", text): text for text in texts}.items():
+            text, first, frames = self._seen.get(words, (text, start, 0))
+            self._seen[words] = text, first, frames + count
 
-    def told(self, kind: str, length: int) -> list[str]:
+    def told(self, length: int) -> list[str]:
         return [
             text if frames == length else f"in {frames} of {length} frames, first at frame {first + 1}: {text}"
-            for (own, _), (text, first, frames) in self._seen.items()
-            if own == kind
+            for text, first, frames in self._seen.values()
         ]
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from halm_cli.errors import SettingError
 from halm_cli.files import Output, Picture, open_picture, plan_output
+from halm_cli.files.common.atomic import check_not_in_use
 from halm_cli.files.common.guards import display_name
 from halm_cli.files.common.names import comparable_name, format_in_folder
 from halm_cli.files.common.signatures import is_store
@@ -24,7 +25,7 @@ def identity(path: str) -> object:
 
 
 def check_distinct_files(inputs: Mapping[str, str | None], outputs: dict[str, str | None], overwrite: bool) -> None:
-    """Refuse an output that is another of the run's files, by role. `overwrite` lets OUT replace IN."""
+    """Refuse an output that is another of the run's files, by role, or is in use. `overwrite` lets OUT replace IN."""
     if list(inputs.values()).count("-") > 1:
         raise SettingError("Standard input can be read only once. Name a file for the other picture.")
     seen = [(role, identity(path)) for role, path in inputs.items() if path and path != "-"]
@@ -47,6 +48,7 @@ def check_distinct_files(inputs: Mapping[str, str | None], outputs: dict[str, st
         if role != "OUT" and Path(os.path.realpath(outputs["OUT"] or "-")) in Path(os.path.realpath(path)).parents:
             raise SettingError(f"{display_name(path)} lies in OUT, which is replaced whole. Name another place.")
         seen.append((role, identity(path)))
+    check_not_in_use(*outputs.values())
 
 
 def open_input(path: str, files: FileOptions, stack: str | None = None, streams: bool = False) -> Picture:

@@ -122,13 +122,10 @@ def describe_batch(outcome: Report) -> str:
     if scored:
         before, after = (math.fsum(row[key] for row in scored) / len(scored) for key in ("input_psnr", "psnr"))
         text += f"; mean PSNR {before:.2f} -> {after:.2f} dB"
+    doubted = [row for row in outcome["files"] if any(_reasons_to_look(row))]
     # The gravest come first, as the list may be cut short.
-    doubted = sorted(outcome["files"], key=lambda row: [not reason for reason in _reasons_to_look(row)])
-    lines = [
-        f"  {display_name(row['input'])}: {reasons}"
-        for row in doubted
-        if (reasons := ", ".join(filter(None, _reasons_to_look(row))))
-    ]
+    doubted.sort(key=lambda row: [not reason for reason in _reasons_to_look(row)])
+    lines = [f"  {display_name(row['input'])}: {', '.join(filter(None, _reasons_to_look(row)))}" for row in doubted]
     if unlisted := lines[MOST_FILES_LISTED:]:
         lines[MOST_FILES_LISTED:] = [f"  and {len(unlisted)} more. --json tells of every file."]
     return "\n".join([text, "These files deserve a look:", *lines]) if lines else text

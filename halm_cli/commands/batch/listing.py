@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from halm_cli.commands.paths import identity
 from halm_cli.errors import SettingError
@@ -16,8 +16,7 @@ READABLE = (*(suffix for suffixes in FORMATS.values() for suffix in suffixes), *
 _NO_PICTURE = "DICOM files with no picture, such as reports and presentation states, cannot be denoised."
 
 
-@dataclass(frozen=True)
-class Entry:
+class Entry(NamedTuple):
     source: str
     name: str  # Below the folder that was given, or else the file's own name.
     wanted: bool = True  # False for a file in a folder that is no image by its name, or needs a missing extra.
@@ -35,10 +34,10 @@ def find_entries(sources: Sequence[str], passed_over: Sequence[str]) -> list[Ent
         if os.path.isdir(source) and not is_store(source):
             found: Iterable[Entry] = _walk(source, "", skipped)
         else:
-            found = [replace(_entry(source, os.path.basename(os.path.abspath(source))), wanted=True, lacking=None)]
+            found = [_entry(source, os.path.basename(os.path.abspath(source)))._replace(wanted=True, lacking=None)]
         for entry in found:
             if is_dicom_without_picture(entry.source):
-                entry = replace(entry, wanted=False, lacking=_NO_PICTURE)
+                entry = entry._replace(wanted=False, lacking=_NO_PICTURE)
             entries.setdefault((identity(entry.source), entry.name), entry)
     return list(entries.values())
 
