@@ -17,6 +17,7 @@ _DATE = re.compile(r"(?<!\d)(19|20)\d\d([-_.: Thm]?\d\d){2,}")
 _STAMP = re.compile(rf"{_DATE.pattern}|\d\d[:h]\d\d[:m]\d\d")
 # What may be a time of day, or else three counters.
 _TIME = re.compile(r"(?<!\d)(?P<h>[01]\d|2[0-3])([-_.:h])(?P<m>[0-5]\d)(\2|m)(?P<s>[0-5]\d)(?!\d)")
+_YEAR_LAST = re.compile(r"(?<!\d)(\d\d)[-_.](\d\d)[-_.]((?:19|20)\d\d)(?!\d)")
 _DAY = 86400  # In seconds.
 _LONGEST_WAIT = 3  # In usual steps. A clock goes from one minute to the next within that, and a counter jumps further.
 _RENUMBER = "Number the files 1, 2, 3"
@@ -56,6 +57,16 @@ def _order_of(names: Sequence[str]) -> list[int]:
     return sorted(range(len(names)), key=lambda number: natural_key(names[number]))
 
 
+def _check_dates(folder: str, names: Sequence[str]) -> None:
+    """Refuse names that are sorted by dates such as 31-01-2024, unless that gives the order of the calendar."""
+    found = [date for name in names if (date := _YEAR_LAST.search(name))]
+    if len({date.string[: date.start()] for date in found}) == 1:
+        day_first = all(int(date[2]) <= 12 for date in found)
+        dates = [date.group(3, 2, 1) if day_first else date.group(3, 1, 2) for date in found]
+        if dates != sorted(dates):
+            raise FileError(f"{folder}: the dates in the names end in the year, and may be out of order. {_RENUMBER}.")
+
+
 def _with_times(folder: str, names: Sequence[str]) -> Sequence[str]:
     """The names, with colons in what runs as a clock does, such as 12-30-05. It refuses times that pass midnight."""
     times = [time for name in names if (time := _TIME.search(name)) and not _DATE.search(name)]
@@ -77,6 +88,7 @@ def in_order(folder: str, names: Sequence[str], notes: list[str]) -> list[int]:
         raise several_series(folder, len(patterns), *list(patterns.values())[:2])
     if len(patterns) > 1:
         return plain
+    _check_dates(folder, names)
     timed = _with_times(folder, names)
     as_decimals, as_counters = [_POINT.sub(".", name) for name in timed], [name.replace(".", "_") for name in timed]
     for spelt in (as_decimals, as_counters):
