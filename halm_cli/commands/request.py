@@ -1,11 +1,18 @@
 """What is asked of one file, and the report on it."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 
 from halm_cli.files import Output, Picture
 from halm_cli.methods.outcome import Outcome
 from halm_cli.reports import NO_KERNEL, Report
 from halm_cli.settings import FileOptions, Settings, as_flags
+
+
+def recipe_of(command: str, options: dict[str, object], files: FileOptions) -> str:
+    """What an output records: the command, with those of the file options that change the pixels."""
+    reading = {"channel_axis": files.channel_axis}
+    writing = {"dtype": files.dtype, "keep_values": files.keep_values or None, "quality": files.quality}
+    return " ".join(["halm", command, *as_flags(options | reading | writing)])
 
 
 @dataclass(frozen=True)
@@ -28,11 +35,21 @@ class Request:
         return {name: path for name in ("source", "reference", "mask", "noise_from") if (path := getattr(self, name))}
 
     @property
+    def merged_axis(self) -> int | None:
+        """--channel-axis, where it is for `Merging`. Of the formats' readers, only that of .npy takes it."""
+        is_merged = self.settings.color == "spectral" and not self.source.lower().endswith(".npy")
+        return self.files.channel_axis if is_merged else None
+
+    @property
+    def reading(self) -> FileOptions:
+        """The options with which its files are opened."""
+        return self.files if self.merged_axis is None else replace(self.files, channel_axis=None)
+
+    @property
     def recipe(self) -> str:
         """The command, as far as it decides the result, and with no file's name."""
-        files = {"mask": self.mask and "FILE", "noise_from": self.noise_from and "FILE"}
-        flags = as_flags(asdict(self.settings) | {"threads": None} | files)
-        return " ".join(["halm", "inpaint" if self.inpainting else "denoise", *flags])
+        unnamed = {"threads": None, "mask": self.mask and "FILE", "noise_from": self.noise_from and "FILE"}
+        return recipe_of("inpaint" if self.inpainting else "denoise", asdict(self.settings) | unnamed, self.files)
 
     def uses_scale(self, picture: Picture) -> bool:
         """Whether the 0 to 1 scale shows in the scores, or in the output's values. Floats keep their units."""
