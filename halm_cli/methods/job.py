@@ -38,9 +38,8 @@ def plan_job(source: Source, method: Method, layout: Layout | None = None, threa
     layout = layout or method.lay_out(source)
     source = source._replace(frames=layout.frames)
     threads = source.defer(_threads_for)(method, layout, method.settings.threads or threads or core_count())
-    channels = [
-        _plan_channel(source, method, layout, own, threads) for own in survey.channels_of(layout.frames).values()
-    ]
+    indices = survey.channels_of(layout.frames).values()
+    channels = [_plan_channel(source, method, layout, own, threads) for own in indices]
     tried = neighbours_to_try(layout.stacks) if method.is_automatic and method.settings.stack is None else {}
     samples = [read_patches(source, own, frame_windows(layout.frames[own[0]])) for own in tried.values()]
     remarks = _channel_notes(source, layout) if method.is_automatic and method.settings.color is None else []

@@ -92,9 +92,7 @@ def refine_volume(
         cube_groups = _cube_groups(result, shares)
         gains = None if local_variance is None else padded(local_variance).ravel()[cube_groups[:, 0]]
         variance = CUBE_WIENER * _CUBE_IN_BLOCK @ variance @ _CUBE_IN_BLOCK.T
-        sums, corners = routines().shrink_cubes(
-            noisy, blend(pilot, result, 0.5), cube_groups, variance, CUBE_WINDOW, gains
-        )
+        sums, corners = routines().shrink_cubes(noisy, (pilot + result) / 2, cube_groups, variance, CUBE_WINDOW, gains)
         sums /= np.maximum(_under_cubes(corners), 1e-30)
         result += shares[:, None, None] * (sums - result)
     return result[:, :rows, :columns]

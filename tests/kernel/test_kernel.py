@@ -13,7 +13,9 @@ from halm_cli.elastica.problem import Problem
 from halm_cli.elastica.state import active_around
 from halm_cli.files.photo.png import decode
 from halm_cli.image import colour, pyramid, residual
-from halm_cli.image.stabilise import Gaussian
+from halm_cli.image.frame import Frame, colours, hidden
+from halm_cli.image.scale import type_scale
+from halm_cli.image.stabilise import ClippedGaussian, Gaussian, Poisson
 from halm_cli.kernel import kernel, using_backend
 from halm_cli.noise import blocks, check, features, removed
 from halm_cli.noise.noise import Noise, PlaneNoise
@@ -227,6 +229,60 @@ def test_spots_agree_with_numpy(frames):
             native, numpy = (residual.spots_in(removed.astype(t), kept.astype(t), own) for t in ("f4", "f8"))
             np.testing.assert_array_equal(native, numpy)
     assert (native & (np.abs(removed) < 7)).any()
+
+
+@pytest.mark.parametrize(("dtype", "white"), [("u1", None), ("u2", None), ("u2", 4095), ("f4", None)])
+@pytest.mark.parametrize(("samples", "step"), [(1, 1), (3, 1), (4, 1), (3, -2)])
+def test_stored_values_go_to_the_unit_scale_and_back_exactly_as_in_numpy(dtype, white, samples, step):
+    for shape in [*SHAPES, (2, 2100)]:
+        frame, found = Frame((*shape, samples), np.dtype(dtype), white=white), []
+        scale, planes = type_scale(frame), colours(np.empty(frame.shape), frame)[..., ::step].shape
+        channels = np.random.default_rng(0).uniform(-0.1, 1.1, planes).astype("f4")
+        for backend in ("native", "numpy"):
+            with using_backend(backend):
+                target = colours(pixels := np.zeros(frame.shape, dtype), frame)[..., ::step]
+                found.append((scale.store(channels, target, frame), pixels, scale.to_unit(target, np.float32)))
+        (sums, *native), (expected_sums, *numpy) = found
+        assert all(map(np.array_equal, native, numpy))
+        assert sums is expected_sums is None if dtype == "f4" else sums == pytest.approx(expected_sums, 1e-5, 1e-5)
+
+
+@pytest.mark.parametrize("value", [np.nan, -np.nan, np.inf, -np.inf, -3.1e38])
+def test_a_single_missing_value_is_found_wherever_it_lies(value):
+    for shape, place in itertools.product([*SHAPES, (5, 7, 3)], (0, -1)):
+        pixels = np.full(shape, -2.9e38, np.float32)
+        assert hidden(pixels, frame := Frame(shape, pixels.dtype)) is None
+        pixels.flat[place] = value
+        assert hidden(pixels, frame).sum() == hidden(pixels[::-1, ::-1], frame).sum() == 1
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        Poisson(0.02, -0.01, 0.1).forward,
+        Poisson(0.02, -0.01, 0.1).inverse,
+        ClippedGaussian(0, 1, 0.1).inverse,
+        ClippedGaussian(-np.inf, 0.9, 0.2).inverse,
+        lambda values: colour.blend(values, values[..., ::-1], 0.3),
+        lambda values: pyramid.with_coarse(values, np.square(values[..., ::2, ::2])),
+        lambda values: pyramid.with_coarse(values[0], np.square(values[0, ::2, ::2])),
+    ],
+)
+def test_maps_on_values_agree_with_numpy(change):
+    for shape in SHAPES:
+        values = np.random.default_rng(0).uniform(-0.2, 1.2, (2, *shape)).astype("f4")
+        values[1, 0, 0] = np.nan
+        np.testing.assert_allclose(change(values), change(values.astype(float)), rtol=1e-5, atol=1e-6)
+        assert change(values).dtype == np.float32
+
+
+def test_moving_back_agrees_with_numpy():
+    for shape in SHAPES:
+        values, found = np.random.default_rng(0).random((3, 2, shape[0], shape[1] + 1), np.float32), []
+        for given, shares, result in (values.astype(dtype) for dtype in ("f4", "f8")):
+            found.append((removed.move_back(given[..., 1:], shares[0, :, 1:], result[..., 1:]), result))
+        for native, numpy in zip(*found, strict=True):
+            np.testing.assert_allclose(native, numpy, rtol=1e-4, atol=1e-6)
 
 
 def test_mixing_colours_agrees_with_numpy():
