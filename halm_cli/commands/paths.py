@@ -47,6 +47,9 @@ def check_distinct_files(inputs: Mapping[str, str | None], outputs: dict[str, st
             raise SettingError(f"{display_name(path)} lies among the files of {holders[0]}. Name another place.")
         if role != "OUT" and Path(os.path.realpath(outputs["OUT"] or "-")) in Path(os.path.realpath(path)).parents:
             raise SettingError(f"{display_name(path)} lies in OUT, which is replaced whole. Name another place.")
+        for own in filter(None, inputs.values()) if role == "OUT" and is_store(path) else ():
+            if Path(os.path.realpath(path)) in Path(os.path.realpath(own)).parents and own != "-":
+                raise SettingError(f"{display_name(own)} lies in OUT, which is replaced whole. Name another output.")
         seen.append((role, identity(path)))
     check_not_in_use(*outputs.values())
 

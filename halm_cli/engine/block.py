@@ -9,7 +9,6 @@ import numpy as np
 from halm_cli.engine.block_pixels import FramePixels, window_on_sub_grid
 from halm_cli.engine.callbacks import Callbacks
 from halm_cli.engine.coupling import Neighbours
-from halm_cli.engine.filling import FrameInpainter
 from halm_cli.engine.history import Run
 from halm_cli.engine.layout import Block, Series
 from halm_cli.engine.levels import denoise_into
@@ -171,6 +170,8 @@ class BlockWork:
         marked, filling = self.marked[place], self.channel.filling
         if marked.mask is None or filling is None or marked.is_all_masked:
             return marked
+        from halm_cli.engine.filling import FrameInpainter
+
         told = (self.callbacks, marked.reference) if filling.is_reported else (Callbacks(), None)
         guessed = marked.guessed_in(whole_box(marked.frame.shape))
         pixels, runs = FrameInpainter(marked.frame, marked.mask, filling, Threads(self.threads), *told).inpaint(guessed)

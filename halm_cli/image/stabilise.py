@@ -141,7 +141,6 @@ class Poisson:
         return restore_dim_edges(result, noisy, self.zero, self.gain)
 
 
-@dataclass(frozen=True)
 class ReadNoise(Gaussian):
     """The limit of `Poisson` as its gain goes to 0: all the variance is read noise, and the map is the identity."""
 

@@ -119,6 +119,7 @@ def loaded_by(*arguments):
 def test_help_loads_no_numpy_and_a_plain_run_nothing_heavy():
     assert "numpy" not in loaded_by("denoise", "--help")
     heavy = {"scipy", "tifffile", "imagecodecs", "tqdm", "matplotlib", "dask", "numpy.ma", "PIL", "imageio", "zarr"}
+    heavy |= {"halm_cli.engine.filling"}
     for name in ("in.png", "colour.png"):
         assert "numpy" in (loaded := loaded_by("denoise", name, "out.png"))
         assert not heavy & loaded

@@ -200,7 +200,7 @@ class Picture(ABC):
     def _check_last(self, end: int) -> None:
         """Refuse a file in which another of its format follows the first `end` bytes. Other bytes may follow."""
         self._stream.seek(end)
-        if format_by_content(self._stream.read(START_BYTES).lstrip(b"\0 \t\r\n")) == self.format:
+        if (rest := self._stream.read(START_BYTES).lstrip(b"\0 \t\r\n")) and format_by_content(rest) == self.format:
             raise self._refuse_several()
 
     def _refuse_several(self) -> FileError:

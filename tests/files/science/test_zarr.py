@@ -189,6 +189,13 @@ def test_a_bare_array_s_fill_value_is_kept_and_marks_holes():
     assert_same(read("out.zarr") < -1000, values == -9999)
 
 
+@pytest.mark.parametrize("option", ["--mask", "--reference", "--noise-from"])
+def test_an_input_inside_the_output_is_refused(option):
+    write_store("in.zarr")
+    round_trip("in.zarr", "out.zarr")
+    assert "out.zarr/0 lies in OUT" in refusal("denoise", "in.zarr", "out.zarr", option, "out.zarr/0", code=2)
+
+
 def test_a_log_inside_the_output_is_refused():
     write_store("in.zarr")
     round_trip("in.zarr", "out.zarr")
