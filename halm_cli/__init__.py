@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from halm_cli.api.lazy import denoise_dask, denoise_dask_with_report
     from halm_cli.engine.history import Record
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = ["HalmError", "Record", "Result", "denoise", "denoise_dask", "denoise_dask_with_report", "inpaint", "iterate"]
 
 # On ARM processors with a matrix unit, such as Apple's M4, NumPy reports errors in products that are correct.

@@ -109,7 +109,8 @@ static void multiply(const Square left, const Square right, int height, Square t
         for (int k = 0; k < SIDE; k++)
             UNROLL for (int r = 0; r < AT_ONCE; r++)
                 UNROLL for (int v = 0; v < ACROSS; v++) sums[r][v] += left[i + r][k] * load(right[k] + v * LANES);
-        memcpy(to[i], sums, sizeof sums);
+        UNROLL for (int r = 0; r < AT_ONCE; r++)
+            UNROLL for (int v = 0; v < ACROSS; v++) store(to[i + r] + v * LANES, sums[r][v]);
     }
 }
 
