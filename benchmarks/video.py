@@ -86,8 +86,9 @@ def rows_for(clip: Path, folder: Path) -> Iterator[tuple[object, ...]]:
     add_noise(clean, noisy)
     frames = sum(1 for _ in planes_of(clean)) // 3
     yield clip.stem, "input", *psnr_of(noisy, clean), None
-    seconds = run(sys.executable, "-m", "halm_cli", "denoise", noisy, result, "--stack", "time", "--quiet")
-    yield clip.stem, "halm", *psnr_of(result, clean), frames / seconds
+    for stack in ("time", "planes"):
+        seconds = run(sys.executable, "-m", "halm_cli", "denoise", noisy, result, "--stack", stack, "--quiet")
+        yield clip.stem, f"halm, `--stack {stack}`", *psnr_of(result, clean), frames / seconds
     for name, (template, choices) in FILTERS.items():
         graph = tuned(template, choices, noisy, clean, result)
         seconds = ffmpeg(noisy, result, "-filter_complex", graph)
