@@ -1,5 +1,10 @@
 """The errors that a user can cause. Each message is one line that names the cause and, if any, the remedy."""
 
+NO_KERNEL = (
+    "halm runs on NumPy, many times slower, as its kernel is not compiled. "
+    "Install it again from a wheel, or with pip install -v to see why."
+)
+
 
 class HalmError(Exception):
     """Work that could not be done. The command line exits with 1."""

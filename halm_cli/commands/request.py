@@ -2,9 +2,10 @@
 
 from dataclasses import asdict, dataclass, replace
 
+from halm_cli.errors import NO_KERNEL
 from halm_cli.files import Output, Picture
 from halm_cli.methods.outcome import Outcome
-from halm_cli.reports import NO_KERNEL, Report
+from halm_cli.reports import Report
 from halm_cli.settings import FileOptions, Settings, as_flags
 
 
@@ -59,11 +60,10 @@ class Request:
 
 def report_on(request: Request, outcome: Outcome, picture: Picture, output: Output, seconds: float) -> Report:
     """What --json prints."""
-    notes, warnings = list(outcome.notes), [f"{picture.name}: {warning}" for warning in outcome.warnings]
+    notes = list(outcome.notes)
+    warnings = [own if own == NO_KERNEL else f"{picture.name}: {own}" for own in outcome.warnings]
     if request.inpainting and output.is_lossy:
         notes.append("the output's compression changes the known pixels too. To keep them, write .png or .tif.")
-    if outcome.backend == "numpy" and request.settings.backend is None:
-        warnings.insert(0, NO_KERNEL)
     named = {"input": request.source, "output": request.target, **outcome._asdict()}
     before = dict(list(named.items())[: list(named).index("notes")])  # Released keys keep their order.
     notes = [*picture.notes, *output.notes, *(f"{picture.name}: {note}" for note in notes)]

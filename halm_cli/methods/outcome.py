@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from halm_cli.engine.plan import ChannelPlan, Job
 from halm_cli.engine.totals import Totals
+from halm_cli.errors import NO_KERNEL
 from halm_cli.methods.method import Method
 from halm_cli.noise.survey import joined_range
 from halm_cli.planning.advice import ChannelNames
@@ -47,7 +48,7 @@ def outcome_of(
         totals.converged,
         totals.energy,
         list(map(wording, dict.fromkeys([*notes, *_run_notes(job, totals)]))),
-        list(map(wording, warnings)),
+        [NO_KERNEL] * (method.backend == "numpy" and method.settings.backend is None) + list(map(wording, warnings)),
         totals.outliers,
         totals.masked,
         _put_back(totals),

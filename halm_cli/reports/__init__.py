@@ -3,7 +3,3 @@
 from typing import Any
 
 Report = dict[str, Any]  # What --json prints.
-NO_KERNEL = (
-    "halm runs on NumPy, many times slower, as its kernel is not compiled. "
-    "Install it again from a wheel, or with pip install -v to see why."
-)

@@ -2,8 +2,9 @@
 
 import math
 
+from halm_cli.errors import NO_KERNEL
 from halm_cli.files.common.guards import display_name
-from halm_cli.reports import NO_KERNEL, Report
+from halm_cli.reports import Report
 
 MUCH_PUT_BACK = 0.2
 MOST_LISTED = 6  # Channels.

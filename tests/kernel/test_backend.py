@@ -46,3 +46,9 @@ def test_nor_does_tuning(calls, monkeypatch):
     monkeypatch.setattr("halm_cli.commands.tune.MOST_TRIALS", 2)
     tune_file("in.png", "clean.png", Settings(max_iter=2, backend="numpy"), FileOptions(), None)
     assert calls == []
+
+
+def test_python_warns_of_a_missing_kernel_unless_numpy_was_asked_for(monkeypatch):
+    monkeypatch.setattr("halm_cli.methods.method.USUAL_BACKEND", "numpy")
+    assert "kernel is not compiled" in denoise(COLOUR, a=0.01, solver="fast").warnings[0]
+    assert denoise(COLOUR, a=0.01, solver="fast", backend="numpy").warnings == []

@@ -3,7 +3,7 @@ import re
 import numpy as np
 import pytest
 
-from halm_cli.reports import NO_KERNEL
+from halm_cli.errors import NO_KERNEL
 from halm_cli.reports.summary import describe_batch
 from tests.support import halm, noisy, report, sample
 
