@@ -97,8 +97,14 @@ class Slab:
             return None
         return np.broadcast_to(flags, (self.plan.planes, *tile.shape))
 
-    def variance(self, tile: Tile, level: int, plane: int) -> np.ndarray | None:
-        """The noise at each pixel over that of the plan, or None if it is even."""
+    def variances(self, tile: Tile, level: int) -> list[np.ndarray | None]:
+        """Each plane's noise at each pixel over that of the plan, or None if it is even. A group shares one array."""
+        each: dict[int, np.ndarray | None] = {}
+        for group in self.plan.noise.uneven_groups if self.plan.noise else ():
+            each |= dict.fromkeys(group, self._variance(tile, level, group[0]))
+        return [each[k] if k in each else self._variance(tile, level, k) for k in range(self.plan.planes)]
+
+    def _variance(self, tile: Tile, level: int, plane: int) -> np.ndarray | None:
         if maps := [found for each in self._noise_maps if (found := each.on(tile, level, plane)) is not None]:
             return self._stacked(maps)
         if self.neighbours is None or (self.neighbours.noise_factors == 1).all():

@@ -40,7 +40,7 @@ class TileWork:
         self.planes = data  # The input as planes, after `to_planes`.
         self.noisy = list(data)  # What the solve and the texture pass take as their data.
         self.coarse = coarse  # The denoised planes of the whole next level, if there is one.
-        self.variances = [slab.variance(tile, level, plane) for plane in range(self.plan.planes)]
+        self.variances = slab.variances(tile, level)
         self.unknown = slab.unknown(tile) if level == 0 else None
         self.spots: dict[int, np.ndarray] = {}  # By plane: those that were seen before it was polished.
         self.counts: dict[str, float] = defaultdict(float)  # What stages add here is summed over the run.

@@ -16,14 +16,16 @@ typedef int32_t ivec __attribute__((vector_size(4 * LANES)));
 typedef float loose_vec __attribute__((vector_size(4 * LANES), aligned(4), may_alias));
 typedef float quad __attribute__((vector_size(16), aligned(4), may_alias));
 
-/* Room for `count` floats, a multiple of LANES, that starts where a vector may. Windows lacks C's function for it. */
-#ifdef _WIN32
-INLINE float *allocate_aligned(size_t count) { return _aligned_malloc(count * sizeof(float), sizeof(vec)); }
-INLINE void free_aligned(float *memory) { _aligned_free(memory); }
-#else
-INLINE float *allocate_aligned(size_t count) { return aligned_alloc(sizeof(vec), count * sizeof(float)); }
-INLINE void free_aligned(float *memory) { free(memory); }
-#endif
+/* Room for `count` floats that starts where a vector may. The byte before it tells how far the start was moved.
+ * Windows lacks aligned_alloc, and glibc's leaves slivers in the heap that cost a large photograph up to 100 MB. */
+INLINE float *allocate_aligned(size_t count) {
+    unsigned char *memory = malloc(count * sizeof(float) + sizeof(vec));
+    if (!memory) return NULL;
+    size_t moved = sizeof(vec) - (uintptr_t)memory % sizeof(vec);
+    memory[moved - 1] = moved;
+    return (float *)(memory + moved);
+}
+INLINE void free_aligned(float *memory) { free((unsigned char *)memory - ((unsigned char *)memory)[-1]); }
 
 INLINE int clamp(int value, int most) { return value < 0 ? 0 : value > most ? most : value; }
 

@@ -12,6 +12,7 @@ from halm_cli.noise.noise import PlaneNoise, spread_of
 BLURS = (1, 2, 5)  # How many more times each wider neighbourhood is blurred.
 REACH = sum(BLURS) + 1  # In blocks.
 LOG_RANGE = 6.0  # Of the variance, to either side.
+AT_ONCE = 4096  # How many blocks the network takes. A whole tile's would need 100 MB.
 _LOW_OVER_HIGH = np.cos(np.pi * (np.indices((BLOCK, BLOCK)) + 0.5) / BLOCK).mean(axis=0)
 
 
@@ -49,4 +50,6 @@ def local_features(rings: np.ndarray, planes: Sequence[PlaneNoise]) -> np.ndarra
 
 
 def local_variance(rings: np.ndarray, planes: Sequence[PlaneNoise]) -> np.ndarray:
-    return np.exp(predict("local", local_features(rings, planes))[..., 0].clip(-LOG_RANGE, LOG_RANGE))
+    features = local_features(rings, planes)
+    bands = np.array_split(features, min(len(features), -(-features[..., 0].size // AT_ONCE)))
+    return np.exp(np.vstack([predict("local", band)[..., 0] for band in bands]).clip(-LOG_RANGE, LOG_RANGE))
