@@ -9,7 +9,7 @@ import numpy as np
 
 from halm_cli.image.windows import Box, crop, shape_of, whole_box, within
 
-SIDE = 640  # The longest side of a tile, before its halo. With 768, a large photograph takes a tenth more memory.
+SIDE = 640  # The longest side of a tile, before its halo. With 768, a large photograph takes 7% more memory.
 SLAB_TILE = 2**20  # The most voxels in a tile of a slab, before its halo. Larger tiles are no faster.
 CHANNELS_FOR_A_FRAME = 5  # Mixed channels take far less memory than frames, as few planes are solved for.
 ALIGN = 8  # Tiles start at multiples of this, so blocks and pyramid cells lie as they would without tiles.
