@@ -48,7 +48,10 @@ def main() -> NoReturn:
         gc.freeze()  # Or Python searches every module for cycles on its way out.
         sys.exit(code)
     except Interrupted as interruption:
-        die_by(interruption.signal)
+        number = interruption.signal
+    # A signal just as a `with` begins or ends skips its clean-up. That runs once the traceback has been let go.
+    gc.collect()
+    die_by(number)
 
 
 def _run() -> int:

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from halm_cli.system.signals import CONTROL_C_EXIT
 from tests.support import HALM, SAMPLES, halm, refusal, wait_until
 from tests.systems import needs_posix, stopped_afterwards
 
@@ -53,6 +54,32 @@ def test_a_signal_leaves_the_old_file_and_nothing_else(number, command):
         wait_until(lambda: len(list(Path("out").glob(".*"))) >= expected)
     assert os.listdir("out") == ["in.png"]
     assert Path("out/in.png").read_bytes() == b"old"
+
+
+SIGNAL_AS_THE_OUTPUT_OPENS = """
+import os, signal, sys
+from halm_cli.cli import main
+
+def watch(frame, event, argument):
+    if event == "return" and frame.f_code.co_name == "__enter__" and os.listdir("out"):
+        signal.raise_signal(signal.SIGINT)
+
+signal.signal(signal.SIGINT, signal.SIG_DFL)
+sys.setprofile(watch)
+main()
+"""
+
+
+@pytest.mark.parametrize("paths", [("in.png", "out/a.png"), ("slices", "out/a/")], ids=["file", "folder"])
+def test_a_signal_just_as_the_temporary_file_is_made_leaves_nothing(paths):
+    Path("out").mkdir()
+    Path("slices").mkdir()
+    for number in (1, 2):
+        Path(f"slices/z{number}.png").write_bytes(Path("in.png").read_bytes())
+    command = [sys.executable, "-c", SIGNAL_AS_THE_OUTPUT_OPENS, "denoise", *paths]
+    done = subprocess.run(command, capture_output=True)
+    assert done.returncode in (-signal.SIGINT, CONTROL_C_EXIT), done.stderr
+    assert (os.listdir("out"), done.stderr) == ([], b"")
 
 
 @needs_posix("a limit on the size of files")
