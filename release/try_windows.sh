@@ -15,7 +15,9 @@ if ! command -v micromamba > /dev/null; then
 fi
 
 windows=$PWD/build/windows
-export WINEPREFIX=$windows/prefix WINEARCH=win64 WINEDEBUG=-all WINEDLLOVERRIDES="ucrtbase=n,b;mscoree,mshtml="
+export WINEPREFIX=$windows/prefix WINEARCH=win64 WINEDEBUG=-all
+# vcomp140 is OpenMP. With Wine 8's own, LibRaw leaves most rows black, so the one that rawpy ships is used.
+export WINEDLLOVERRIDES="ucrtbase,vcomp140=n,b;mscoree,mshtml="
 python=$WINEPREFIX/drive_c/python
 in_wine() { wine "$@" < /dev/null 2>&1 | cat; }  # Under Wine, Python cannot start on a stream that is a file.
 
