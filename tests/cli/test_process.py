@@ -76,7 +76,7 @@ def test_a_signal_just_as_the_temporary_file_is_made_leaves_nothing(paths):
     Path("slices").mkdir()
     for number in (1, 2):
         Path(f"slices/z{number}.png").write_bytes(Path("in.png").read_bytes())
-    command = [sys.executable, "-c", SIGNAL_AS_THE_OUTPUT_OPENS, "denoise", *paths]
+    command = [sys.executable, "-c", SIGNAL_AS_THE_OUTPUT_OPENS, "denoise", *paths, "--stack", "time"]
     done = subprocess.run(command, capture_output=True)
     assert done.returncode in (-signal.SIGINT, CONTROL_C_EXIT), done.stderr
     assert (os.listdir("out"), done.stderr) == ([], b"")
