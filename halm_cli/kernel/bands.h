@@ -11,7 +11,10 @@ INLINE ptrdiff_t layer_count(const Grid *g) { return g->inverse_gaps ? g->depth 
 #define ON_LAYER(layer, work) \
     do { \
         const Grid copy = *grid, *g = &copy; \
-        if (!g->inverse_gaps) { \
+        if (!g->inverse_gaps && !g->active && (layer) > 0 && (layer) < g->rows - 1) { \
+            Row r = inner_row_at(g, layer); \
+            work; \
+        } else if (!g->inverse_gaps) { \
             Row r = row_at(g, layer); \
             work; \
         } else { \

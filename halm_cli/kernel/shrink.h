@@ -19,31 +19,39 @@ INLINE int filter_groups(const Shrinkage *job, int size, int wiener, float *tota
     return 1;
 }
 
+/* A pixel's whole weight is `corners` convolved with the window. Zeros lie before `corners` and `line`, and
+ * `line` has room for two rows and two vectors. */
+INLINE void divide_by_weights(const Shrinkage *job, const float *corners, float *line, float *result) {
+    ptrdiff_t columns = job->size.columns;
+    vec window[BLOCK];
+    for (int k = 0; k < BLOCK; k++) window[k] = splat(job->window[k]);
+    for (ptrdiff_t i = 0; i < job->size.rows; i++, corners += columns, result += columns) {
+        for (ptrdiff_t j = 0; j < columns; j += LANES) {
+            vec sum = {0};
+            UNROLL for (int k = 0; k < BLOCK; k++) sum += window[k] * load(corners - k * columns + j);
+            store(line + j, sum);
+        }
+        float *weights = line + columns + LANES;
+        for (ptrdiff_t j = 0; j < columns; j += LANES) {
+            vec sum = {0};
+            UNROLL for (int k = 0; k < BLOCK; k++) sum += window[k] * load(line + j - k);
+            store(weights + j, choose(sum > 0, sum, splat(1))); /* No group may cover the pixel. */
+        }
+        for (ptrdiff_t j = 0; j < columns; j++) result[j] /= weights[j];
+    }
+}
+
 /* Returns 0 if memory runs out. */
-static int shrink(const Shrinkage *job, float *restrict result) {
-    ptrdiff_t height = job->size.rows, columns = job->size.columns;
-    float *memory = calloc((height + BLOCK) * columns + BLOCK, sizeof(float));
+static int shrink(const Shrinkage *job, float *result) {
+    ptrdiff_t height = job->size.rows, columns = job->size.columns, lines = BLOCK + 2 * (columns + LANES);
+    float *memory = calloc(lines + (BLOCK + height) * columns + LANES, sizeof(float));
     if (!memory) return 0;
-    float *restrict line = memory + BLOCK, *restrict corners = memory + BLOCK + BLOCK * columns, window[BLOCK];
+    float *corners = memory + lines + BLOCK * columns;
     memset(result, 0, height * columns * sizeof(float));
     int done = !job->pilot         ? filter_groups(job, GROUP / 2, 0, result, corners)
                : job->whole_groups ? filter_groups(job, GROUP, 1, result, corners)
                                    : filter_groups(job, GROUP / 4, 1, result, corners);
-
-    /* A pixel's whole weight is `corners` convolved with the window. */
-    memcpy(window, job->window, sizeof window);
-    for (ptrdiff_t i = 0; i < height; i++) {
-        for (ptrdiff_t j = 0; j < columns; j++) {
-            float sum = 0;
-            UNROLL for (int k = 0; k < BLOCK; k++) sum += window[k] * corners[(i - k) * columns + j];
-            line[j] = sum;
-        }
-        for (ptrdiff_t j = 0; j < columns; j++) {
-            float sum = 0;
-            UNROLL for (int k = 0; k < BLOCK; k++) sum += window[k] * line[j - k];
-            result[i * columns + j] /= sum > 0 ? sum : 1; /* No group may cover the pixel. */
-        }
-    }
+    divide_by_weights(job, corners, memory + BLOCK, result);
     free(memory);
     return done;
 }

@@ -51,6 +51,14 @@ INLINE Row row_at(const Grid *g, ptrdiff_t i) {
     };
 }
 
+/* The same for most rows: those that have a row on either side, and are solved for in full. What is then constant is
+ * said here, so that the compiler leaves it out of the loops. */
+INLINE Row inner_row_at(const Grid *g, ptrdiff_t i) {
+    Row r = row_at(g, i);
+    r.open_above = r.open_below = 1, r.active = NULL;
+    return r;
+}
+
 /* Grid.bound, in layer z of a volume. */
 INLINE float bound_at(const Grid *g, ptrdiff_t z) {
     float before = g->inverse_gaps[z ? z - 1 : g->depth - 1], after = g->inverse_gaps[z];
@@ -112,13 +120,12 @@ INLINE vec dot(Row r, Vectors x, Vectors y) {
 INLINE vec laplacian(const Grid *g, Row r, int plane, ptrdiff_t j) {
     const float *u = PLANE(r.here, plane) + j;
     vec centre = load(u), twice = centre + centre;
-    vec down = load(PLANE(r.above, plane) + j) + load(PLANE(r.below, plane) + j) - twice;
-    vec right = load_left(u) + load_right(u) - twice;
-    vec sum = r.inverse_height * r.inverse_height * down + r.inverse_width * r.inverse_width * right;
-    if (r.volume)
-        sum += r.to_front * r.to_front * (load(PLANE(r.front, plane) + j) - centre) +
-               r.to_back * r.to_back * (load(PLANE(r.back, plane) + j) - centre);
-    return sum;
+    vec down = load(PLANE(r.above, plane) + j) + load(PLANE(r.below, plane) + j), right = load_left(u) + load_right(u);
+    if (!r.volume) return down + right - 4 * centre;
+    vec within = r.inverse_height * r.inverse_height * (down - twice);
+    within += r.inverse_width * r.inverse_width * (right - twice);
+    return within + (r.to_front * r.to_front * (load(PLANE(r.front, plane) + j) - centre) +
+                     r.to_back * r.to_back * (load(PLANE(r.back, plane) + j) - centre));
 }
 
 /* div(q n) */
@@ -212,7 +219,7 @@ INLINE void normal_row(const Grid *g, Row r, float alpha, Steps s, int current, 
 }
 
 /* update_magnitude. It also leaves W for the next n-update. `most` keeps the largest q, lane by lane. */
-INLINE void magnitude_row(const Grid *g, Row r, Energy e, int current, Sums *sums, vec *most) {
+INLINE void magnitudes(const Grid *g, Row r, Energy e, int current, Sums *sums, vec *most) {
     float inverse_alpha = 1 / e.alpha;
     vec length = {0}, penalty = {0}, most_here = *most;
     EACH_ACTIVE(r, j) {
@@ -234,6 +241,12 @@ INLINE void magnitude_row(const Grid *g, Row r, Energy e, int current, Sums *sum
         sums->curvature += total(length);
         sums->penalty += total(penalty) * e.alpha / 2;
     }
+}
+
+/* The paper's model is compiled apart. */
+INLINE void magnitude_row(const Grid *g, Row r, Energy e, int current, Sums *sums, vec *most) {
+    if (e.model == MODEL_elastica) magnitudes(g, r, (Energy){MODEL_elastica, e.a, e.b, 0, e.alpha}, current, sums, most);
+    else magnitudes(g, r, e, current, sums, most);
 }
 
 /* One sweep of Chebyshev's iteration on (I − αΔ) u = RIGHT. */
