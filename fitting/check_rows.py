@@ -9,11 +9,12 @@ import numpy as np
 from numpy.random import Generator
 
 from halm_cli import denoise
-from halm_cli.engine.stages.put_back import evidence_in, known_and_result
+from halm_cli.engine.stages.put_back import known_and_result, removal_in
 from halm_cli.engine.tile_work import TileWork
 from halm_cli.image.tiles import reduced
 from halm_cli.methods import automatic
 from halm_cli.noise.blocks import BLOCK, cut, padded
+from halm_cli.noise.check import gather_evidence
 from halm_cli.patterns.mosaic import as_four_channels
 
 from . import simulate
@@ -41,7 +42,8 @@ def _record(truth: np.ndarray, found: list[Blocks], work: TileWork) -> None:
     if truth.shape[1] > 1 and not work.neighbours:
         return
     given, result = known_and_result(work)
-    evidence, places = evidence_in(work, given, result), work.neighbours.places if work.neighbours else [0]
+    evidence = gather_evidence(removal_in(work, given, result))
+    places = work.neighbours.places if work.neighbours else [0]
     wanted = work.plan.scale.to_unit(work.tile.crop_planes(truth[:, places]), np.float32)
     removed, error = given - result, np.nan_to_num(result - wanted)
     core = (..., *reduced(work.tile.inner, BLOCK))

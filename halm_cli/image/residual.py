@@ -1,4 +1,7 @@
-"""Checks on the residual, the input minus the result, which should be noise and nothing else."""
+"""Checks on the residual, the input minus the result, which should be noise and nothing else.
+
+kernel/spots.h follows `find_spots` and `restore_spots`.
+"""
 
 import numpy as np
 
@@ -44,16 +47,11 @@ def smoothed(residual: np.ndarray) -> list[np.ndarray]:
     ]
 
 
-def spots_in(removed: np.ndarray, kept: np.ndarray, limits: np.ndarray) -> np.ndarray:
-    """Where |removed| + height > limit and |removed| > limit/2. kernel/spots.h follows this.
+def _spots_in(removed: np.ndarray, kept: np.ndarray, limits: np.ndarray) -> np.ndarray:
+    """Where |removed| + height > limit and |removed| > limit/2.
 
     The height is that of a spot in the result, `kept`, over the highest of eight places around it.
     """
-    if uses_kernel(kept):
-        found = np.empty(kept.shape, bool)
-        arrays = np.ascontiguousarray(removed), np.ascontiguousarray(kept), np.full(kept.shape, limits, np.float32)
-        kernel.find_spots(*arrays, *kept.shape[-2:], BLURRED_HEIGHT, found)
-        return found
     found = np.abs(removed) > limits / 2
     places = np.unravel_index(np.flatnonzero(found), found.shape)
     signs = np.sign(removed[places])
@@ -63,13 +61,22 @@ def spots_in(removed: np.ndarray, kept: np.ndarray, limits: np.ndarray) -> np.nd
     return found
 
 
+def _for_kernel(result: np.ndarray, noisy: np.ndarray, variance: np.ndarray | None, found: np.ndarray) -> tuple:
+    arrays = (None if own is None else np.ascontiguousarray(own, np.float32) for own in (result, noisy, variance))
+    return *arrays, *result.shape[-2:], found
+
+
 def find_spots(
     result: np.ndarray, noisy: np.ndarray, peaks: np.ndarray, local_variance: np.ndarray | None
 ) -> np.ndarray:
     """At half size: where the smoothed residual exceeds what noise can reach, in each frame."""
+    if uses_kernel(result, noisy):
+        found = np.empty((*result.shape[:-2], *(-(-side // 2) for side in result.shape[-2:])), bool)
+        kernel.find_spots(_for_kernel(result, noisy, local_variance, found), *(MARGIN * peaks), BLURRED_HEIGHT)
+        return found
     deviations = [1, 1] if local_variance is None else [np.sqrt(local_variance[..., ::k, ::k]) for k in (2, 4)]
     limits = (MARGIN * peak * deviation for peak, deviation in zip(peaks, deviations, strict=True))
-    fine, coarse = map(spots_in, smoothed(noisy - result), _reduced(result), limits)
+    fine, coarse = map(_spots_in, smoothed(noisy - result), _reduced(result), limits)
     return fine | coarse.repeat(2, axis=-2).repeat(2, axis=-1)[..., : fine.shape[-2], : fine.shape[-1]]
 
 
@@ -86,8 +93,8 @@ def restore_spots(
     local_variance: np.ndarray | None,
     sharp: bool = False,
     known: np.ndarray | None = None,
-) -> np.ndarray:
-    """Put the smoothed residual back around the places of `find_spots`, and around any that are `known` already.
+) -> None:
+    """Add the smoothed residual to `result` around the places of `find_spots`, and around any that are `known` already.
 
     If `sharp`, it is hardly smoothed where it stands out from pixel to pixel, so a narrow event keeps its height.
     """
@@ -96,7 +103,11 @@ def restore_spots(
     if known is not None:
         found |= known
     if not found.any():
-        return result
+        return
+    if uses_kernel(result, noisy) and result.flags.c_contiguous:
+        arrays = _for_kernel(result, noisy, local_variance, found)
+        kernel.restore_spots(arrays, _SMOOTHING.astype(np.float32), sharp * peaks[0], result)
+        return
     near = np.minimum(9 * blur(found.astype(result.dtype), 1 / 3), 1)
     # Spots are few, so only the cells that hold some are smoothed, each with a margin.
     touched = halve(halve(near)) > 0
@@ -111,9 +122,8 @@ def restore_spots(
         spots += (np.abs(narrow[0]) / (peaks[0] * deviation) - 1).clip(0, 1) * (narrow[1] - spots)
     own = slice(REACH, -REACH)
     inside = (ys[:, own, None] < rows) & (xs[:, None, own] < columns)
-    places, result = places[:, own, own][inside], result.copy()
-    result.ravel()[places] += double(near)[..., :rows, :columns].take(places) * spots[inside]
-    return result
+    places = places[:, own, own][inside]
+    result.flat[places] += double(near)[..., :rows, :columns].take(places) * spots[inside]
 
 
 def restore_light(result: np.ndarray, noisy: np.ndarray, light: np.ndarray, weights: np.ndarray | float) -> np.ndarray:

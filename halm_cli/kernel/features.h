@@ -14,10 +14,19 @@ enum { MARKS_AT = SHAPE_AT + 2, BRIGHTNESS_AT = MARKS_AT + 4, ROUGHNESS_AT, BLOC
 typedef struct {
     const FeatureJob *job;
     float reference;
-    float *own, *shared; /* Where the next features go. */
+    float *first, *own, *shared; /* Where the first feature goes, and the next ones. */
     float *scratch;
     Ranked *order;
 } Survey;
+
+/* The groups of features, by where they start among the plane's own. */
+enum { OF_BLOCKS = 0, OF_REGIONS = 128, OF_OCTAVES = 178, OF_CELLS = 353, OF_COARSE_LEVELS = 377 };
+
+/* Whether this call measures that one of the FEATURE_PARTS. If so, the next features go to `start`. */
+INLINE int takes(Survey *s, int part, int start) {
+    s->own = s->first + start;
+    return part % s->job->parts == s->job->part;
+}
 
 /* Append `count` columns from `first` on, of each of `groups` rows of `columns`. */
 INLINE void append(float **to, const float *means, int groups, int columns, int first, int count) {
@@ -96,7 +105,6 @@ static void block_features(Survey *s, const int32_t *used, Table t, float levels
     append(&s->own, groups, 6, 7, 1, 6);
     levels[0] = groups[0], levels[1] = sum / t.count;
     for (int k = 0; k < RINGS; k++) quantiles(column_of(t, k), t.count, QUANTILES, 5, s->order, s->own + k, RINGS);
-    s->own += 5 * RINGS;
 }
 
 typedef float Square[SIDE][SIDE];
@@ -204,7 +212,6 @@ static void octave_features(Survey *s, const int32_t *regions, ptrdiff_t count) 
         for (int k = 0; k <= ROUGHNESS && !(light[r] < limit); k++) column_of(bright, k)[place] = column_of(t, k)[r];
     group_means(bright, POWERS, column_of(bright, ROUGHNESS), BRIGHT_BY_ROUGHNESS, s->order, groups);
     append(&s->own, groups, 1, POWERS, 0, POWERS);
-    s->own += POWERS;
 }
 
 /* `chosen` is room for the numbers of the regions. */
@@ -226,14 +233,16 @@ static void region_features(Survey *s, const int32_t *used, Table blocks, int32_
         column_of(t, 4)[r] = mean[4] > mean[2] * mean[2] ? sqrtf(mean[4] - mean[2] * mean[2]) : 0;
         column_of(t, 5)[r] = mean[2] + mean[3], column_of(t, 6)[r] = mean[0] + mean[1] + mean[2] + mean[3];
     }
-    group_means(t, 5, column_of(t, 5), BY_BRIGHTNESS, s->order, s->own);
-    s->own += 6 * 5;
-    sort_rows(column_of(t, 6), t.count, s->order);
-    int32_t flat[MOST_PERIODOGRAMS];
-    ptrdiff_t flatter = t.count * 3 / 4 + 1, count = flatter < MOST_PERIODOGRAMS ? flatter : MOST_PERIODOGRAMS;
-    for (int k = 0; k < count; k++) flat[k] = chosen[s->order[(2 * k + 1) * flatter / (2 * count)].row];
-    periodogram_features(s, flat, count);
-    octave_features(s, chosen, t.count);
+    if (takes(s, 2, OF_REGIONS)) {
+        group_means(t, 5, column_of(t, 5), BY_BRIGHTNESS, s->order, s->own);
+        s->own += 6 * 5;
+        sort_rows(column_of(t, 6), t.count, s->order);
+        int32_t flat[MOST_PERIODOGRAMS];
+        ptrdiff_t flatter = t.count * 3 / 4 + 1, count = flatter < MOST_PERIODOGRAMS ? flatter : MOST_PERIODOGRAMS;
+        for (int k = 0; k < count; k++) flat[k] = chosen[s->order[(2 * k + 1) * flatter / (2 * count)].row];
+        periodogram_features(s, flat, count);
+    }
+    if (takes(s, 1, OF_OCTAVES)) octave_features(s, chosen, t.count);
 }
 
 /* The mean of a 2×2 cell, and in `variance` the mean square about it. */
@@ -269,7 +278,6 @@ static void cell_features(Survey *s, const int32_t *used, ptrdiff_t count) {
     for (int k = 0; k < 9; k++) levels[k] = means[s->order[(ptrdiff_t)(CELL_QUANTILES[k] * n)].row];
     for (int k = 0; k < 8; k++) s->own[10 + k] = (levels[k + 1] - levels[k]) * (levels[k + 1] - levels[k]);
     for (int k = 0; k < 18; k++) s->own[k] = log_of(s->own[k] + LEAST_POWER);
-    s->own += 18 + 6;
 }
 
 /* At half and at quarter size. `coverage` is 1 for each block that is used. It and `table` are overwritten. */
@@ -315,16 +323,20 @@ static int plane_features(const FeatureJob *job, float *features) {
         }
         int blank = !count;
         for (; blank && count < all; count++) used[count] = count, coverage[count] = 1;
-        Survey s = {job, 0, features, features + OWN_FEATURES + 2, memory, order};
-        s.reference = find_reference(&s, used, count), numbers[0] = blank ? 0 : s.reference;
-        float span = 2 * log_of(job->extent) - log_of(s.reference), least_span = log_of(1e-2f);
-        features[OWN_FEATURES] = span > least_span ? span : least_span, features[OWN_FEATURES + 1] = (float)count / all;
+        Survey s = {job, 0, features, features, features + OWN_FEATURES + 2, memory, order};
+        s.reference = find_reference(&s, used, count);
         Table t = {coverage + all, count};
         tabulate(&s, job->blocks, used, t);
-        block_features(&s, used, t, numbers + 1);
+        if (takes(&s, 0, OF_BLOCKS)) {
+            float span = 2 * log_of(job->extent) - log_of(s.reference), least_span = log_of(1e-2f);
+            s.shared[-2] = span > least_span ? span : least_span, s.shared[-1] = (float)count / all;
+            numbers[0] = blank ? 0 : s.reference;
+            block_features(&s, used, t, numbers + 1);
+        }
         region_features(&s, used, t, used + all);
-        cell_features(&s, used, count);
-        coarse_features(&s, coverage, used, t.values);
+        if (takes(&s, 0, OF_CELLS)) cell_features(&s, used, count);
+        s.shared = numbers - 2 * 3 * RINGS;
+        if (takes(&s, 3, OF_COARSE_LEVELS)) coarse_features(&s, coverage, used, t.values);
     }
     free(order), free(used), free(memory);
     return done;

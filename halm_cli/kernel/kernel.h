@@ -107,12 +107,14 @@ typedef struct {
 
 /* As in noise/features.py. `size` is that of the patches, one below the other, and `blocks` holds their STATISTICS. */
 enum { REGION = 4, SIDE = REGION * BLOCK, RINGS = 4, OWN_FEATURES = 425, SHARED_FEATURES = 42, PLANE_NUMBERS = 3 };
+enum { FEATURE_PARTS = 4 };
 typedef struct {
     Size size;
     const float *plane, *blocks;
     float extent;
     const int32_t *bands;
     const float *weights, *ring_means, *cosines, *fourier;
+    int part, parts; /* So many calls, up to FEATURE_PARTS, share the work. Each writes features of its own. */
 } FeatureJob;
 
 /* As in noise/network.py. It has UNITS_AT_ONCE outputs, and its width is a multiple of that. */
@@ -126,6 +128,28 @@ enum { SUMS = 16, CLUES = 5, LINE_REACH = 2 * BLOCK };
 static inline Size in_pairs_of_blocks(Size s) {
     return (Size){(s.rows + BLOCK - 1) / BLOCK * BLOCK, (s.columns + 2 * BLOCK - 1) / (2 * BLOCK) * 2 * BLOCK};
 }
+static inline Size in_blocks(Size s) { return (Size){(s.rows + BLOCK - 1) / BLOCK, (s.columns + BLOCK - 1) / BLOCK}; }
+
+/* As in noise/check.py. The network's inputs are CHECK_FEATURES for each block, and then the context. */
+enum { CHECK_FEATURES = 4 * SUMS + 2 };
+typedef struct {
+    Size size;
+    ptrdiff_t planes, frames;
+    const float *noisy, *result, *deviations, *context;
+    const float *variance; /* For each block. NULL stands for 1. */
+    int joint;
+    Perceptron network;
+} Check;
+
+/* As in image/residual.py. A cell is a block with SPOT_REACH more on every side. */
+enum { SPOT_REACH = 6, SPOT_CELL = BLOCK + 2 * SPOT_REACH, SMOOTHINGS = 4 };
+typedef struct {
+    Size size;
+    ptrdiff_t frames;
+    const float *result, *noisy;
+    const float *variance; /* For each pixel. NULL stands for 1. */
+    uint8_t *found;        /* At half size. */
+} Spots;
 
 /* As in polish/convolution.py. `outputs` is a multiple of MARGIN, or of twice that if they are unfolded. */
 enum { WIDEST_FILTER = 4 };
@@ -147,13 +171,12 @@ typedef struct {
     int (*resample)(Resampling, const float *from, ptrdiff_t count, Size, float weight, float *to);
     void (*mix)(const float matrix[9], const float *from, ptrdiff_t pixels, float *to);
     void (*standing_out)(const float *planes, ptrdiff_t count, Size, float limit, int8_t *sides);
-    void (*find_spots)(const float *removed, const float *kept, const float *limits, ptrdiff_t count, Size,
-                       float blurred_height, uint8_t *found);
+    int (*find_spots)(Spots, const float limits[2], float blurred_height);
+    int (*restore_spots)(Spots, const float *smoothing, float sharp_peak, float *restored);
     void (*describe_blocks)(const BlockCensus *, float *table);
-    int (*examine)(const float *noisy, const float *result, ptrdiff_t frames, Size, float scale, float *clues,
-                   float *sums);
-    int (*shares_from)(const float *clues, ptrdiff_t frames, Size, const float *weights, ptrdiff_t across,
-                       float *shares);
+    int (*examine)(const float *noisy, const float *result, ptrdiff_t frames, Size, float scale, int adding,
+                   float *clues, float *sums);
+    int (*find_shares)(const Check *, float *shares);
     int (*match)(const Search *, int32_t *groups);
     int (*shrink)(const Shrinkage *, float *result);
     void (*follow)(const Tracking *, int frame, int32_t *groups);
@@ -161,8 +184,6 @@ typedef struct {
     void (*shrink_cubes)(const Cubes *, const int32_t *groups, float *sums, float *corners);
     int (*add_convolution)(const Convolution *, float *to);
     int (*plane_features)(const FeatureJob *, float *features);
-    void (*find_ratios)(const float *sums, ptrdiff_t count, float *ratios);
-    void (*predict)(const Perceptron *, const float *inputs, ptrdiff_t count, float *outputs);
     void (*to_unit)(const View *stored, float span, float *to);
     void (*from_unit)(const View *channels, float span, float white, const View *stored, double *sums);
     float (*largest_size)(const View *);

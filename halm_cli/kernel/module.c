@@ -33,24 +33,36 @@ static int require(int condition, const char *otherwise) {
     return condition;
 }
 
-/* The memory of a NumPy array in C order, which the call's arguments keep alive. None stands for an empty one.
- * It comes from NumPy's array interface, as the buffer protocol is not in the stable ABI of Python 3.10. */
+/* What a NumPy array gives as its __array_struct__. The buffer protocol is not in the stable ABI of Python 3.10. */
+typedef struct {
+    int two, axes;
+    char kind;
+    int item_bytes, flags;
+    Py_intptr_t *shape, *strides;
+    void *data;
+} Interface;
+enum { IN_C_ORDER = 0x1, WRITABLE = 0x400 }; /* Among its flags. */
+
+/* `capsule` keeps the interface alive, and is the caller's to release. */
+static const Interface *interface_of(PyObject *object, PyObject **capsule, int for_writing) {
+    *capsule = PyObject_GetAttrString(object, "__array_struct__");
+    const Interface *found = *capsule ? PyCapsule_GetPointer(*capsule, NULL) : NULL;
+    return found && require(!for_writing || found->flags & WRITABLE, "an array is read-only") ? found : NULL;
+}
+
+/* The memory of an array in C order, which the call's arguments keep alive. None stands for an empty one. */
 typedef struct { void *data; ptrdiff_t bytes; } Array;
 
 static int take_array(PyObject *object, Array *array, int for_writing) {
     *array = (Array){NULL, 0};
     if (object == Py_None) return 1;
-    PyObject *interface = PyObject_GetAttrString(object, "__array_interface__");
-    PyObject *bytes = interface ? PyObject_GetAttrString(object, "nbytes") : NULL;
-    PyObject *data = bytes ? PyMapping_GetItemString(interface, "data") : NULL;
-    PyObject *strides = data ? PyMapping_GetItemString(interface, "strides") : NULL;
-    unsigned long long address;
-    int read_only, taken = strides && PyArg_ParseTuple(data, "Kp", &address, &read_only) &&
-                           require(strides == Py_None && !(for_writing && read_only),
-                          "an array is strided or read-only");
-    if (taken) *array = (Array){(void *)(uintptr_t)address, PyLong_AsSsize_t(bytes)};
-    Py_DecRef(interface), Py_DecRef(bytes), Py_DecRef(data), Py_DecRef(strides);
-    return taken && array->bytes >= 0;
+    PyObject *capsule;
+    const Interface *given = interface_of(object, &capsule, for_writing);
+    int taken = given && require(given->flags & IN_C_ORDER, "an array is strided");
+    if (taken) *array = (Array){given->data, given->item_bytes};
+    for (int axis = 0; taken && axis < given->axes; axis++) array->bytes *= given->shape[axis];
+    Py_DecRef(capsule);
+    return taken;
 }
 
 /* Converters for PyArg_ParseTuple. */
@@ -61,24 +73,17 @@ static int writable(PyObject *object, void *array) { return take_array(object, a
 
 /* The same for a `View`. It must have three axes, none of them empty, and be aligned. */
 static int take_view(PyObject *object, View *v, int for_writing) {
-    PyObject *interface = PyObject_GetAttrString(object, "__array_interface__");
-    PyObject *strides = interface ? PyObject_GetAttrString(object, "strides") : NULL;
-    PyObject *parts = strides ? Py_BuildValue("NNNO", PyMapping_GetItemString(interface, "data"),
-                                              PyMapping_GetItemString(interface, "shape"),
-                                              PyMapping_GetItemString(interface, "typestr"), strides) : NULL;
-    unsigned long long address;
-    const char *type;
-    int read_only, taken = parts && PyArg_ParseTuple(parts, "(Kp)(nnn)s(nnn)", &address, &read_only, &v->planes,
-                                                     &v->size.rows, &v->size.columns, &type, &v->apart, &v->pitch,
-                                                     &v->step);
+    PyObject *capsule;
+    const Interface *given = interface_of(object, &capsule, for_writing);
+    int taken = given && require(given->axes == 3, "an array does not have three axes");
     if (taken) {
-        v->data = (char *)(uintptr_t)address;
-        v->bytes = !strcmp(type, "|u1") ? 1 : !strcmp(type + 1, "u2") ? 2 : !strcmp(type + 1, "f4") ? 4 : 0;
+        const Py_intptr_t *shape = given->shape, *strides = given->strides;
+        *v = (View){given->data, shape[0], {shape[1], shape[2]}, strides[0], strides[1], strides[2], given->item_bytes};
         if (v->size.columns == 1) v->step = v->bytes; /* NumPy's may then be any number. */
-        taken = require(v->bytes && v->planes && v->size.rows && v->size.columns && !(for_writing && read_only),
-                        "an array is empty, read-only or of another type");
+        int is_known = given->kind == 'u' ? v->bytes <= 2 : given->kind == 'f' && v->bytes == 4;
+        taken = require(is_known && v->planes && v->size.rows && v->size.columns, "an array is empty or of another type");
     }
-    Py_DecRef(interface), Py_DecRef(strides), Py_DecRef(parts);
+    Py_DecRef(capsule);
     return taken;
 }
 
@@ -381,19 +386,44 @@ static PyObject *standing_out(PyObject *self, PyObject *args) {
     return finish_call(fits, 1);
 }
 
-static PyObject *find_spots(PyObject *self, PyObject *args) {
-    Array removed, kept, limits, found;
-    Size s;
-    float blurred_height;
-    if (!PyArg_ParseTuple(args, "O&O&O&nnfO&", IN(removed), IN(kept), IN(limits), &s.rows, &s.columns, &blurred_height,
+/* Takes what both functions on spots begin with. The variance may be None. */
+static int take_spots(PyObject *given, Spots *job) {
+    Array result, noisy, variance, found;
+    if (!PyArg_ParseTuple(given, "O&O&O&nnO&", IN(result), IN(noisy), IN(variance), &job->size.rows, &job->size.columns,
                           OUT(found)))
+        return 0;
+    job->result = result.data, job->noisy = noisy.data, job->variance = variance.data, job->found = found.data;
+    job->frames = plane_count(result, job->size);
+    return require(job->frames >= 0 && noisy.bytes == result.bytes && (!job->variance || variance.bytes == result.bytes) &&
+                       found.bytes == job->frames * resampled_size(HALVE, job->size),
+                   "the arrays do not fit the plane");
+}
+
+static PyObject *find_spots(PyObject *self, PyObject *args) {
+    PyObject *given;
+    Spots job;
+    float limits[2], blurred_height;
+    int done;
+    if (!PyArg_ParseTuple(args, "O!fff", &PyTuple_Type, &given, limits, limits + 1, &blurred_height) ||
+        !take_spots(given, &job))
         return NULL;
-    ptrdiff_t count = plane_count(removed, s);
-    int fits = count >= 0 && holds(removed, found.bytes) && holds(kept, found.bytes) && holds(limits, found.bytes);
+    COMPUTE(done = routines->find_spots(job, limits, blurred_height))
+    return finish_call(1, done);
+}
+
+static PyObject *restore_spots(PyObject *self, PyObject *args) {
+    PyObject *given;
+    Spots job;
+    Array smoothing, restored;
+    float sharp_peak;
+    if (!PyArg_ParseTuple(args, "O!O&fO&", &PyTuple_Type, &given, IN(smoothing), &sharp_peak, OUT(restored)) ||
+        !take_spots(given, &job))
+        return NULL;
+    int done = 0, fits = holds(smoothing, SMOOTHINGS * BLOCK * SPOT_CELL) && plane_count(restored, job.size) == job.frames;
     if (fits) {
-        COMPUTE(routines->find_spots(removed.data, kept.data, limits.data, count, s, blurred_height, found.data))
+        COMPUTE(done = routines->restore_spots(job, smoothing.data, sharp_peak, restored.data))
     }
-    return finish_call(fits, 1);
+    return finish_call(fits, done);
 }
 
 static PyObject *examine(PyObject *self, PyObject *args) {
@@ -407,23 +437,42 @@ static PyObject *examine(PyObject *self, PyObject *args) {
     int done = 1, fits = frames >= 0 && result.bytes == noisy.bytes && holds(clues, CLUES * pixels) &&
                          holds(sums, SUMS * pixels / AREA);
     if (fits) {
-        COMPUTE(done = routines->examine(noisy.data, result.data, frames, s, scale, clues.data, sums.data))
+        COMPUTE(done = routines->examine(noisy.data, result.data, frames, s, scale, 1, clues.data, sums.data))
     }
     return finish_call(fits, done);
 }
 
-static PyObject *shares_from(PyObject *self, PyObject *args) {
-    Array clues, weights, shares;
-    Size s;
-    Py_ssize_t across;
-    if (!PyArg_ParseTuple(args, "O&nnO&nO&", IN(clues), &s.rows, &s.columns, IN(weights), &across, OUT(shares)))
+/* A converter for PyArg_ParseTuple, from a network's centre, scale, and each layer's weights and bias. */
+static int perceptron_of(PyObject *arrays, void *perceptron) {
+    Array centre, scale, w[3], b[3];
+    if (!PyArg_ParseTuple(arrays, "O&O&O&O&O&O&O&O&", IN(centre), IN(scale), IN(w[0]), IN(b[0]), IN(w[1]), IN(b[1]),
+                          IN(w[2]), IN(b[2])))
+        return 0;
+    ptrdiff_t inputs = centre.bytes / 4, width = b[0].bytes / 4;
+    *(Perceptron *)perceptron = (Perceptron){inputs, width, centre.data, scale.data, {w[0].data, w[1].data, w[2].data},
+                                             {b[0].data, b[1].data, b[2].data}};
+    return require(inputs <= MOST_UNITS && width <= MOST_UNITS && width % UNITS_AT_ONCE == 0 && holds(scale, inputs) &&
+                       holds(w[0], inputs * width) && holds(w[1], width * width) && holds(b[1], width) &&
+                       holds(w[2], width * UNITS_AT_ONCE) && holds(b[2], UNITS_AT_ONCE),
+                   "the arrays do not fit the network");
+}
+
+/* The variance may be None. */
+static PyObject *find_shares(PyObject *self, PyObject *args) {
+    Array noisy, result, deviations, variance, context, shares;
+    Check job;
+    if (!PyArg_ParseTuple(args, "O&O&nnO&pO&O&O&O&", IN(noisy), IN(result), &job.size.rows, &job.size.columns,
+                          IN(deviations), &job.joint, IN(variance), IN(context), perceptron_of, &job.network, OUT(shares)))
         return NULL;
-    ptrdiff_t frames = plane_count(shares, s);
-    int done = 1, fits = frames >= 0 && s.rows % BLOCK == 0 && s.columns % (2 * BLOCK) == 0 && across > 0 &&
-                         clues.bytes == CLUES * shares.bytes &&
-                         holds(weights, (CLUES + 1) * frames * (s.rows / BLOCK) * across);
+    job.noisy = noisy.data, job.result = result.data, job.deviations = deviations.data;
+    job.variance = variance.data, job.context = context.data;
+    job.planes = deviations.bytes / 4, job.frames = plane_count(shares, in_pairs_of_blocks(job.size));
+    Size blocks = in_blocks(job.size);
+    int done = 0, fits = job.frames > 0 && plane_count(noisy, job.size) == job.planes * job.frames &&
+                         result.bytes == noisy.bytes && holds(context, job.network.inputs - CHECK_FEATURES) &&
+                         (!job.variance || plane_count(variance, blocks) == job.frames);
     if (fits) {
-        COMPUTE(done = routines->shares_from(clues.data, frames, s, weights.data, across, shares.data))
+        COMPUTE(done = routines->find_shares(&job, shares.data))
     }
     return finish_call(fits, done);
 }
@@ -487,50 +536,23 @@ static PyObject *plane_features(PyObject *self, PyObject *args) {
     Array a[ARRAYS];
     Size s;
     float extent;
-    if (!PyArg_ParseTuple(args, "O&nnO&fO&O&O&O&O&O&", IN(a[PLANE]), &s.rows, &s.columns, IN(a[BLOCKS]), &extent,
+    int part, parts;
+    if (!PyArg_ParseTuple(args, "O&nnO&fO&O&O&O&O&O&ii", IN(a[PLANE]), &s.rows, &s.columns, IN(a[BLOCKS]), &extent,
                           IN(a[BAND_NUMBERS]), IN(a[WEIGHTS]), IN(a[RING_MEANS]), IN(a[COSINES]), IN(a[FOURIER]),
-                          OUT(a[FEATURES])))
+                          OUT(a[FEATURES]), &part, &parts))
         return NULL;
     FeatureJob job = {s, a[PLANE].data, a[BLOCKS].data, extent, a[BAND_NUMBERS].data, a[WEIGHTS].data,
-                      a[RING_MEANS].data, a[COSINES].data, a[FOURIER].data};
+                      a[RING_MEANS].data, a[COSINES].data, a[FOURIER].data, part, parts};
     int done = 0, fits = plane_count(a[PLANE], s) == 1 && s.rows % SIDE == 0 && s.columns % SIDE == 0 &&
                          a[PLANE].bytes < INT32_MAX && holds(a[BLOCKS], s.rows * s.columns / AREA * STATISTICS) &&
                          holds(a[BAND_NUMBERS], AREA) && all_up_to(a[BAND_NUMBERS], BANDS - 1) &&
                          holds(a[WEIGHTS], AREA) && holds(a[RING_MEANS], BANDS * RINGS) &&
                          holds(a[COSINES], SIDE * SIDE) && holds(a[FOURIER], 2 * SIDE * SIDE) &&
-                         holds(a[FEATURES], OWN_FEATURES + SHARED_FEATURES + PLANE_NUMBERS);
+                         holds(a[FEATURES], OWN_FEATURES + SHARED_FEATURES + PLANE_NUMBERS) && parts > 0;
     if (fits) {
         COMPUTE(done = routines->plane_features(&job, a[FEATURES].data))
     }
     return finish_call(fits, done);
-}
-
-static PyObject *find_ratios(PyObject *self, PyObject *args) {
-    Array sums, ratios;
-    if (!PyArg_ParseTuple(args, "O&O&", IN(sums), OUT(ratios))) return NULL;
-    ptrdiff_t count = sums.bytes / 4 / SUMS;
-    int fits = holds(sums, SUMS * count) && holds(ratios, SUMS * count);
-    if (fits) {
-        COMPUTE(routines->find_ratios(sums.data, count, ratios.data))
-    }
-    return finish_call(fits, 1);
-}
-
-static PyObject *predict(PyObject *self, PyObject *args) {
-    Array inputs, centre, scale, w[3], b[3], outputs;
-    if (!PyArg_ParseTuple(args, "O&O&O&O&O&O&O&O&O&O&", IN(inputs), IN(centre), IN(scale), IN(w[0]), IN(b[0]), IN(w[1]),
-                          IN(b[1]), IN(w[2]), IN(b[2]), OUT(outputs)))
-        return NULL;
-    ptrdiff_t given = centre.bytes / 4, width = b[0].bytes / 4, count = outputs.bytes / 4 / UNITS_AT_ONCE;
-    Perceptron p = {given, width, centre.data, scale.data, {w[0].data, w[1].data, w[2].data},
-                    {b[0].data, b[1].data, b[2].data}};
-    int fits = given <= MOST_UNITS && width <= MOST_UNITS && width % UNITS_AT_ONCE == 0 && holds(scale, given) &&
-               holds(w[0], given * width) && holds(w[1], width * width) && holds(b[1], width) &&
-               holds(w[2], width * UNITS_AT_ONCE) && holds(b[2], UNITS_AT_ONCE) && holds(inputs, given * count);
-    if (fits) {
-        COMPUTE(routines->predict(&p, inputs.data, count, outputs.data))
-    }
-    return finish_call(fits, 1);
 }
 
 static ptrdiff_t last_block(Size s) { return (s.rows - BLOCK + 1) * s.columns - BLOCK; }
@@ -684,12 +706,11 @@ static PyMethodDef methods[] = {
     {"mix", mix, METH_VARARGS, "Apply a 3×3 matrix to three planes."},
     {"standing_out", standing_out, METH_VARARGS, "Mark the pixels that lie far above or below their neighbours."},
     {"find_spots", find_spots, METH_VARARGS, "Mark the places where more was removed than noise explains."},
+    {"restore_spots", restore_spots, METH_VARARGS, "Put the smoothed residual back around those places."},
     {"describe_blocks", describe_blocks, METH_VARARGS, "Find the statistics of each 8×8 block."},
     {"plane_features", plane_features, METH_VARARGS, "Measure the features from which a plane's noise is read."},
-    {"find_ratios", find_ratios, METH_VARARGS, "Turn the sums of what was removed into the check's inputs."},
-    {"predict", predict, METH_VARARGS, "Run the check's network on each block."},
     {"examine", examine, METH_VARARGS, "Sum up, block by block, what was removed."},
-    {"shares_from", shares_from, METH_VARARGS, "Find how much of what was removed each pixel gets back."},
+    {"find_shares", find_shares, METH_VARARGS, "Find how much of what was removed each pixel gets back."},
     {"unfilter", unfilter, METH_VARARGS, "Undo PNG's row filters."},
     {"match", match, METH_VARARGS, "Group similar blocks."},
     {"shrink", shrink, METH_VARARGS, "Filter groups of blocks."},
@@ -716,6 +737,6 @@ PyMODINIT_FUNC PyInit__native(void) {
 #define EXPORT(name) if (result && PyModule_AddIntConstant(result, #name, name) < 0) Py_CLEAR(result);
     EACH_PLANE(EXPORT) EXPORT(WEIGHT) EXPORT(MARGIN) EXPORT(MOST_SWEEPS)
     EXPORT(HALVE) EXPORT(BLUR) EXPORT(DOUBLE) EXPORT(STATISTICS) EXPORT(OWN_FEATURES) EXPORT(SHARED_FEATURES)
-    EXPORT(UNCLIP) EXPORT(ANSCOMBE) EXPORT(FROM_ANSCOMBE)
+    EXPORT(FEATURE_PARTS) EXPORT(UNCLIP) EXPORT(ANSCOMBE) EXPORT(FROM_ANSCOMBE)
     return result;
 }

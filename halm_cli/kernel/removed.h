@@ -2,7 +2,6 @@
 
 INLINE rows rows_at(const float *from) { return *(const loose_rows *)from; }
 INLINE rows magnitude(rows x) { return (rows)((irows)x & INT32_MAX); }
-INLINE float within(float x, float limit) { return x < -limit ? -limit : x > limit ? limit : x; }
 
 /* The place along an axis that shows at `i`, if the axis is mirrored about its first and its last. */
 INLINE ptrdiff_t reflected(ptrdiff_t i, ptrdiff_t count) {
@@ -16,9 +15,10 @@ INLINE void pad_removed(const float *noisy, const float *result, Size s, float s
     for (ptrdiff_t i = -LINE_REACH; i < padded.rows + LINE_REACH; i++) {
         const float *f = noisy + reflected(i, s.rows) * s.columns, *u = result + (f - noisy);
         float *r = removed + i * stride, *k = kept + i * stride;
-        for (ptrdiff_t j = 0; j < s.columns; j++) {
-            r[j] = within((f[j] - u[j]) * scale, LARGEST_REMOVED);
-            k[j] = within(u[j] * scale, LARGEST_RESULT);
+        for (ptrdiff_t j = 0; j < s.columns; j += LANES) {
+            vec given = load_some(f + j, s.columns - j), own = load_some(u + j, s.columns - j);
+            store(r + j, clipped((given - own) * scale, -LARGEST_REMOVED, LARGEST_REMOVED));
+            store(k + j, clipped(own * scale, -LARGEST_RESULT, LARGEST_RESULT));
         }
         for (ptrdiff_t j = -LINE_REACH; j < padded.columns + LINE_REACH; j = j == -1 ? s.columns : j + 1) {
             ptrdiff_t from = j < 0 ? -j : 2 * s.columns - 2 - j;
@@ -58,8 +58,9 @@ INLINE void find_terms(const float *removed, const float *kept, ptrdiff_t stride
     UNROLL for (int k = 0; k < SUMS; k++) terms[k] = found[k];
 }
 
-static int examine(const float *noisy, const float *result, ptrdiff_t frames, Size s, float scale, float *clues,
-                   float *sums) {
+/* Unless it is `adding` to the clues, it sets them. Returns 0 if memory runs out. */
+static int examine(const float *noisy, const float *result, ptrdiff_t frames, Size s, float scale, int adding,
+                   float *clues, float *sums) {
     Size padded = in_pairs_of_blocks(s);
     ptrdiff_t stride = padded.columns + 2 * LINE_REACH, size = (padded.rows + 2 * LINE_REACH) * stride;
     ptrdiff_t pixels = frames * padded.rows * padded.columns;
@@ -76,8 +77,11 @@ static int examine(const float *noisy, const float *result, ptrdiff_t frames, Si
                     ptrdiff_t at = (top + i) * stride + j;
                     find_terms(removed + at, kept + at, stride, below, terms);
                     UNROLL for (int k = 0; k < SUMS; k++) totals[k] += terms[k];
-                    UNROLL for (int k = 0; k < CLUES; k++)
-                        *(loose_rows *)(clues + k * pixels + i * padded.columns + j) += terms[k];
+                    UNROLL for (int k = 0; k < CLUES; k++) {
+                        loose_rows *clue = (loose_rows *)(clues + k * pixels + i * padded.columns + j);
+                        if (adding) *clue += terms[k];
+                        else *clue = terms[k];
+                    }
                 }
                 UNROLL for (int k = 0; k < SUMS; k++) {
                     rows means = row_totals(totals[k]) * (1.0f / AREA);
@@ -105,34 +109,28 @@ INLINE rows share_of(const rows clues[CLUES], const float *weights, ptrdiff_t st
     return 1 - 1 / (1 + sum * sum);
 }
 
-static int shares_from(const float *clues, ptrdiff_t frames, Size s, const float *weights, ptrdiff_t across,
-                       float *shares) {
-    ptrdiff_t stride = s.columns + BLOCK, down = s.rows / BLOCK, pixels = frames * s.rows * s.columns;
-    float *memory = malloc(2 * (CLUES + 1) * stride * sizeof(float));
-    if (!memory) return 0;
+/* For one frame. `memory` has room for two rows of each weight, a block longer than the frame's. */
+INLINE void shares_from(const float *clues, Size s, const float *weights, ptrdiff_t across, float *memory, float *shares) {
+    ptrdiff_t stride = s.columns + BLOCK, down = s.rows / BLOCK, pixels = s.rows * s.columns, apart = down * across;
     float *upper = memory, *lower = memory + (CLUES + 1) * stride;
     rows right;
     for (int k = 0; k < STEP; k++) right[k] = ((k + BLOCK / 2) % BLOCK + 0.5f) / BLOCK;
-    for (ptrdiff_t frame = 0, apart = frames * down * across; frame < frames; frame++, weights += down * across) {
-        spread_weights(weights, apart, across, stride, upper), spread_weights(weights, apart, across, stride, lower);
-        for (ptrdiff_t i = 0; i < s.rows; i++, clues += s.columns, shares += s.columns) {
-            if (i % BLOCK == BLOCK / 2) {
-                float *free_row = upper;
-                upper = lower, lower = free_row;
-                spread_weights(weights + clamp(i / BLOCK + 1, down - 1) * across, apart, across, stride, lower);
+    spread_weights(weights, apart, across, stride, upper), spread_weights(weights, apart, across, stride, lower);
+    for (ptrdiff_t i = 0; i < s.rows; i++, clues += s.columns, shares += s.columns) {
+        if (i % BLOCK == BLOCK / 2) {
+            float *free_row = upper;
+            upper = lower, lower = free_row;
+            spread_weights(weights + clamp(i / BLOCK + 1, down - 1) * across, apart, across, stride, lower);
+        }
+        float below = ((i + BLOCK / 2) % BLOCK + 0.5f) / BLOCK;
+        for (ptrdiff_t j = 0; j < s.columns; j += STEP) {
+            rows own[CLUES], each[2];
+            UNROLL for (int k = 0; k < CLUES; k++) own[k] = rows_at(clues + k * pixels + j);
+            UNROLL for (int k = 0; k < 2; k++) {
+                const float *left = (k ? lower : upper) + j;
+                each[k] = (1 - right) * share_of(own, left, stride) + right * share_of(own, left + BLOCK, stride);
             }
-            float below = ((i + BLOCK / 2) % BLOCK + 0.5f) / BLOCK;
-            for (ptrdiff_t j = 0; j < s.columns; j += STEP) {
-                rows own[CLUES], each[2];
-                UNROLL for (int k = 0; k < CLUES; k++) own[k] = rows_at(clues + k * pixels + j);
-                UNROLL for (int k = 0; k < 2; k++) {
-                    const float *left = (k ? lower : upper) + j;
-                    each[k] = (1 - right) * share_of(own, left, stride) + right * share_of(own, left + BLOCK, stride);
-                }
-                *(loose_rows *)(shares + j) = (1 - below) * each[0] + below * each[1];
-            }
+            *(loose_rows *)(shares + j) = (1 - below) * each[0] + below * each[1];
         }
     }
-    free(memory);
-    return 1;
 }

@@ -12,7 +12,6 @@
 #include "pyramid.h"
 #include "colour.h"
 #include "outliers.h"
-#include "spots.h"
 
 #include "nearest.h"
 #include "match.h"
@@ -20,18 +19,20 @@
 #include "filter.h"
 #include "strips.h"
 #include "shrink.h"
+#include "spots.h"
 #include "track.h"
 #include "cubes.h"
 #include "blocks.h"
 #include "ranks.h"
 #include "features.h"
 #include "removed.h"
+#include "perceptron.h"
 #include "check.h"
 
 #include "convolve.h"
 
 const Routines ROUTINES = {
     NAME, start, fast_iterations, paper_iteration, smooth_holes, resample, mix, standing_out, find_spots,
-    describe_blocks, examine, shares_from, match, shrink, follow, match_cubes, shrink_cubes, add_convolution,
-    plane_features, find_ratios, predict, to_unit, from_unit, largest_size, map_values, blend, with_coarse, move_back,
+    restore_spots, describe_blocks, examine, find_shares, match, shrink, follow, match_cubes, shrink_cubes,
+    add_convolution, plane_features, to_unit, from_unit, largest_size, map_values, blend, with_coarse, move_back,
 };

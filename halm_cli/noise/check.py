@@ -6,15 +6,16 @@ measured and how surely, but it was fitted to runs in which that was wrong too. 
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from halm_cli.image.pyramid import blur
 from halm_cli.kernel import kernel, uses_kernel
-from halm_cli.noise.network import predict_columns
+from halm_cli.noise.network import arrays_of, predict
 from halm_cli.noise.noise import Noise
-from halm_cli.noise.removed import CLUES, BlockSums, examine, no_clues, shares_from
+from halm_cli.noise.removed import CLUES, BlockSums, examine, no_clues, padded_shape, shares_from
 
 TINY = 1e-4  # In variances of the noise.
 LOG_WEIGHTS = -14, 6  # Beyond these, a weight makes no difference.
@@ -29,8 +30,7 @@ class Evidence(NamedTuple):
     usual: np.ndarray  # For each block, about what each clue is around it. The network's weights are relative to that.
 
     def shares(self) -> np.ndarray:
-        """Of what was removed, how much each pixel gets back."""
-        outputs = predict_columns("check", self.features.reshape(len(self.features), -1), CLUES + 1)
+        outputs = predict("check", self.features.reshape(len(self.features), -1).T).T
         weights = np.exp(outputs.clip(*LOG_WEIGHTS)).reshape(CLUES + 1, *self.usual.shape[1:])
         weights[: len(self.usual)] /= self.usual
         return shares_from(self.clues, weights)
@@ -49,10 +49,30 @@ def context_of(noise: Noise, refined: bool, with_neighbours: bool) -> list[float
     ]
 
 
-def gather_evidence(
-    noisy: np.ndarray, result: np.ndarray, noise: Noise, variance: np.ndarray | None, context: Sequence[float]
-) -> Evidence:
-    """The planes are (planes, frames, rows, columns). `variance` is the noise's map, with a value for each block."""
+class Removal(NamedTuple):
+    """What the check is given. The planes are (planes, frames, rows, columns)."""
+
+    noisy: np.ndarray
+    result: np.ndarray
+    noise: Noise
+    variance: np.ndarray | None  # The noise's map, with a value for each block.
+    context: Sequence[float]
+
+
+def find_shares(removal: Removal) -> np.ndarray:
+    """Of what was removed, how much each pixel gets back. kernel/check.h follows this, and all that it calls."""
+    noisy, result, noise, variance, context = removal
+    if not uses_kernel(noisy, result):
+        return gather_evidence(removal).shares()
+    dense, deviations = partial(np.ascontiguousarray, dtype=np.float32), np.sqrt([own.variance for own in noise.planes])
+    shares = np.empty((noisy.shape[1], *padded_shape(noisy.shape)), np.float32)
+    told = dense(deviations), noise.is_joint, None if variance is None else dense(variance), dense(context)
+    kernel.find_shares(dense(noisy), dense(result), *noisy.shape[-2:], *told, arrays_of("check"), shares)
+    return shares
+
+
+def gather_evidence(removal: Removal) -> Evidence:
+    noisy, result, noise, variance, context = removal
     clues, deviations = no_clues(noisy[0]), [math.sqrt(plane.variance) for plane in noise.planes]
     each = [examine(*plane, clues) for plane in zip(noisy, result, deviations, strict=True) if plane[2]]
     # Under joint colour the luminance holds most detail, so it is seen alone. Other planes are seen together.
@@ -66,20 +86,18 @@ def gather_evidence(
     varying = [quietest + energy, np.zeros_like(energy) if variance is None else np.log(variance)]
     features = np.zeros((4 * len(own) + len(varying) + len(context), *energy.shape), own.dtype)
     for place, sums in enumerate([own, near, around] + [colour] * joint):
-        _write_ratios(np.ascontiguousarray(sums), features[place * len(own) :][: len(own)])
+        features[place * len(own) :][: len(own)] = _ratios_of(sums)
     features[4 * len(own) : -len(context)], features[-len(context) :] = varying, np.reshape(context, (-1, 1, 1, 1))
     usual = near[: CLUES - 1] * len(each) if colour is None else (near + (len(each) - 1) * colour)[: CLUES - 1]
     return Evidence(features, clues, usual + TINY)
 
 
-def _write_ratios(means: np.ndarray, ratios: np.ndarray) -> None:
+def _ratios_of(means: np.ndarray) -> np.ndarray:
     """Numbers with no unit, but for the energy and the result's detail, which are in variances of the noise."""
-    if uses_kernel(means):
-        return kernel.find_ratios(means, ratios)
     sums = BlockSums(*means)
     energy, ridge = sums.energy + TINY, sums.ridge_energy + TINY
     size, height = np.sqrt(energy), np.sqrt(ridge)
-    ratios[:] = sums._replace(
+    ratios = sums._replace(
         smooth_energy=sums.smooth_energy / energy,
         lines=sums.lines / energy,
         size=sums.size / size,
@@ -91,4 +109,4 @@ def _write_ratios(means: np.ndarray, ratios: np.ndarray) -> None:
         on_ridge=sums.on_ridge / (size * height),
         ridge_third=sums.ridge_third / (ridge * height),
     )
-    np.log(ratios[:_POSITIVE] + 10 * TINY, out=ratios[:_POSITIVE])
+    return np.concatenate([np.log(np.add(ratios[:_POSITIVE], 10 * TINY)), ratios[_POSITIVE:]])

@@ -9,6 +9,7 @@ Any change here needs `make fit`.
 """
 
 import math
+from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -151,7 +152,9 @@ def _plane_features(
         table = np.concatenate([blocks.powers, np.stack(blocks[1:-1], axis=-1), blocks.equal], -1, dtype=np.float32)
         found = np.empty(kernel.OWN_FEATURES + kernel.SHARED_FEATURES + 3, np.float32)
         rows, tables = np.ascontiguousarray(plane).reshape(-1, plane.shape[-1]), (RING_MEANS, _REGION_COSINES, _FOURIER)
-        kernel.plane_features(rows, *rows.shape, table, extent, *BANDS_AND_WEIGHTS, *tables, found)
+        measure = partial(kernel.plane_features, rows, *rows.shape, table, extent, *BANDS_AND_WEIGHTS, *tables, found)
+        parts = min(idle_threads().count, kernel.FEATURE_PARTS)
+        idle_threads().map(lambda part: measure(part, parts), range(parts))
         reference, dark, mean = found[-3:].tolist()
         return found[: kernel.OWN_FEATURES], found[kernel.OWN_FEATURES : -3], reference, dark, mean
     blank = not blocks.powers.any()

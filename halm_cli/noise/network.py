@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from halm_cli.kernel import kernel, uses_kernel
 from halm_cli.noise.bins import BIN, BINS, pixel_variance
 from halm_cli.noise.features import Features
 from halm_cli.noise.noise import Tuning
@@ -57,13 +56,9 @@ def _layers_of(name: str) -> list[np.ndarray]:
     return [coefficients()[f"{name} {place} {kind}"] for place in places for kind in ("weights", "bias")]
 
 
-def predict_columns(name: str, inputs: np.ndarray, count: int) -> np.ndarray:
-    """`predict` with `count` outputs, for each column. The kernel takes only networks of the check's shape."""
-    if not uses_kernel(inputs):
-        return predict(name, inputs.T).T
-    values, outputs = coefficients(), np.empty((count, inputs.shape[1]), np.float32)
-    kernel.predict(inputs, values[f"{name} centre"], values[f"{name} scale"], *_layers_of(name), outputs)
-    return outputs
+def arrays_of(name: str) -> tuple[np.ndarray, ...]:
+    """The network as the kernel takes it. That knows only networks of the check's shape."""
+    return coefficients()[f"{name} centre"], coefficients()[f"{name} scale"], *_layers_of(name)
 
 
 def predict(name: str, inputs: np.ndarray) -> np.ndarray:

@@ -40,14 +40,14 @@ class BlockSums(NamedTuple):
 CLUES = 5
 
 
-def _padded_shape(shape: tuple[int, ...]) -> tuple[int, int]:
+def padded_shape(shape: tuple[int, ...]) -> tuple[int, int]:
     """Whole blocks, and an even number of them across, as the kernel may take two at a time."""
     return -(-shape[-2] // BLOCK) * BLOCK, -(-shape[-1] // (2 * BLOCK)) * 2 * BLOCK
 
 
 def no_clues(planes: np.ndarray) -> np.ndarray:
     """What `examine` adds to, for planes of (frames, rows, columns)."""
-    return np.zeros((CLUES, len(planes), *_padded_shape(planes.shape)), planes.dtype)
+    return np.zeros((CLUES, len(planes), *padded_shape(planes.shape)), planes.dtype)
 
 
 def examine(noisy: np.ndarray, result: np.ndarray, deviation: float, clues: np.ndarray) -> np.ndarray:
@@ -92,10 +92,6 @@ def shares_from(clues: np.ndarray, weights: np.ndarray) -> np.ndarray:
     would give are blended.
     """
     height, width = clues.shape[-2:]
-    if uses_kernel(clues):
-        shares = np.empty(clues.shape[1:], np.float32)
-        kernel.shares_from(clues, height, width, np.ascontiguousarray(weights, np.float32), weights.shape[-1], shares)
-        return shares
 
     def nearest(length: int, count: int) -> list[tuple[np.ndarray, np.ndarray]]:
         """Along one axis: each pixel's two blocks, and how much each counts."""

@@ -16,9 +16,11 @@ def test_white_peaks_are_what_white_noise_reaches_at_one_place_in_ten_thousand()
 @pytest.mark.parametrize("shape", [(1, 1), (3, 50), (61, 77)])
 def test_a_residual_that_is_noise_stays_removed_and_one_that_is_not_comes_back(shape):
     result = np.zeros(shape)
-    np.testing.assert_array_equal(restore_spots(result, noisy(result, 1), WHITE_PEAKS, None), result)
-    np.testing.assert_allclose(restore_spots(result, result + 50, WHITE_PEAKS, None), 50)
-    np.testing.assert_array_equal(restore_spots(result, result + 50, WHITE_PEAKS, result + 40_000), result)
+    restore_spots(result, noisy(result, 1), WHITE_PEAKS, None)
+    restore_spots(result, result + 50, WHITE_PEAKS, result + 40_000)
+    assert not result.any()
+    restore_spots(result, result + 50, WHITE_PEAKS, None)
+    np.testing.assert_allclose(result, 50)
 
 
 @pytest.mark.parametrize("width", [1, 1.5, 2.5])

@@ -17,10 +17,11 @@ from halm_cli.image.frame import Frame, colours, hidden
 from halm_cli.image.scale import type_scale
 from halm_cli.image.stabilise import ClippedGaussian, Gaussian, Poisson
 from halm_cli.kernel import kernel, using_backend
-from halm_cli.noise import blocks, check, features, removed
+from halm_cli.noise import blocks, check, features, network, removed
 from halm_cli.noise.noise import Noise, PlaneNoise
 from halm_cli.outliers.candidates import standing_out
 from halm_cli.polish.convolution import Filters, add_convolution
+from halm_cli.system.threads import Threads
 from halm_cli.texture import cubes, groups, native_groups, tracks
 from halm_cli.texture.refine import WINDOW, search_offsets
 from tests.support import minimise_on, noisy, psnr, sample
@@ -222,13 +223,23 @@ def test_the_candidates_for_outliers_agree_with_numpy():
 
 
 @pytest.mark.parametrize("frames", [(), (3,)])
-def test_spots_agree_with_numpy(frames):
-    for shape in SHAPES:
-        removed, kept, limits = np.random.default_rng(0).integers(-9, 10, (3, *frames, *shape))
-        for own in (np.abs(limits) + 0.05, 7.05):
-            native, numpy = (residual.spots_in(removed.astype(t), kept.astype(t), own) for t in ("f4", "f8"))
-            np.testing.assert_array_equal(native, numpy)
-    assert (native & (np.abs(removed) < 7)).any()
+@pytest.mark.parametrize("uneven", [False, True])
+@pytest.mark.parametrize("sharp", [False, True])
+def test_spots_agree_with_numpy(frames, uneven, sharp):
+    for shape in [*SHAPES, (61, 90)]:
+        rng, found = np.random.default_rng(0), []
+        kept, noise = rng.normal(size=(2, *frames, *shape))
+        given = kept + noise + rng.choice([0, 15, -15], kept.shape, p=[0.99, 0.005, 0.005])
+        variance = rng.uniform(0.5, 2, kept.shape) if uneven else None
+        for dtype in ("f4", "f8"):
+            arguments = (result := kept.astype(dtype)), given.astype(dtype), residual.WHITE_PEAKS, variance
+            found.append((residual.find_spots(*arguments), result))
+            residual.restore_spots(*arguments, sharp)
+        (marks, native), (expected_marks, numpy) = found
+        np.testing.assert_array_equal(marks, expected_marks)
+        np.testing.assert_allclose(native, numpy, atol=1e-4)
+    assert 0.01 < marks.mean() < 0.5
+    assert np.abs(native - kept).max() > 1
 
 
 @pytest.mark.parametrize(("dtype", "white"), [("u1", None), ("u2", None), ("u2", 4095), ("f4", None)])
@@ -321,14 +332,14 @@ def test_a_residual_step_in_place_agrees_with_numpy():
 
 
 @pytest.mark.parametrize("shape", [*SHAPES, (8, 16), (41, 70)])
-def test_the_checks_sums_and_shares_agree_with_numpy(shape):
+def test_the_checks_sums_agree_with_numpy(shape):
     rng = np.random.default_rng(0)
     given, result = rng.integers(4, size=(2, *shape)).astype("f4"), 3 * rng.random((2, *shape), np.float32)
-    weights, found = rng.random((6, 2, *(-(-side // 8) for side in shape)), np.float32) ** 4 / 30, []
+    found = []
     for dtype in ("f4", "f8"):
         clues = removed.no_clues(given.astype(dtype))
         sums = removed.examine(given.astype(dtype), result.astype(dtype), 0.7, clues)
-        found.append((sums, clues, removed.shares_from(clues, weights)))
+        found.append((sums, clues))
     for native, numpy in zip(*found, strict=True):
         assert native.dtype == np.float32
         np.testing.assert_allclose(native, numpy, rtol=1e-3, atol=1e-4)
@@ -344,23 +355,30 @@ def test_the_noise_s_features_agree_with_numpy(shape, scene):
     native = features.measure_features(patches, channels == 3, False)
     with using_backend("numpy"):
         numpy = features.measure_features(patches, channels == 3, False)
+    for count in (2, 3, 12):
+        (shared,) = Threads(count).map(lambda own: features.measure_features(own, channels == 3, False), [patches])
+        np.testing.assert_array_equal(shared.rows, native.rows)
     np.testing.assert_allclose(native.rows, numpy.rows, atol=0.02)  # Rounding may move a block to the next group.
     assert np.abs(native.rows - numpy.rows).mean() < 1e-4
     for name in ("references", "darks", "means"):
         np.testing.assert_allclose(getattr(native, name), getattr(numpy, name), rtol=1e-3, atol=1e-7)
 
 
-@pytest.mark.parametrize("shape", [(1, 1, 1), (1, 9, 70), (2, 50, 44)])
-@pytest.mark.parametrize("planes", [1, 3])
-def test_the_check_s_verdict_agrees_with_numpy(shape, planes):
-    clean = np.resize(sample("camera")[60 : 60 + shape[1], 90 : 90 + shape[2]], (planes, *shape))
-    noise, found = Noise(Gaussian(), colour.OPPONENT if planes == 3 else None, [PlaneNoise.white(0.0025)] * planes), []
-    for dtype in ("f4", "f8"):
-        given, result = noisy(clean, 0.05).astype(dtype), pyramid.blur(clean, 1 / 3).astype(dtype)
-        evidence = check.gather_evidence(given, result, noise, None, check.context_of(noise, True, False))
-        found.append((evidence.features, evidence.shares()))
-    for native, numpy in zip(*found, strict=True):
-        np.testing.assert_allclose(native, numpy, atol=2e-3)
+@pytest.mark.parametrize("shape", [(1, 1, 1), (1, 9, 70), (2, 50, 44), (1, 33, 3)])
+@pytest.mark.parametrize("sigmas", [(0.0025,), (0.04,), (0.0025,) * 3, (0.03, 0, 0.05), (0, 0.04, 0)])
+@pytest.mark.parametrize("joint", [False, True])
+@pytest.mark.parametrize("uneven", [False, True])
+def test_the_check_s_verdict_agrees_with_numpy(shape, sigmas, joint, uneven):
+    clean = np.resize(sample("camera")[60 : 60 + shape[1], 90 : 90 + shape[2]], (len(sigmas), *shape))
+    noise = Noise(Gaussian(), colour.OPPONENT if joint else None, list(map(PlaneNoise.white, sigmas)))
+    variance = np.random.default_rng(0).uniform(0.5, 2, shape)[:, ::8, ::8] if uneven else None
+    planes, told = (noisy(clean, 0.05), pyramid.blur(clean, 1 / 3)), check.context_of(noise, True, False)
+    native, numpy = (
+        check.find_shares(check.Removal(*(own.astype(dtype) for own in planes), noise, variance, told))
+        for dtype in ("f4", "f8")
+    )
+    assert (native.dtype, numpy.dtype) == (np.float32, np.float64)
+    np.testing.assert_allclose(native, numpy, atol=2e-3)
 
 
 def test_arrays_that_do_not_fit_are_refused():
@@ -383,12 +401,11 @@ def test_arrays_that_do_not_fit_are_refused():
         kernel.blend: (plane, plane[:8], 0.5, plane),
         kernel.move_back: (plane[None], plane[None], plane.T[None]),
         kernel.standing_out: (plane, 16, 16, 1, flags),
-        kernel.find_spots: (plane, plane, plane, 16, 16, 1, flags),
+        kernel.find_spots: ((plane, plane, plane, 16, 16, flags), 1, 1, 1),
+        kernel.restore_spots: ((plane, plane, None, 16, 16, np.zeros(64, bool)), plane, 0, plane),
         kernel.examine: (plane, plane, 16, 16, 1, plane, plane),
-        kernel.shares_from: (plane, 16, 16, plane, 2, plane),
-        kernel.find_ratios: (plane, flags),
-        kernel.predict: (plane,) * 10,
-        kernel.plane_features: (plane, 16, 16, plane, 1, *(plane,) * 6),
+        kernel.find_shares: (plane, plane, 16, 16, plane[0, :2], False, None, plane, network.arrays_of("check"), plane),
+        kernel.plane_features: (plane, 16, 16, plane, 1, *(plane,) * 6, 0, 1),
         kernel.describe_blocks: (plane, 16, 16, np.zeros(64, np.int32), plane[:4], 0, 1, plane),
     }.items():
         with pytest.raises(ValueError, match="do not fit"):

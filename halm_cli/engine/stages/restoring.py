@@ -22,9 +22,7 @@ def restore_spots(work: TileWork) -> None:
         result, noisy = work.result[index, frames], work.where_known(work.planes[index], index)[frames]
         local = None if (variance := work.variances[index]) is None else variance[frames]
         local = np.maximum(local, 1) if own.skewed and local is not None else local  # Fewer photons have longer tails.
-        result[:] = residual.restore_spots(
-            result, noisy, own.peaks, local, bool(work.neighbours), work.spots.get(index)
-        )
+        residual.restore_spots(result, noisy, own.peaks, local, bool(work.neighbours), work.spots.get(index))
 
 
 def restore_light(work: TileWork) -> None:
