@@ -3,10 +3,11 @@
 import math
 import numbers
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import fields
 from typing import Any, Literal, TypeVar
 
 from halm_cli.errors import SettingError
+from halm_cli.frozen import Frozen
 from halm_cli.remarks import Option, Remark, flag
 
 Options = TypeVar("Options")
@@ -145,8 +146,7 @@ def _checked_region(region: object) -> tuple[int, ...]:
     return x, y, width, height
 
 
-@dataclass(frozen=True)
-class Settings:
+class Settings(Frozen):
     """The options of `denoise`. None leaves the choice to the method, which also checks that they go together."""
 
     a: float | None = None
@@ -209,8 +209,7 @@ class Settings:
         object.__setattr__(self, "polish", self.polish or None)  # There is no flag that turns it off.
 
 
-@dataclass(frozen=True)
-class FileOptions:
+class FileOptions(Frozen):
     """How files are read and written."""
 
     channel_axis: int | None = None

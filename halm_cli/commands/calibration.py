@@ -25,7 +25,7 @@ def calibrate(output: Output, source: Scaled, files: FileOptions) -> Conversion:
     rescalings = {number: _rescaling(source, indices, conversion, output.can) for number, indices in groups.items()}
     output.recalibrate(rescalings)
     channels = {frames[index].channel: rescalings[number] for index, number in enumerate(output.calibration_groups)}
-    return replace(conversion, rescalings=channels)
+    return conversion._replace(rescalings=channels)
 
 
 def _rescaling(source: Scaled, indices: Sequence[int], conversion: Conversion, can: Capabilities) -> Rescaling:

@@ -1,9 +1,10 @@
 """What is asked of one file, and the report on it."""
 
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, replace
 
 from halm_cli.errors import NO_KERNEL
 from halm_cli.files import Output, Picture
+from halm_cli.frozen import Frozen
 from halm_cli.methods.outcome import Outcome
 from halm_cli.reports import Report
 from halm_cli.settings import FileOptions, Settings, as_flags
@@ -16,8 +17,7 @@ def recipe_of(command: str, options: dict[str, object], files: FileOptions) -> s
     return " ".join(["halm", command, *as_flags(options | reading | writing)])
 
 
-@dataclass(frozen=True)
-class Request:
+class Request(Frozen):
     source: str
     target: str
     settings: Settings

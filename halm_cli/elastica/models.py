@@ -6,13 +6,13 @@ docs/architecture.md says how to add one.
 import math
 import numbers
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
 from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
 from halm_cli.elastica.operators import Plane
 from halm_cli.errors import SettingError
+from halm_cli.frozen import Frozen
 
 
 class CurvatureWeight(Protocol):
@@ -32,8 +32,7 @@ def checked_weight(model: Any, needs_lipschitz: bool) -> Any:
     return model
 
 
-@dataclass(frozen=True)
-class Model(ABC):
+class Model(Frozen, ABC):
     """The cost φ(κ) of a unit length of level line with curvature κ."""
 
     ROOT: ClassVar[int] = 1  # φ grows as this root of a and b together.

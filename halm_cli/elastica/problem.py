@@ -1,17 +1,17 @@
 """The energy's parameters and the solver's settings."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
 
 from halm_cli.elastica.models import MODELS, Model
 from halm_cli.elastica.operators import PIXELS, PLANE_BOUND, Grid, Spacing
+from halm_cli.frozen import Frozen
 
 
-@dataclass(frozen=True)
-class Problem:
+class Problem(Frozen):
     """E(u, n, q) = Σ φ(div n) q + ½ Σ w (u − f)² + (α/2)‖∇u − q n‖², with |n| = 1 and q ≥ 0.
 
     The defaults are the paper's, in which w = 1. `tau` is the step for n under the `paper` solver, and the largest step

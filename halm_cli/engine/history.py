@@ -30,7 +30,7 @@ class Record(NamedTuple):
     psnr: float | None = None
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class Run:
     """The iterations on one plane, or on one tile of it."""
 

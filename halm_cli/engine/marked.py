@@ -1,13 +1,14 @@
 """A window on one frame, of which some pixels are unknown: masked ones and outliers."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from halm_cli.engine.callbacks import Reference
 from halm_cli.engine.output_frame import avoid_nodata
+from halm_cli.frozen import Frozen
 from halm_cli.image import tiles
 from halm_cli.image.frame import Frame, colours, hidden
 from halm_cli.image.holes import filled, frames_around
@@ -17,8 +18,7 @@ from halm_cli.outliers.impulses import Impulses, impulses_in, with_guesses
 from halm_cli.patterns.stripes import Stripes
 
 
-@dataclass(frozen=True)
-class MarkedFrame:
+class MarkedFrame(Frozen):
     pixels: np.ndarray
     frame: Frame  # With the window's shape.
     mask: np.ndarray | None = None

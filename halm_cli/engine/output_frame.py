@@ -1,8 +1,9 @@
 """Assemble the output frame from tiles, in its type and scale. Alpha, padding and hidden pixels are copied."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,13 +17,12 @@ from halm_cli.noise.survey import joined_range, value_range
 from halm_cli.outliers.impulses import Impulses, with_guesses
 
 
-@dataclass(frozen=True)
-class Conversion:
+class Conversion(NamedTuple):
     """The output's type, if it is not the input's."""
 
     dtype: str | None = None
     keep_values: bool = False
-    rescalings: Mapping[int, Rescaling] = field(default_factory=dict)  # By channel, where the output records them.
+    rescalings: Mapping[int, Rescaling] = {}  # By channel, where the output records them.
 
     def of(self, frame: Frame, scale: Scale) -> tuple[Frame, Scale]:
         """The output's frame and scale. [0, 1] is spread over the new range, unless values are kept, as floats are."""

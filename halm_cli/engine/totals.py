@@ -15,8 +15,10 @@ def sum_counts(parts: Sequence[Counts]) -> Counts:
     return {name: sum(part.get(name, 0) for part in parts) for name in {name for part in parts for name in part}}
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class Totals:
+    """What the blocks of a run have counted."""
+
     iterations: int = 0  # The most on any plane.
     converged: bool = True
     energy: float = 0.0

@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from halm_cli.frozen import Frozen
 from halm_cli.image.frame import Frame
 from halm_cli.settings import MOST_ANISOTROPY
 
@@ -29,15 +29,14 @@ class Description(NamedTuple):
         return all(0 < size < math.inf for size in self.voxel)
 
 
-@dataclass(frozen=True)
-class Stack:
+class Stack(Frozen):
     """How some frames, all of one size and type, are arranged."""
 
     frames: np.ndarray  # Their indices, on the stack's axes.
     axes: str  # A letter for each: Z, T, C for channels, and any other where it is not known.
     spacing: tuple[float, ...] | None = None  # A voxel's depth, height and width, in any one unit.
     chunks: tuple[int, ...] = ()  # Where frames can be read in parts: the best part, on those axes, rows and columns.
-    description: Description = field(default_factory=Description)
+    description: Description = Description()
     may_be_rgb: bool = False  # Whether its three frames may be the colours of one picture.
 
     @staticmethod
@@ -70,8 +69,7 @@ class Stack:
         return paired.ravel()[np.argsort(other.frames, axis=None)].tolist()
 
 
-@dataclass(frozen=True)
-class Axes:
+class Axes(Frozen):
     """Without its channel axis, an array is a stack of frames on its last two axes."""
 
     shape: tuple[int, ...]

@@ -2,16 +2,16 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
+from halm_cli.frozen import Frozen
 from halm_cli.kernel import kernel, takes_view
 from halm_cli.settings import Settings
 
 
-@dataclass(frozen=True)
-class Frame:
+class Frame(Frozen):
     """One 2-D picture: a whole photograph, or one plane of a stack."""
 
     shape: tuple[int, ...]

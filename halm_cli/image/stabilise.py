@@ -2,18 +2,17 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
+from halm_cli.frozen import Frozen
 from halm_cli.image.colour import mix
 from halm_cli.image.residual import restore_dim_edges, restore_light
 from halm_cli.kernel import in_kernel, kernel, uses_kernel
 
 
-@dataclass(frozen=True)
-class Gaussian:
+class Gaussian(Frozen):
     """Additive noise needs no map."""
 
     name = "gaussian"
@@ -29,7 +28,6 @@ class Gaussian:
         return result
 
 
-@dataclass(frozen=True)
 class ClippedGaussian(Gaussian):
     """Additive noise that was cut off at `low` or `high`, which pulls any mean near them inwards.
 
@@ -62,8 +60,7 @@ class ClippedGaussian(Gaussian):
         return values
 
 
-@dataclass(frozen=True)
-class Speckle:
+class Speckle(Frozen):
     """The logarithm, as in the paper, which turns a factor into a term.
 
     The mean of a logarithm lies below the logarithm of the mean, so the exponential comes back too dark.
@@ -84,8 +81,7 @@ class Speckle:
         return result
 
 
-@dataclass(frozen=True)
-class Multiplicative:
+class Multiplicative(Frozen):
     """For speckle in the automatic method: a logarithm well above `floor`, but linear about `zero`."""
 
     name = "speckle"
@@ -105,8 +101,7 @@ class Multiplicative:
         return restore_light(result, noisy, light * light, 1.0)
 
 
-@dataclass(frozen=True)
-class Poisson:
+class Poisson(Frozen):
     """The generalised Anscombe transform, for a variance of gain·(x − zero).
 
     Read noise and a dark offset both only move `zero`. The result is multiplied by `level`, the noise at the
@@ -147,8 +142,7 @@ class ReadNoise(Gaussian):
     name = "poisson"
 
 
-@dataclass(frozen=True)
-class PerChannel:
+class PerChannel(Frozen):
     """Each channel has a stabiliser of its own."""
 
     channels: tuple["Stabiliser", ...]
@@ -167,8 +161,7 @@ class PerChannel:
         return np.stack([each.with_light_of(*pair) for each, *pair in zip(self.channels, noisy, result, strict=True)])
 
 
-@dataclass(frozen=True, eq=False)
-class SharedLight:
+class SharedLight(Frozen):
     """For --color spectral. All channels of a group get the factor by which a law stabilises the group's brightness.
 
     Each pixel so keeps the ratios of its channels, and the mean of a ratio is not biased, however few the photons are.
@@ -181,6 +174,8 @@ class SharedLight:
     laws: PerChannel  # For each group.
     deviations: np.ndarray  # Of each channel's noise.
     variances: np.ndarray | None = None  # For each channel, p, q and r: at the value x, it is max(px + q, r).
+
+    __eq__, __hash__ = object.__eq__, object.__hash__  # Arrays can be neither compared nor hashed.
 
     @property
     def name(self) -> str:

@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from halm_cli.frozen import Frozen
 from halm_cli.image.colour import OPPONENT
 from halm_cli.image.residual import WHITE_PEAKS
 from halm_cli.image.stabilise import ClippedGaussian, Gaussian, SharedLight, Stabiliser, is_joint
@@ -17,6 +19,7 @@ LEVELS = 4  # A fifth gains under 0.1 dB, even on noise that is 8 pixels wide.
 COARSE_CORRELATIONS, COARSE_STRENGTH = (0.5, 0.85), 1.3
 DOUBT_RATIO = 2.3  # The noise is in doubt if its bounds are this far apart.
 UNEVEN = 0.15  # The spread from which the noise is measured again, place by place.
+_KEPT = 1 - (1 - np.cos(np.pi * np.arange(BLOCK) / BLOCK)) * BLOCK / (BLOCK - 1)  # Each cosine's own correlation.
 
 
 class Tuning(NamedTuple):
@@ -27,13 +30,12 @@ class Tuning(NamedTuple):
     smoothness: float = 0.0  # From 0 to 1: how surely the picture is smooth shapes, so that a second solve helps.
 
 
-@dataclass(frozen=True)
-class PlaneNoise:
+class PlaneNoise(Frozen):
     """Variances are those of orthonormal cosine coefficients, so white noise has σ² in each."""
 
     spectrum: np.ndarray  # (LEVELS, 8, 8): after each number of halvings, each of which averages four pixels.
     peaks: np.ndarray  # What the noise reaches under each smoothing of image/residual.py.
-    tuning: Tuning = field(default_factory=Tuning)
+    tuning: Tuning = Tuning()
     spread: float = 0.0  # As in `Reading`.
     bounds: tuple[float, float] = (1.0, 1.0)  # The least and the most that the deviation may be, as factors on it.
 
@@ -51,16 +53,15 @@ class PlaneNoise:
 
     def correlations(self, level: int = 0) -> tuple[float, float]:
         """With the next pixel down, and across, from the squared steps that each cosine makes along a block."""
-        kept = 1 - (1 - np.cos(np.pi * np.arange(BLOCK) / BLOCK)) * BLOCK / (BLOCK - 1)
         shares = self.spectrum[level] / (self.spectrum[level].sum() or 1)
-        return float(shares.sum(axis=1) @ kept), float(shares.sum(axis=0) @ kept)
+        return float(shares.sum(axis=1) @ _KEPT), float(shares.sum(axis=0) @ _KEPT)
 
     @property
     def usual_tuning(self) -> Tuning:
         """For noise that no network has read. Coarse noise needs more strength, as the blocks of a group share it."""
         return Tuning(float(np.interp(max(self.correlations()), COARSE_CORRELATIONS, (1, COARSE_STRENGTH))))
 
-    @property
+    @cached_property
     def variance(self) -> float:
         """Of one pixel."""
         return float(self.at(0).mean())
@@ -71,7 +72,7 @@ class PlaneNoise:
         least, most = (math.sqrt(self.variance) * factor for factor in self.bounds)
         return (least, most) if most > DOUBT_RATIO * least else None
 
-    @property
+    @cached_property
     def correlation(self) -> float:
         """Between neighbouring pixels."""
         return sum(self.correlations()) / 2

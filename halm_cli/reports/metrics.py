@@ -30,7 +30,7 @@ def similarity(x: np.ndarray, y: np.ndarray, radii: tuple[int, int]) -> np.ndarr
     return (2 * product + C1) * (2 * covariance + C2) / ((squares + C1) * (variances + C2))
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class Score:
     """Sums over any number of planes. Pixels that are NaN in either picture do not count."""
 

@@ -6,7 +6,7 @@ import time
 from collections import Counter
 from collections.abc import Callable, Generator, Sequence
 from contextlib import closing, nullcontext
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from halm_cli.commands.batch.attempt import attempt, failed_or_skipped, make_folder
 from halm_cli.commands.batch.listing import Entry, check_targets, find_entries, find_reference
@@ -20,6 +20,7 @@ from halm_cli.files.common.atomic import check_not_in_use
 from halm_cli.files.common.guards import display_name
 from halm_cli.files.common.names import output_name
 from halm_cli.files.common.signatures import format_by_name, is_store
+from halm_cli.frozen import Frozen
 from halm_cli.methods import resolve
 from halm_cli.reports import Report
 from halm_cli.reports.table import write_summary
@@ -29,8 +30,7 @@ from halm_cli.system.threads import core_count
 MOST_JOBS = 60 if sys.platform == "win32" else sys.maxsize  # There Python cannot wait for many more at once.
 
 
-@dataclass(frozen=True)
-class BatchOptions:
+class BatchOptions(Frozen):
     sources: Sequence[str]
     out_dir: str
     jobs: int | None = None

@@ -1,13 +1,12 @@
 """A page's stored samples ↔ the frame that is denoised."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from tifffile import TiffPage
 
 from halm_cli.files.common.bands import weigh_by_alpha
 from halm_cli.files.common.palette import Palette
 from halm_cli.files.photo.tiff import tags
+from halm_cli.frozen import Frozen
 from halm_cli.image.frame import Frame
 
 # The mean step between entries is 1 to 2 levels in display tables (hot, jet, viridis, hsv), and over 6
@@ -15,8 +14,7 @@ from halm_cli.image.frame import Frame
 _MAX_RAMP_STEP = 4
 
 
-@dataclass(frozen=True)
-class Samples:
+class Samples(Frozen):
     """What the samples of a page mean. Stored arrays are always (H, W, S)."""
 
     dtype: np.dtype

@@ -1,7 +1,6 @@
 """Write a page's samples as strips or tiles, and the tags that say so."""
 
 import zlib
-from dataclasses import dataclass
 from typing import BinaryIO
 
 import numpy as np
@@ -12,6 +11,7 @@ from halm_cli.files.common.bits import pack_rows
 from halm_cli.files.photo.ifd import LONG, LONG8, SHORT, Directory
 from halm_cli.files.photo.tiff import tags
 from halm_cli.files.photo.tiff.samples import Samples
+from halm_cli.frozen import Frozen
 
 _DEFLATES = (tags.DEFLATE, tags.OLD_DEFLATE)
 KEPT_COMPRESSIONS = (tags.UNCOMPRESSED, *_DEFLATES, tags.LZW, tags.PACKBITS, tags.LZMA, tags.ZSTD)
@@ -21,8 +21,7 @@ _NO_PREDICTOR, _DIFFERENCES, _FLOAT_DIFFERENCES = 1, 2, 3
 _SAMPLE_FORMATS = {"u": 1, "i": 2, "f": 3}
 
 
-@dataclass(frozen=True)
-class Storage:
+class Storage(Frozen):
     compression: int = tags.UNCOMPRESSED
     predict: bool = False
     planar: bool = False
