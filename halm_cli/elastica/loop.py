@@ -80,12 +80,13 @@ def _iterate(start: Callable[[], State], problem: Problem, on_step: OnStep | Non
             for k in range(done + kept):
                 state.advance([problem.inertia(k + 1)])
             steps, inertial = steps[:kept], False
+        image = state.image
         for sums in steps:
             if not math.isfinite(sums.energy):
                 raise HalmError(Remark("The numbers overflowed. Lower {a}, {b} or {alpha}, or check {data_range}."))
             history.append(sums)
             if on_step:
-                on_step(sums, time.perf_counter() - began, state.image)
+                on_step(sums, time.perf_counter() - began, image)
         # The first u-update returns f, so a change of 0 there means nothing.
         due = len(history) > 1 and (len(history) % period == 0 or len(history) == problem.max_iter)
         converged = due and history[-1].rel_change < problem.tol

@@ -43,7 +43,7 @@ class NativeState:
         self._current = kernel.U
         # The last two relative changes, as the first update's, which is 0, says nothing of the second.
         self._changes = [1.0, 1.0]
-        self._largest_q = kernel.start(self._work.description, self._energy)
+        self._largest_q = kernel.start(self._work.description, self._energy, *self._team.arguments)
 
     @property
     def image(self) -> Plane:

@@ -107,19 +107,19 @@ class Pyramid:
 
     def _denoise_coarse_levels(self) -> np.ndarray | None:
         """The denoised planes at half size, if the plan has a pyramid."""
-        pyramid: list[np.ndarray] = []
-        for larger, shape in zip(self.shapes, self.shapes[1:], strict=False):
-            finer = pyramid[-1] if pyramid else None
-            pyramid.append(np.empty((self.plan.planes, *self.slab.depth, *shape), working_type()))
-            self.threads.map(partial(self._halve, finer, pyramid[-1]), tiles.cover(larger, 0, False, *self.slab.depth))
-        coarse = None
+        depth, coarse = self.slab.depth, None
+        pyramid = [np.empty((self.plan.planes, *depth, *shape), working_type()) for shape in self.shapes[1:]]
+        if pyramid:
+            self.threads.map(partial(self._halve, pyramid), tiles.cover(self.shapes[0], 0, False, *depth))
         while pyramid:
             coarse = self._denoise_level(len(pyramid), pyramid.pop(), coarse)
         return coarse
 
-    def _halve(self, finer: np.ndarray | None, halved: np.ndarray, tile: Tile) -> None:
-        planes = self.plan.to_planes(self.slab.scaled(tile)) if finer is None else tile.crop_planes(finer)
-        tile.crop_planes(halved, 2)[:] = halve(planes)
+    def _halve(self, pyramid: list[np.ndarray], tile: Tile) -> None:
+        """Tiles start where a cell does at every level."""
+        planes = self.plan.to_planes(self.slab.scaled(tile))
+        for level, halved in enumerate(pyramid, 1):
+            tile.crop_planes(halved, 2**level)[:] = planes = halve(planes)
 
     def _denoise_level(self, level: int, planes: np.ndarray, coarser: np.ndarray | None) -> np.ndarray:
         result = planes.copy()  # A periodic tile may look round the border, at what no tile covers.

@@ -162,7 +162,7 @@ typedef struct {
 
 typedef struct {
     const char *name;
-    int (*start)(const Grid *, Energy, Sums *);
+    int (*start)(const Grid *, Energy, Team *, int threads, Sums *);
     int (*fast_iterations)(const Grid *, Energy, Steps, int current, const float *inertia, int count, Team *,
                            int threads, Sums *);
     int (*paper_iteration)(const Grid *, Energy, float inverse_tau, int current, int sweeps, int extrapolate, Team *,

@@ -154,9 +154,12 @@ static PyObject *start(PyObject *self, PyObject *args) {
     Grid held;
     Energy e;
     Sums sums = {0};
-    int done;
-    if (!PyArg_ParseTuple(args, "O!(O&ffff)", GRID(grid), ENERGY(e)) || !hold_grid(grid, &held, W, U)) return NULL;
-    COMPUTE(done = routines->start(&held, e, &sums))
+    Team *team;
+    int threads, done;
+    if (!PyArg_ParseTuple(args, "O!(O&ffff)O&i", GRID(grid), ENERGY(e), team_of, &team, &threads) ||
+        !require(threads > 0, "no threads") || !hold_grid(grid, &held, W, U))
+        return NULL;
+    COMPUTE(done = routines->start(&held, e, team, threads, &sums))
     release_grid(&held);
     return done ? PyFloat_FromDouble(sums.largest_q) : PyErr_NoMemory();
 }

@@ -27,11 +27,10 @@ static void run_start_stage(const Pass *pass, int stage, ptrdiff_t i, Sums *sums
 static Margins even_margins(int stage) { return (Margins){stage, stage}; }
 
 /* Given F, set the first iterate, and find the largest q. Returns 0 if memory runs out. */
-static int start(const Grid *grid, Energy e, Sums *sums) {
+static int start(const Grid *grid, Energy e, Team *team, int threads, Sums *sums) {
     StartPass job = {{grid, run_start_stage, even_margins, 3, 1}, e};
-    Team alone = {0};
     clear_last_margin(grid);
-    return run_pass(&job.pass, &alone, 1, sums);
+    return run_pass(&job.pass, team, threads, sums);
 }
 
 typedef struct {

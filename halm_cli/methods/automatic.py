@@ -87,7 +87,9 @@ class Automatic(Method):
         chosen = self._measure(sample, survey, scale, settings.color)
         noise, alone = chosen.noise, self.plan_for_noise(sample, scale, chosen)
         together = sample.volume and self.plan_for_noise(sample, scale, chosen, sample.volume)
-        solved = (own.problem for own in self._levels(sample, chosen, sample.volume)[0] if own)
+        # Under `tol`, a plan may hold a probe's count of iterations, and not what the user gave.
+        levels = self._levels(sample, chosen, sample.volume) if settings.tol else (together or alone).levels
+        solved = (own.problem for own in levels[0] if own)
         parameters = self.describe(sample, alone, next(solved, recipe.chosen_problem(0, 1, settings)), noise)
         floors = None
         if len(sample.frames) > 1 and settings.sigma is None and not survey.shown and settings.color != "spectral":

@@ -132,11 +132,11 @@ def _mean_of(shares: np.ndarray, used: np.ndarray) -> float:
 def _repeats_and_step(patches: np.ndarray) -> tuple[list[float], float]:
     """The shares of columns and of rows that repeat the one before, as in an enlargement, and the least other step."""
     some, shares, least = patches[spread(len(patches), 8)], [], math.inf
-    for lines in (some, some.swapaxes(1, 2)):
-        steps = np.abs(np.diff(lines))
-        varying = (lines[:, 1:, 1:] != lines[:, :-1, 1:]).sum(axis=1) >= 3
-        shares.append(float(np.mean(steps.max(axis=1, initial=0)[varying] == 0)) if varying.any() else 0.0)
-        least = min(least, float(steps.min(initial=math.inf, where=steps > 0)))
+    across, down = np.abs(some[..., 1:] - some[..., :-1]), np.abs(some[:, 1:] - some[:, :-1])
+    for steps, others, along in ((across, down[..., 1:], 1), (down, across[:, 1:], 2)):
+        varying = np.count_nonzero(others != 0, axis=along) >= 3
+        shares.append(float(np.mean(~(steps != 0).any(axis=along)[varying])) if varying.any() else 0.0)
+        least = min(least, float(np.where(steps > 0, steps, math.inf).min(initial=math.inf)))
     return shares, least if least < math.inf else 0.0
 
 

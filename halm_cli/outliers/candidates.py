@@ -80,8 +80,8 @@ class Candidates:
     def scores(self, least: float) -> np.ndarray:
         """In local steps. To save work, those under `least` stay in the sample's steps."""
         scores = -self.neighbours[:, -2] / self._step
-        high = scores > least
-        scores[high] *= self._step / self._local_steps(high)
+        if (high := scores > least).any():
+            scores[high] *= self._step / self._local_steps(high)
         return scores
 
     def _local_steps(self, chosen: np.ndarray) -> np.ndarray:

@@ -23,6 +23,10 @@ def dead_lines(plane: np.ndarray, step: float) -> tuple[np.ndarray, np.ndarray]:
 
 def dead_columns(plane: np.ndarray, step: float) -> np.ndarray:
     """Flags for those that stand out, and for each stuck run as far as its column keeps that value, across any cuts."""
+    # Most pictures have no column in which enough pixels repeat, or differ from those beside them.
+    repeating, differing = plane[1:] == plane[:-1], np.abs(plane[:, 1:] - plane[:, :-1]) > STANDING_OUT * step
+    if max(flags.sum(axis=0).max(initial=0) for flags in (repeating, differing)) < STUCK_RUN - 1 - FEW:
+        return np.zeros(plane.shape, bool)
     flags, whole = (sure := _stuck(plane, 0, NOISY)) | _stuck(plane, FEW, NEARLY_ALL), sure | _standing_out(plane, step)
     for column in np.flatnonzero(flags.any(axis=0)):
         rows = np.flatnonzero(~np.isnan(plane[:, column]))

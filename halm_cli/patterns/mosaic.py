@@ -95,7 +95,7 @@ def _alternations(patches: np.ndarray, corners: np.ndarray) -> tuple[np.ndarray,
     smooth = (smooth[..., :-2] + 2 * smooth[..., 1:-1] + smooth[..., 2:]) / 16
     fine = values[:, 1:-1, 1:-1] - smooth
     # In each block, the sum on each sub-grid. A patch that starts on an odd row or column has the opposite sign.
-    sums = fine.reshape(len(fine), rows // 16, 8, 2, columns).sum(axis=2)
+    sums = np.ones(8) @ fine.reshape(-1, 8, 2 * columns)  # A product is quicker than a sum along that axis.
     sums = sums.reshape(len(fine), rows // 16, 2, columns // 16, 16) @ np.tile(np.eye(2), (8, 1)) / 16**2
     (first, second), (third, fourth) = sums.transpose(2, 4, 0, 1, 3)
     down, across = 1 - 2 * (corners.T[..., None, None] % 2)
@@ -104,6 +104,6 @@ def _alternations(patches: np.ndarray, corners: np.ndarray) -> tuple[np.ndarray,
         down * (first + second - third - fourth),
         down * across * (first - second - third + fourth),
     ]
-    brightness = smooth.reshape(len(fine), rows // 16, 16, columns).mean(axis=2).reshape(*first.shape, 16).mean(axis=3)
+    brightness = (np.ones(16) @ smooth.reshape(-1, 16, columns)).reshape(*first.shape, 16).sum(axis=3) / 16**2
     known = fine[~np.isnan(fine)]
     return brightness, float(np.square(known).mean()) if known.size else 0.0, amplitudes

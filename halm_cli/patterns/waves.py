@@ -44,7 +44,8 @@ def _factors(wave: Wave, shape: tuple[int, ...]) -> list[np.ndarray]:
 
 
 def _powers(planes: np.ndarray) -> np.ndarray:
-    return np.abs(np.fft.rfft2(planes * np.outer(*(np.hanning(n).astype(np.float32) for n in planes.shape[-2:])))) ** 2
+    spectra = np.fft.rfft2(planes * np.outer(*(np.hanning(n).astype(np.float32) for n in planes.shape[-2:])))
+    return spectra.real**2 + spectra.imag**2
 
 
 def _peaks(plane: np.ndarray) -> np.ndarray:

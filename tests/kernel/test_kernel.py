@@ -385,7 +385,7 @@ def test_arrays_that_do_not_fit_are_refused():
     plane = np.zeros((16, 16), np.float32)
     grid = np.zeros(10, np.float32), None, (1, 4, 4), 7, True, (0, 1, 0, 4, 0, 4), (None, 1, 1)
     with pytest.raises(ValueError, match="does not fit"):
-        kernel.start(grid, ("elastica", 0.1, 0.1, 0, 1))
+        kernel.start(grid, ("elastica", 0.1, 0.1, 0, 1), kernel.new_team(), 1)
     with pytest.raises(ValueError, match="do not fit"):
         native_groups.shrink(plane, None, np.full((3, 3, 16), 200, np.int32), False, np.ones((8, 8)), WINDOW)
     with pytest.raises(ValueError, match="do not fit"):

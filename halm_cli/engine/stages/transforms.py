@@ -25,8 +25,12 @@ def to_noise_units(work: TileWork) -> None:
 
 def from_noise_units(work: TileWork) -> None:
     for index, own in work.planned():
-        work.result[index] = out_of_units(work, index, own, work.result[index])
+        if own.unit != 1 or work.neighbours:
+            out_of_units(work, index, own, work.result[index], work.result[index])
 
 
-def out_of_units(work: TileWork, index: int, own: PlanePlan, plane: np.ndarray) -> np.ndarray:
-    return plane * own.unit + work.neighbours.flicker(index) if work.neighbours else plane * own.unit
+def out_of_units(
+    work: TileWork, index: int, own: PlanePlan, plane: np.ndarray, out: np.ndarray | None = None
+) -> np.ndarray:
+    result = np.multiply(plane, own.unit, out=out)
+    return np.add(result, work.neighbours.flicker(index), out=out) if work.neighbours else result
