@@ -38,7 +38,8 @@ INLINE int examine_planes(const Check *job, ptrdiff_t frame, const Evidence *e) 
         ptrdiff_t start = (plane * job->frames + frame) * job->size.rows * job->size.columns;
         float scale = 1 / job->deviations[plane], *to = e->joint && seen ? e->colour : e->own;
         float share = e->joint && !seen ? 1 : 1.0f / (e->noisy_planes - e->joint);
-        if (!examine(job->noisy + start, job->result + start, 1, job->size, scale, seen++, e->clues, e->spare)) return 0;
+        if (!examine(job->noisy + start, job->result + start, 1, job->size, scale, seen++, e->clues, e->spare))
+            return 0;
         for (ptrdiff_t i = 0; i < SUMS * e->blocks.rows; i++)
             for (ptrdiff_t j = 0; j < across; j++) to[i * across + j] += share * e->spare[i * wide + j];
     }
@@ -80,7 +81,7 @@ INLINE void find_weights(const Check *job, const Evidence *e) {
         else inputs[k] = (Input){is_zero ? NULL : e->features + k * e->count, 0};
     }
     predict(&job->network, inputs, e->count, e->scratch, e->spare);
-    for (ptrdiff_t i = 0; i < (CLUES + 1) * e->count; i += LANES) /* It may run on into the next plane, which is free. */
+    for (ptrdiff_t i = 0; i < (CLUES + 1) * e->count; i += LANES) /* It may run on into a plane that is free. */
         store(e->spare + i, exp_of(clipped(load(e->spare + i), -14, 6)));
     float others = e->noisy_planes - 1;
     const float *other = e->joint ? e->colour : e->near;

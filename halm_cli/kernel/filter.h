@@ -30,44 +30,75 @@ INLINE void fill_tables(Tables *t, const Shrinkage *job, Filter f) {
     }
 }
 
-/* Copy the groups' blocks, transformed across each group. */
-INLINE void gather(const float *plane, ptrdiff_t pitch, const int32_t *places[PACK], Filter f, rows to[][BLOCK]) {
-    for (int r = 0; r < BLOCK; r++, plane += pitch) {
-        rows x[GROUP];
-        UNROLL for (int k = 0; k < f.size; k++) x[k] = load_rows(plane + places[0][k], plane + places[PACK - 1][k]);
-        haar(x, f.size);
-        UNROLL for (int k = 0; k < f.size; k++) to[k][r] = x[k];
+INLINE void copy_block(const rows from[BLOCK], rows to[BLOCK]) {
+    UNROLL for (int r = 0; r < BLOCK; r++) to[r] = from[r];
+}
+
+/* The difference of blocks k and k + 1 of the groups. Their sum goes to `sum`. */
+INLINE void load_pair(const float *plane, ptrdiff_t pitch, const int32_t *places[PACK], int k, rows difference[BLOCK],
+                      rows sum[BLOCK]) {
+    UNROLL for (int r = 0; r < BLOCK; r++, plane += pitch) {
+        rows first = load_rows(plane + places[0][k], plane + places[PACK - 1][k]);
+        rows second = load_rows(plane + places[0][k + 1], plane + places[PACK - 1][k + 1]);
+        sum[r] = first + second, difference[r] = first - second;
     }
 }
 
-INLINE void load_spectrum(const rows block[BLOCK], Filter f, rows x[BLOCK]) {
-    UNROLL for (int r = 0; r < BLOCK; r++) x[r] = block[r];
+/* Haar's transform across the blocks, in place. */
+INLINE void haar_across(rows blocks[][BLOCK], int size) {
+    for (int r = 0; r < BLOCK; r++) {
+        rows x[GROUP];
+        UNROLL for (int k = 0; k < size; k++) x[k] = blocks[k][r];
+        haar(x, size);
+        UNROLL for (int k = 0; k < size; k++) blocks[k][r] = x[k];
+    }
+}
+
+INLINE void to_spectrum(rows x[BLOCK], Filter f) {
     if (!f.in_strips) to_column_spectra(x, f.wiener);
     transform(x, f.wiener);
 }
 
-/* Filter `blocks` in place, and give each group's weight: 1 / the variance that is left. */
-INLINE rows filter(rows blocks[][BLOCK], rows pilot[][BLOCK], const Tables *t, rows gain, Filter f) {
+/* Filter `y`, which is wavelet k across the groups, by the pilot's spectrum `p`. Returns the variance that is left. */
+INLINE rows shrink_block(rows y[BLOCK], const rows p[BLOCK], int k, const Tables *t, rows gain, Filter f,
+                         rows to[BLOCK]) {
     const rows ones = 1 - (rows){0};
-    rows left = {0};
-    for (int k = 0; k < f.size; k++) {
-        float square = haar_square(f.size, k), inverse = 1 / square;
-        rows y[BLOCK], p[BLOCK], passed = {0};
-        if (f.wiener) load_spectrum(pilot[k], f, p);
-        load_spectrum(blocks[k], f, y);
-        UNROLL for (int r = 0; r < BLOCK; r++) {
-            rows v = square * gain * t->variance[r], power = f.wiener ? p[r] * p[r] : y[r] * y[r];
-            /* The sign bit of v − y², spread over the lane, is a comparison that needs no 8-lane hardware. */
-            rows share = f.wiener ? power / (power + v) : (rows)(((irows)(v - power) >> 31) & (irows)ones);
-            if (r == 0 && k == 0) share = share * (1 - t->mean) + t->mean;
-            rows factor = share * (inverse * t->normalise[r]);
-            passed += factor * share * t->variance[r];
-            y[r] *= factor;
-        }
-        left += square * passed;
-        transform_back(y, f.wiener);
-        if (!f.in_strips) from_column_spectra(y, f.wiener);
-        UNROLL for (int r = 0; r < BLOCK; r++) blocks[k][r] = y[r];
+    float square = haar_square(f.size, k), inverse = 1 / square;
+    rows passed = {0};
+    to_spectrum(y, f);
+    UNROLL for (int r = 0; r < BLOCK; r++) {
+        rows v = square * gain * t->variance[r], power = f.wiener ? p[r] * p[r] : y[r] * y[r];
+        /* The sign bit of v − y², spread over the lane, is a comparison that needs no 8-lane hardware. */
+        rows share = f.wiener ? power / (power + v) : (rows)(((irows)(v - power) >> 31) & (irows)ones);
+        if (r == 0 && k == 0) share = share * (1 - t->mean) + t->mean;
+        rows factor = share * (inverse * t->normalise[r]);
+        passed += factor * share * t->variance[r];
+        y[r] *= factor;
+    }
+    transform_back(y, f.wiener);
+    if (!f.in_strips) from_column_spectra(y, f.wiener);
+    copy_block(y, to);
+    return square * passed;
+}
+
+/* `blocks` gets the filtered groups, transformed across each group. Returns each one's weight: 1 / the variance that is
+ * left. The finest wavelets are filtered as the blocks are read, which saves storing half of them. */
+INLINE rows filter(Blocks at, const int32_t *places[PACK], const Tables *t, rows gain, Filter f, rows blocks[][BLOCK]) {
+    rows pilot[GROUP / 2][BLOCK], left = {0};
+    int half = f.size / 2;
+    for (int k = 0; k < half; k++) {
+        rows y[BLOCK], p[BLOCK];
+        if (f.wiener) load_pair(at.pilot, at.pitch, places, 2 * k, p, pilot[k]), to_spectrum(p, f);
+        load_pair(at.noisy, at.pitch, places, 2 * k, y, blocks[k]);
+        left += shrink_block(y, p, half, t, gain, f, blocks[half + k]);
+    }
+    haar_across(blocks, half);
+    if (f.wiener) haar_across(pilot, half);
+    for (int k = 0; k < half; k++) {
+        rows y[BLOCK], p[BLOCK];
+        if (f.wiener) copy_block(pilot[k], p), to_spectrum(p, f);
+        copy_block(blocks[k], y);
+        left += shrink_block(y, p, k, t, gain, f, blocks[k]);
     }
     return 1 / (gain * row_totals(left));
 }
@@ -76,12 +107,10 @@ INLINE rows filter(rows blocks[][BLOCK], rows pilot[][BLOCK], const Tables *t, r
  * total, and its weight at its corner of `corners`. */
 INLINE void filter_pack(const Shrinkage *job, const Tables *t, Filter f, Blocks at, ptrdiff_t index, ptrdiff_t count,
                         const int32_t *places[PACK], float *corners) {
-    rows blocks[GROUP][BLOCK], pilot[GROUP][BLOCK], gain = 1 - (rows){0};
-    gather(at.noisy, at.pitch, places, f, blocks);
-    if (f.wiener) gather(at.pilot, at.pitch, places, f, pilot);
+    rows blocks[GROUP][BLOCK], gain = 1 - (rows){0};
     for (int lane = 0; job->gains && lane < STEP; lane++)
         gain[lane] = job->gains[index + (lane / BLOCK < count ? lane / BLOCK : 0)];
-    rows weight = filter(blocks, pilot, t, gain, f);
+    rows weight = filter(at, places, t, gain, f, blocks);
     if (count < PACK) weight *= t->first_block; /* The spare lanes repeat the first group, and add nothing. */
     for (int r = 0; r < BLOCK; r++) {
         rows x[GROUP], factor = weight * t->taper[r];

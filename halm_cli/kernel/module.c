@@ -81,7 +81,7 @@ static int take_view(PyObject *object, View *v, int for_writing) {
         *v = (View){given->data, shape[0], {shape[1], shape[2]}, strides[0], strides[1], strides[2], given->item_bytes};
         if (v->size.columns == 1) v->step = v->bytes; /* NumPy's may then be any number. */
         int is_known = given->kind == 'u' ? v->bytes <= 2 : given->kind == 'f' && v->bytes == 4;
-        taken = require(is_known && v->planes && v->size.rows && v->size.columns, "an array is empty or of another type");
+        taken = require(is_known && shape[0] && shape[1] && shape[2], "an array is empty or of another type");
     }
     Py_DecRef(capsule);
     return taken;
@@ -397,9 +397,9 @@ static int take_spots(PyObject *given, Spots *job) {
         return 0;
     job->result = result.data, job->noisy = noisy.data, job->variance = variance.data, job->found = found.data;
     job->frames = plane_count(result, job->size);
-    return require(job->frames >= 0 && noisy.bytes == result.bytes && (!job->variance || variance.bytes == result.bytes) &&
-                       found.bytes == job->frames * resampled_size(HALVE, job->size),
-                   "the arrays do not fit the plane");
+    int fits = job->frames >= 0 && noisy.bytes == result.bytes && (!job->variance || variance.bytes == result.bytes) &&
+               found.bytes == job->frames * resampled_size(HALVE, job->size);
+    return require(fits, "the arrays do not fit the plane");
 }
 
 static PyObject *find_spots(PyObject *self, PyObject *args) {
@@ -422,7 +422,8 @@ static PyObject *restore_spots(PyObject *self, PyObject *args) {
     if (!PyArg_ParseTuple(args, "O!O&fO&", &PyTuple_Type, &given, IN(smoothing), &sharp_peak, OUT(restored)) ||
         !take_spots(given, &job))
         return NULL;
-    int done = 0, fits = holds(smoothing, SMOOTHINGS * BLOCK * SPOT_CELL) && plane_count(restored, job.size) == job.frames;
+    int done = 0, fits = holds(smoothing, SMOOTHINGS * BLOCK * SPOT_CELL) &&
+                         plane_count(restored, job.size) == job.frames;
     if (fits) {
         COMPUTE(done = routines->restore_spots(job, smoothing.data, sharp_peak, restored.data))
     }
@@ -465,7 +466,8 @@ static PyObject *find_shares(PyObject *self, PyObject *args) {
     Array noisy, result, deviations, variance, context, shares;
     Check job;
     if (!PyArg_ParseTuple(args, "O&O&nnO&pO&O&O&O&", IN(noisy), IN(result), &job.size.rows, &job.size.columns,
-                          IN(deviations), &job.joint, IN(variance), IN(context), perceptron_of, &job.network, OUT(shares)))
+                          IN(deviations), &job.joint, IN(variance), IN(context), perceptron_of, &job.network,
+                          OUT(shares)))
         return NULL;
     job.noisy = noisy.data, job.result = result.data, job.deviations = deviations.data;
     job.variance = variance.data, job.context = context.data;

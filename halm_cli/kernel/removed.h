@@ -110,7 +110,8 @@ INLINE rows share_of(const rows clues[CLUES], const float *weights, ptrdiff_t st
 }
 
 /* For one frame. `memory` has room for two rows of each weight, a block longer than the frame's. */
-INLINE void shares_from(const float *clues, Size s, const float *weights, ptrdiff_t across, float *memory, float *shares) {
+INLINE void shares_from(const float *clues, Size s, const float *weights, ptrdiff_t across, float *memory,
+                        float *shares) {
     ptrdiff_t stride = s.columns + BLOCK, down = s.rows / BLOCK, pixels = s.rows * s.columns, apart = down * across;
     float *upper = memory, *lower = memory + (CLUES + 1) * stride;
     rows right;

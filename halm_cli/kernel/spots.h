@@ -28,8 +28,8 @@ INLINE void halve_residual(const Spots *job, float *restrict line, ptrdiff_t pit
 }
 
 /* spots_in, on planes of size `s` that are `reduction` times smaller. `removed` has rows of `pitch`. */
-INLINE void mark_spots(const Spots *job, const float *removed, ptrdiff_t pitch, const float *kept, Size s, int reduction,
-                       float limit, float blurred_height) {
+INLINE void mark_spots(const Spots *job, const float *removed, ptrdiff_t pitch, const float *kept, Size s,
+                       int reduction, float limit, float blurred_height) {
     Size half = halved(job->size);
     for (ptrdiff_t i = 0, side = reduction / 2; i < s.rows; i++, removed += pitch) {
         const float *variance = job->variance ? job->variance + reduction * i * job->size.columns : NULL;
@@ -66,7 +66,8 @@ static int find_spots(Spots job, const float limits[2], float blurred_height) {
         halve_plane(fine, wide, coarse);
         blur_plane(coarse, halved(wide), 0.25f, line, blurred);
         halve_plane(kept, half, coarse);
-        mark_spots(&job, blurred + wide.columns / 2 + 1, wide.columns / 2, coarse, quarter, 4, limits[1], blurred_height);
+        mark_spots(&job, blurred + wide.columns / 2 + 1, wide.columns / 2, coarse, quarter, 4, limits[1],
+                   blurred_height);
     }
     free(fine);
     return 1;
@@ -97,7 +98,8 @@ INLINE void spots_of_block(const Spots *job, ptrdiff_t top, ptrdiff_t left, cons
     for (int j = 0; j < SPOT_CELL; j++) columns[j] = mirrored(left + j - SPOT_REACH, job->size.columns);
     for (int i = 0; i < SPOT_CELL; i++) {
         ptrdiff_t start = mirrored(top + i - SPOT_REACH, job->size.rows) * job->size.columns;
-        for (int j = 0; j < SPOT_CELL; j++) cell[i][j] = job->noisy[start + columns[j]] - job->result[start + columns[j]];
+        for (int j = 0; j < SPOT_CELL; j++)
+            cell[i][j] = job->noisy[start + columns[j]] - job->result[start + columns[j]];
     }
     for (int k = 0; k < (sharp_peak ? SMOOTHINGS : 2); k++) smooth_cell(cell, turned[k], smooth[k]);
     float limit = sharp_peak * (job->variance ? sqrtf(job->variance[top * job->size.columns + left]) : 1);

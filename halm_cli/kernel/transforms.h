@@ -117,14 +117,14 @@ INLINE void from_haar_step(rows *x, int half) {
     UNROLL for (int k = 0; k < 2 * half; k++) x[k] = y[k];
 }
 
-/* `size` is 4, 8 or 16. */
+/* `size` is 2, 4 or 8. */
 INLINE void haar(rows *x, int size) {
-    if (size == 16) haar_step(x, 8);
-    if (size >= 8) haar_step(x, 4);
-    haar_step(x, 2), haar_step(x, 1);
+    if (size == 8) haar_step(x, 4);
+    if (size >= 4) haar_step(x, 2);
+    haar_step(x, 1);
 }
 
-/* The transpose of `haar`. */
+/* The transpose of Haar's transform. Here `size` is 4, 8 or 16. */
 INLINE void from_haar(rows *x, int size) {
     from_haar_step(x, 1), from_haar_step(x, 2);
     if (size >= 8) from_haar_step(x, 4);

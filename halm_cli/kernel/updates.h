@@ -245,7 +245,8 @@ INLINE void magnitudes(const Grid *g, Row r, Energy e, int current, Sums *sums, 
 
 /* The paper's model is compiled apart. */
 INLINE void magnitude_row(const Grid *g, Row r, Energy e, int current, Sums *sums, vec *most) {
-    if (e.model == MODEL_elastica) magnitudes(g, r, (Energy){MODEL_elastica, e.a, e.b, 0, e.alpha}, current, sums, most);
+    Energy elastica = {MODEL_elastica, e.a, e.b, 0, e.alpha};
+    if (e.model == MODEL_elastica) magnitudes(g, r, elastica, current, sums, most);
     else magnitudes(g, r, e, current, sums, most);
 }
 

@@ -112,9 +112,7 @@ def as_patches(pieces: Sequence[np.ndarray], frame: Frame, unknown: Sequence[np.
     """`unknown` holds each piece's flags, (channels or 1, rows, columns)."""
     stack = np.array(pieces) if len(pieces) > 1 else pieces[0][None]
     patches, floats = colours(stack, frame), np.promote_types(frame.dtype, np.float32)
-    patches = (
-        patches.astype(floats, "C", copy=False) if len(pieces) > 1 else Scale().to_unit(patches[:, 0], floats)[:, None]
-    )
+    patches = np.asarray(patches, floats, "C") if len(pieces) > 1 else Scale().to_unit(patches[:, 0], floats)[:, None]
     if (mask := hidden(stack, frame)) is not None:
         patches[mask] = np.nan
     if frame.dtype == np.float32 and max(map(abs, visible_range(patches))) > LARGEST_FLOAT32:
