@@ -51,3 +51,9 @@ def test_a_change_makes_a_copy_which_is_checked():
         replace(span, stop=0)
     with pytest.raises(FrozenInstanceError):
         span.stop = 5
+
+
+def test_an_attribute_that_is_no_field_can_be_set_and_is_not_compared():
+    span = Span(1)
+    span.length = 8
+    assert (span.length, span) == (8, Span(1))
