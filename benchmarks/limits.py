@@ -14,7 +14,7 @@ from halm_cli.kernel import kernel
 
 from .common import seconds, table
 
-OPERATIONS = 34 + 24 + 31  # For a pixel and an iteration, counted in updates.h: u, n and q, with the energy.
+OPERATIONS = 32 + 24 + 29  # For a pixel and an iteration, counted in updates.h: u, n and q, with the energy.
 BYTES = 4 * (7 + 6)  # For a pixel and a pass: seven planes are read, and six written.
 
 # In its own process, as BLAS takes its number of threads when it loads.
